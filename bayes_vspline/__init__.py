@@ -13,18 +13,18 @@ if TYPE_CHECKING:
     from bayes_vspline.bayes.posterior import sample as sample
     from bayes_vspline.bayes.tunings import compare_tuning as compare_tuning
     from bayes_vspline.loading import load as load
-    from bayes_vspline.model.errors import InputError as InputError
     from bayes_vspline.model.noise import Noise as Noise
     from bayes_vspline.model.simulate import simulate as simulate
     from bayes_vspline.spline.spline import Spline as Spline
     from bayes_vspline.spline.spline import fit as fit
+    from bayes_vspline.support.errors import InputError as InputError
     from bayes_vspline.tracks.fleet import fit_tracks as fit_tracks
     from bayes_vspline.tracks.reading import read_tracks as read_tracks
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "InputError": "model.errors",
+    "InputError": "support.errors",
     "Noise": "model.noise",
     "Posterior": "bayes.posterior",
     "Spline": "spline.spline",

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from bayes_vspline.model.files import AnyPath
 from bayes_vspline.spline import store
 from bayes_vspline.spline.spline import Spline
+from bayes_vspline.support.atomic import AnyPath
 
 if TYPE_CHECKING:
     from bayes_vspline.bayes.posterior import Posterior

@@ -16,7 +16,7 @@ import bayes_vspline as bv
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = ["model", "solvers", "spline", "bayes", "tracks", "report", "cli"]
+LAYERS = ["support", "model", "solvers", "spline", "bayes", "files", "tracks", "report", "cli"]
 
 
 @pytest.fixture(autouse=True)

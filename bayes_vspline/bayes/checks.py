@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import CHANNELS
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver
+from bayes_vspline.support.inputs import Array
 
 LEVEL = 0.05  # the chance that a right model fails any test
 _FEWEST = 20  # innovations that a test needs

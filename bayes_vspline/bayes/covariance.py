@@ -7,10 +7,10 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_vspline.bayes.compat import pm
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import floats, is_symbolic, positive, require, whole
 from bayes_vspline.model.kernel import Kernel
 from bayes_vspline.model.weights import roughness
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import floats, is_symbolic, positive, require, whole
 
 
 class VSplineCov(pm.gp.cov.Covariance):

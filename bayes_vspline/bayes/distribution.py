@@ -13,14 +13,14 @@ from pytensor.tensor.random.utils import normalize_size_param
 from bayes_vspline.bayes.compat import pm, standard_normal
 from bayes_vspline.bayes.ops import ChainDensity, PairDensity, Simulation
 from bayes_vspline.model.clock import Clock
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array, floats, is_symbolic, positive, require, whole
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import check_noise, require_determined
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.solvers.density import pack_settings
 from bayes_vspline.solvers.statespace import require_linear_time, suits_pair
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, floats, is_symbolic, positive, require, whole
 
 
 class _TrackRV(SymbolicRandomVariable):

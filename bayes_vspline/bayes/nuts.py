@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from bayes_vspline.bayes.compat import az, groups_of, native_model, pm, without_c
 from bayes_vspline.bayes.target import Target
-from bayes_vspline.model.inputs import Array
-from bayes_vspline.model.progress import working
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.progress import working
 
 Groups = dict[str, xr.Dataset]
 _TUNE = 300

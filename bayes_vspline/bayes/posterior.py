@@ -13,9 +13,6 @@ from bayes_vspline.bayes.compat import az, groups_of, to_idata
 from bayes_vspline.bayes.priors import check_priors, sampled_names
 from bayes_vspline.bayes.target import Target
 from bayes_vspline.bayes.thinning import representatives
-from bayes_vspline.model.errors import InputError, warn
-from bayes_vspline.model.files import AnyPath
-from bayes_vspline.model.inputs import positive, whole
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import observe
 from bayes_vspline.model.parameters import Parameters
@@ -25,6 +22,9 @@ from bayes_vspline.spline import store
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import tune
+from bayes_vspline.support.atomic import AnyPath
+from bayes_vspline.support.errors import InputError, warn
+from bayes_vspline.support.inputs import positive, whole
 
 DENSE_TAU2 = 1e6  # where the error of a finite τ² meets that of rounding
 _REPLICATED_VALUES = 4_000_000  # draws × rows × axes that ``idata`` holds unasked

@@ -13,11 +13,11 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayes_vspline.bayes.compat import pm
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array, is_symbolic, one_of
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.scales import measure
 from bayes_vspline.spline.space import RHOS
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, is_symbolic, one_of
 
 
 def sampled_names(data: Observations) -> tuple[str, ...]:

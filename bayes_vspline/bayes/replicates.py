@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import CHANNELS, Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
+from bayes_vspline.support.inputs import Array
 
 
 def observed_group(data: Observations) -> xr.Dataset:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from bayes_vspline.bayes.priors import default_scales, sampled_names
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver, posterior
 from bayes_vspline.spline.search import Search
+from bayes_vspline.support.inputs import Array
 
 
 class Target:

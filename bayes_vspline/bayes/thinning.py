@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.spline.space import RHOS
+from bayes_vspline.support.inputs import Array
 
 
 def representatives(draws: xr.Dataset, count: int) -> dict[str, Array]:

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.bayes.posterior import Posterior, sample
-from bayes_vspline.model.errors import InputError, collect_warnings, warn
-from bayes_vspline.model.inputs import Array, floats
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.scores import CRITERIA
 from bayes_vspline.spline.spline import Spline
+from bayes_vspline.support.errors import InputError, collect_warnings, warn
+from bayes_vspline.support.inputs import Array, floats
 
 _HELD_OUT = 5  # every fifth time
 

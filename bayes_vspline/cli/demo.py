@@ -10,12 +10,12 @@ from matplotlib.backend_bases import FigureCanvasBase
 from bayes_vspline.bayes.posterior import DENSE_TAU2, sample
 from bayes_vspline.cli.console import say
 from bayes_vspline.cli.describe import as_text
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.files import replacing, require_writable
 from bayes_vspline.model.simulate import simulate
 from bayes_vspline.report.style import VERMILION, legend
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.spline import fit
+from bayes_vspline.support.atomic import replacing, require_writable
+from bayes_vspline.support.errors import InputError
 
 _ROWS = 50
 _TRUTH = {"sigma2": 1.0, "beta": 0.1, "gamma": 4.0}

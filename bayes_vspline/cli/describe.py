@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_vspline.bayes.checks import Checks, run_checks
+from bayes_vspline.files.standard import Layout
+from bayes_vspline.files.units import split_unit
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.spline import Spline
-from bayes_vspline.tracks.track import Layout
-from bayes_vspline.tracks.units import split_unit
 
 
 class Findings(NamedTuple):

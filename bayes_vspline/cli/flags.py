@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from bayes_vspline.tracks.options import DATE_ORDERS, DECIMALS, FORMATS, NOISE_MODELS, SOURCES
+from bayes_vspline.files.options import DATE_ORDERS, DECIMALS, FORMATS, NOISE_MODELS, SOURCES
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -13,16 +13,17 @@ import pandas as pd
 
 from bayes_vspline.cli import describe
 from bayes_vspline.cli.console import say
-from bayes_vspline.model.errors import InputError, collect_warnings
-from bayes_vspline.model.files import replacing, require_writable
-from bayes_vspline.model.progress import working
+from bayes_vspline.files import writing
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.standard import Layout
 from bayes_vspline.spline.spline import fit
-from bayes_vspline.tracks import writing
+from bayes_vspline.support.atomic import replacing, require_writable
+from bayes_vspline.support.errors import InputError, collect_warnings
+from bayes_vspline.support.progress import working
 from bayes_vspline.tracks.fleet import smooth_all
-from bayes_vspline.tracks.options import ReadOptions
 from bayes_vspline.tracks.reading import read_tracks
 from bayes_vspline.tracks.smoothing import Plan, seconds_of, smooth_one
-from bayes_vspline.tracks.track import Layout, Track
+from bayes_vspline.tracks.track import Track
 
 Flags = dict[str, Any]
 

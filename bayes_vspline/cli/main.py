@@ -9,7 +9,7 @@ import click
 from bayes_vspline import __version__
 from bayes_vspline.cli import flags
 from bayes_vspline.cli.console import say
-from bayes_vspline.model.errors import InputError
+from bayes_vspline.support.errors import InputError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})

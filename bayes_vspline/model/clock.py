@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array, floats, require
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, floats, require
 
 SECOND = np.timedelta64(1, "s")
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array, floats, is_symbolic, positive, positives
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, floats, is_symbolic, positive, positives
 
 
 @dataclass(frozen=True, eq=False)

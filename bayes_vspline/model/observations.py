@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayes_vspline.model.clock import Clock
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array, floats, require, whole
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.weights import roughness
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, floats, require, whole
 
 CHANNELS = ("y", "v")
 

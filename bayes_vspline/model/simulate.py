@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array, positive, whole
 from bayes_vspline.model.noise import Noise
+from bayes_vspline.support.inputs import Array, positive, whole
 
 
 class Simulation(NamedTuple):

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array, is_symbolic, one_of, positives
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, is_symbolic, one_of, positives
 
 
 def roughness(weights: Any, t: Array, y: Array | None = None) -> Any:

@@ -7,10 +7,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from scipy.special import ndtri
 
 from bayes_vspline.bayes.checks import autocorrelations
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.report.style import BLUE, CHOICES, GREY, VERMILION, Labels, legend, panels
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.scores import loss
+from bayes_vspline.support.inputs import Array
 
 if TYPE_CHECKING:
     from bayes_vspline.bayes.posterior import Posterior

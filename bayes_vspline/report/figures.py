@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import one_of
 from bayes_vspline.report import diagnostics, paths
 from bayes_vspline.report.style import Labels, literal
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.spline import Spline
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import one_of
 
 Drawing = Callable[[Any, Any, Labels], Any]
 _OF_ANY_CURVE: dict[str, Drawing] = {"path": paths.path, "plan": paths.plan, "checks": diagnostics.checks}

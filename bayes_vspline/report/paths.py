@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.patches import Ellipse
 from scipy.stats import chi2
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.report.style import AXIS_COLOURS, BLUE, GREY, ORANGE, VERMILION, Labels, legend, panels
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.robust import outliers
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 _GRID, _POINTS, _ELLIPSES = 1200, 4000, 40
 

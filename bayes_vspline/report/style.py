@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Shapes differ too.
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"

@@ -1,11 +1,11 @@
 """The two engines, behind the interface in ``base``."""
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import one_of
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers.base import Solver
 from bayes_vspline.solvers.dense import Dense
 from bayes_vspline.solvers.statespace import StateSpace
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import one_of
 
 _ENGINES: dict[str, type[Solver]] = {"statespace": StateSpace, "dense": Dense}
 

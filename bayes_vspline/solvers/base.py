@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.support.inputs import Array
 
 
 class Evidence(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.solvers.jit import compiled, inlined
 from bayes_vspline.solvers.triangle import absorb, forget
+from bayes_vspline.support.inputs import Array
 
 MAX_ORDER = 3
 VARIANCE, RHO, DRIFT_SD, DRIFT_TIME = range(4)  # the columns of Chain.errors

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, eigh, solve_triangular
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.kernel import Kernel
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers.base import CrossSums, Evidence, Influence, Smoothed, Solver
 from bayes_vspline.solvers.jit import compiled
 from bayes_vspline.solvers.triangle import absorb
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 MAX_ROWS = 2000
 _TIMES_AT_ONCE = 1000

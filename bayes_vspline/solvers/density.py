@@ -6,12 +6,12 @@ one entry for each axis, or one for all. Parameters out of range give a log-like
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.solvers.chain import Chain, insert, lay_out
 from bayes_vspline.solvers.gradient import BETA, GAMMA, SIGMA2, TAU2, V_RHO, Y_RHO, chain_gradient, pair_gradient
 from bayes_vspline.solvers.jit import compiled
 from bayes_vspline.solvers.sweeps import draw_prior
+from bayes_vspline.support.inputs import Array
 
 
 def pack_settings(noise: tuple[Noise, Noise], origin: float, start_unit: Array) -> Array:

@@ -6,11 +6,11 @@ density one on the polynomial's coefficients, unless τ² is finite.
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.solvers import pair, sweeps
 from bayes_vspline.solvers.chain import DRIFTING, LINKED, RHO, VARIANCE, Chain, transition
 from bayes_vspline.solvers.jit import compiled, inlined
 from bayes_vspline.solvers.triangle import blank_tape
+from bayes_vspline.support.inputs import Array
 
 SIGMA2, BETA, GAMMA, Y_RHO, V_RHO, TAU2 = range(6)
 LOG_2PI = float(np.log(2 * np.pi))

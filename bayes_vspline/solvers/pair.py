@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.solvers.jit import compiled, inlined
 from bayes_vspline.solvers.lanes import WIDTH, exceeds, get, get_lanes, log, put
+from bayes_vspline.support.inputs import Array
 
 TAPE = 6  # numbers that the forward pass leaves for the backward pass, for each row
 SUMS = 10  # log_det and misfit from the forward pass, then the fields of base.CrossSums

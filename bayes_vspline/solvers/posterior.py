@@ -11,11 +11,11 @@ import numpy as np
 from numba import carray, types
 from numba.extending import register_jitable
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers.density import chain_density, pack_settings, pair_density
 from bayes_vspline.solvers.gradient import BETA, GAMMA, SIGMA2, Y_RHO
 from bayes_vspline.solvers.jit import callback, compiled
+from bayes_vspline.support.inputs import Array
 
 _T, _VALUES, _PRECISION, _ROUGHNESS, _SETTINGS, _SCALES, _TAU2, _MODE, _ROOT = range(9)
 _DOUBLES = types.CPointer(types.float64)

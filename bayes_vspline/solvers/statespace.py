@@ -5,8 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
@@ -16,6 +14,8 @@ from bayes_vspline.solvers.chain import MAX_ORDER, Chain, insert, lay_out
 from bayes_vspline.solvers.lanes import WIDTH
 from bayes_vspline.solvers.threads import cores, share
 from bayes_vspline.solvers.triangle import blank_tape
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 _UNWANTED = np.zeros((0, 2))
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large

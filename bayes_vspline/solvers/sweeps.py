@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.solvers.chain import DRIFTING, Chain, begin, cross, hold, measurement, take_in
 from bayes_vspline.solvers.jit import compiled, inlined
 from bayes_vspline.solvers.triangle import absorb, blank_tape, forget, pack, solve, spread, unpack
+from bayes_vspline.support.inputs import Array
 
 
 @compiled

@@ -12,8 +12,8 @@ repeated times and noise-free states need no special cases.
 import numpy as np
 from numba.extending import register_jitable
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.solvers.jit import inlined
+from bayes_vspline.support.inputs import Array
 
 
 @inlined

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.interpolate import PPoly
 from scipy.special import ndtri
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.files import AnyPath
-from bayes_vspline.model.inputs import Array, positive, whole
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.solvers.base import Smoothed
 from bayes_vspline.spline import mixture, pieces, robust
+from bayes_vspline.support.atomic import AnyPath
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, positive, whole
 
 _NUMBERS_HELD = 4_000_000  # beyond this, the components of a mixture are computed again and not kept
 

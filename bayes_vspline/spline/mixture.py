@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayes_vspline.model.inputs import Array
+from bayes_vspline.support.inputs import Array
 
 Components = Callable[[], Iterable[tuple[Array, Array]]]  # each call starts again on the means and variances
 NO_NOISE = ((0.0, 1.0),)

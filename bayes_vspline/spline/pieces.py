@@ -5,9 +5,9 @@ from math import factorial
 import numpy as np
 from scipy.interpolate import PPoly
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers.base import Smoothed
+from bayes_vspline.support.inputs import Array
 
 
 def derivatives(data: Observations, beta: float, smoothed: Smoothed) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.ndimage import median_filter
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
+from bayes_vspline.support.inputs import Array
 
 _OUTLIER = 5.0  # a row is marked when its error is this many times the noise scale
 _LEAST_WEIGHT = 1e-30

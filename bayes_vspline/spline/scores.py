@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
+from bayes_vspline.support.inputs import Array
 
 CRITERIA = ("reml", "gcv", "loocv")
 _TINY = 1e-300

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from bayes_vspline.model.inputs import Array
+from bayes_vspline.support.inputs import Array
 
 _DELTA = 2e-3  # the step of the difference stencil
 _NEGLIGIBLE = 1e-7  # a change in the function, which is on the scale of a log-likelihood

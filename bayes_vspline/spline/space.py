@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import Scales
+from bayes_vspline.support.inputs import Array
 
 RHOS = ("y_rho", "v_rho")
 

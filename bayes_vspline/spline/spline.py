@@ -6,9 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import PPoly
 
-from bayes_vspline.model.errors import warn
-from bayes_vspline.model.files import AnyPath
-from bayes_vspline.model.inputs import Array, one_of, positive
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import observe
 from bayes_vspline.model.parameters import Parameters
@@ -17,6 +14,9 @@ from bayes_vspline.solvers.base import Influence
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.scores import CRITERIA, score
 from bayes_vspline.spline.tuning import plausible_sets, tune
+from bayes_vspline.support.atomic import AnyPath
+from bayes_vspline.support.errors import warn
+from bayes_vspline.support.inputs import Array, one_of, positive
 
 
 class Coefficients(NamedTuple):

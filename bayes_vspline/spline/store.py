@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from bayes_vspline.model.clock import Clock
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.files import AnyPath, replacing
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import CHANNELS, Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver, solver_for
+from bayes_vspline.support.atomic import AnyPath, replacing
+from bayes_vspline.support.errors import InputError
 
 VERSION = 1
 _VERSION_KEY, _GROUP = "bayes_vspline_format", "vspline"

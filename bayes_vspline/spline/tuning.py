@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
@@ -17,6 +15,8 @@ from bayes_vspline.spline import robust
 from bayes_vspline.spline.scores import loss, profiles, with_best_sigma2
 from bayes_vspline.spline.search import Search
 from bayes_vspline.spline.space import RHOS, Space
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 DECADE = float(np.log(10))
 _ROBUST_ROWS = 4000  # Student-t hyperparameters of a long track come from an excerpt of this size

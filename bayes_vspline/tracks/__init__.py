@@ -1,1 +1,1 @@
-"""Track files, geodesy, and many tracks at once."""
+"""A standard table to a smoothed one: geodesy, the receiver model and fleets."""

@@ -8,15 +8,15 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track as with_progress
 
-from bayes_vspline.model.errors import InputError, warn
-from bayes_vspline.model.files import AnyPath
+from bayes_vspline.files.standard import Layout, split
 from bayes_vspline.solvers.threads import cores
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.spline import fit
+from bayes_vspline.support.atomic import AnyPath
+from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.tracks.account import account
 from bayes_vspline.tracks.reading import read_tracks
 from bayes_vspline.tracks.smoothing import Outcome, Plan, seconds_of, smooth_one
-from bayes_vspline.tracks.track import Layout, split
 
 MAX_OUTPUT_ROWS = 20_000_000
 _ROWS_WORTH_PROCESSES, _ROWS_PER_TRACK = 100_000, 1000  # a track's fixed cost, counted in rows

@@ -7,7 +7,7 @@ vectors in the plane are complex numbers, x + iy, and vectors on the ground are 
 import numpy as np
 import pyproj
 
-from bayes_vspline.model.inputs import Array
+from bayes_vspline.support.inputs import Array
 
 _EARTH = pyproj.Geod(ellps="WGS84")
 _STEP = 20.0  # metres

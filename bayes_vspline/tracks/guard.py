@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
-from bayes_vspline.tracks.units import UNITS
+from bayes_vspline.files.units import UNITS
+from bayes_vspline.support.inputs import Array
 
 _LAGS = (1, 4, 16, 64, 256)
 _FEWEST = 8  # independent moves

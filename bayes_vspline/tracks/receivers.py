@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.model.noise import Noise
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.track import Part, Track
 
 DOF = 4.0

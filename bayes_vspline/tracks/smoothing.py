@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.model.errors import InputError, collect_warnings
-from bayes_vspline.model.inputs import one_of, positive
+from bayes_vspline.files.options import NOISE_MODELS
+from bayes_vspline.files.standard import Layout
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.spline import fit
-from bayes_vspline.tracks.options import NOISE_MODELS
+from bayes_vspline.support.errors import InputError, collect_warnings
+from bayes_vspline.support.inputs import one_of, positive
 from bayes_vspline.tracks.receivers import errors_for
-from bayes_vspline.tracks.track import Layout, Part, Track
+from bayes_vspline.tracks.track import Part, Track
 
 
 @dataclass(frozen=True)

@@ -1,26 +1,19 @@
 """One vehicle's rows as arrays for the model, and fitted curves as a table again."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
+from bayes_vspline.files.standard import Layout
 from bayes_vspline.model.clock import Clock
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
 from bayes_vspline.spline.curve import Curve
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.geodesy import Plane, as_complex, as_pairs, turn_spread
 
 _FEWEST_HEIGHTS = 4
-
-
-class Layout(NamedTuple):
-    """What the columns of a standard table mean."""
-
-    axes: list[str]  # empty for a geographic track
-    source: str
 
 
 class Part(NamedTuple):
@@ -31,11 +24,6 @@ class Part(NamedTuple):
     y_sd: Array | None
     v_sd: Array | None
     names: list[str]
-
-
-def split(table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
-    """Each vehicle's id and rows, in order of first appearance."""
-    yield from table.groupby("id", sort=False) if "id" in table else [(None, table)]
 
 
 class Track:

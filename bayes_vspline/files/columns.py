@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import one_of
-from bayes_vspline.tracks.options import ReadOptions
-from bayes_vspline.tracks.units import Unit, is_unit, split_unit, squash, unit_named
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.units import Unit, is_unit, split_unit, squash, unit_named
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import one_of
 
 ID_NAMES = (
     "mmsi icao24 icao vehicleid vesselid shipid aircraftid trackid tripid deviceid vehicle vessel device id callsign"

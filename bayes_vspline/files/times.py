@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
-from bayes_vspline.tracks.numbers import as_text, complain, to_numbers
-from bayes_vspline.tracks.options import ReadOptions
-from bayes_vspline.tracks.summary import Summary
-from bayes_vspline.tracks.units import UNITS, Unit
+from bayes_vspline.files.numbers import as_text, complain, to_numbers
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.units import UNITS, Unit
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 DAY = 86_400
 _UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.inputs import Array
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n", "<na>"]
 _COULD_BE_GROUPED = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 import pynmea2
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.tracks.options import ReadOptions
-from bayes_vspline.tracks.summary import Summary
-from bayes_vspline.tracks.times import DAY, across_midnight, from_unix, on_date
-from bayes_vspline.tracks.units import KNOT
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.times import DAY, across_midnight, from_unix, on_date
+from bayes_vspline.files.units import KNOT
+from bayes_vspline.support.errors import InputError
 
 _SENTENCE = re.compile(r"\$[A-OQ-Z][A-Z0-9](?:RMC|GGA|VTG|ZDA),[^$*\n]*(\*[0-9A-Fa-f]{2})?")
 

@@ -15,9 +15,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.files import AnyPath, replacing
-from bayes_vspline.tracks.track import split
+from bayes_vspline.files.standard import split
+from bayes_vspline.support.atomic import AnyPath, replacing
+from bayes_vspline.support.errors import InputError
 
 Writer = Callable[[pd.DataFrame, IO[bytes]], None]
 _GPX_HEAD = (

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayes_vspline.model.inputs import Array
-from bayes_vspline.tracks.columns import Columns
-from bayes_vspline.tracks.numbers import complain, to_numbers
-from bayes_vspline.tracks.summary import Summary
-from bayes_vspline.tracks.units import KNOT, UNITS, Unit, split_unit, squash
+from bayes_vspline.files.columns import Columns
+from bayes_vspline.files.numbers import complain, to_numbers
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.units import KNOT, UNITS, Unit, split_unit, squash
+from bayes_vspline.support.inputs import Array
 
 Values = dict[str, Array]
 _LABELS = ("time", "date", "fix_time", "id")

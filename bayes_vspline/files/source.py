@@ -8,9 +8,9 @@ from pathlib import Path
 
 import charset_normalizer
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.model.files import AnyPath
-from bayes_vspline.tracks.summary import Summary
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.support.atomic import AnyPath
+from bayes_vspline.support.errors import InputError
 
 MAX_BYTES = 2**30
 MAX_LINE = 2**20

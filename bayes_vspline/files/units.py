@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from bayes_vspline.model.errors import InputError
+from bayes_vspline.support.errors import InputError
 
 
 class Unit(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_vspline.model.errors import InputError
+from bayes_vspline.support.errors import InputError
 
 Array = NDArray[Any]
 

@@ -7,8 +7,8 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, iterparse
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.tracks.summary import Summary
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.support.errors import InputError
 
 MAX_DEPTH = 100
 _FIELDS = {name: name for name in ("time", "speed", "course", "hdop", "accuracy")} | {

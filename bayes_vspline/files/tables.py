@@ -14,12 +14,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from bayes_vspline.model.errors import InputError
-from bayes_vspline.tracks.columns import ID_NAMES
-from bayes_vspline.tracks.options import ReadOptions
-from bayes_vspline.tracks.source import MAX_BYTES
-from bayes_vspline.tracks.summary import Summary
-from bayes_vspline.tracks.units import is_unit, squash
+from bayes_vspline.files.columns import ID_NAMES
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.source import MAX_BYTES
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.units import is_unit, squash
+from bayes_vspline.support.errors import InputError
 
 Row = list[str]
 _SAMPLE_LINES = 300

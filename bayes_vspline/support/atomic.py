@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bayes_vspline.model.errors import InputError
+from bayes_vspline.support.errors import InputError
 
 AnyPath = str | os.PathLike[str]
 

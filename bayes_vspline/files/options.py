@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from bayes_vspline.model.inputs import one_of
+from bayes_vspline.support.inputs import one_of
 
 FORMATS = ("table", "xlsx", "gpx", "nmea")
 SOURCES = ("gnss", "ais", "adsb")

@@ -1,0 +1,1 @@
+"""Bytes to a standard table, and back."""

@@ -1,0 +1,1 @@
+"""Errors and warnings, argument checks, atomic files and progress."""
