@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayes_vspline.bayes.covariance import VSplineCov as VSplineCov
     from bayes_vspline.bayes.distribution import VSplineNormal as VSplineNormal
+    from bayes_vspline.bayes.lifting import with_derivatives as with_derivatives
+    from bayes_vspline.bayes.path import posterior_path as posterior_path
     from bayes_vspline.bayes.posterior import Posterior as Posterior
-    from bayes_vspline.bayes.posterior import sample as sample
+    from bayes_vspline.bayes.sampling import sample as sample
     from bayes_vspline.bayes.tunings import compare_tuning as compare_tuning
     from bayes_vspline.loading import load as load
     from bayes_vspline.model.noise import Noise as Noise
@@ -34,9 +36,11 @@ _HOMES = {
     "fit": "spline.spline",
     "fit_tracks": "tracks.fleet",
     "load": "loading",
+    "posterior_path": "bayes.path",
     "read_tracks": "tracks.reading",
-    "sample": "bayes.posterior",
+    "sample": "bayes.sampling",
     "simulate": "model.simulate",
+    "with_derivatives": "bayes.lifting",
 }
 __all__ = list(_HOMES)
 

@@ -17,7 +17,7 @@ def load(path: AnyPath) -> "Spline | Posterior":
     """
     saved = store.read(path)
     if saved.kind == "spline":
-        return Spline(saved.solver, saved.parameters, saved.notes, saved.estimated)
+        return Spline(saved.tuned)
     from bayes_vspline.bayes.posterior import Posterior
 
-    return Posterior(saved.solver, saved.parameters, saved.notes, saved.groups)
+    return Posterior(saved.tuned, saved.groups)

@@ -6,6 +6,10 @@ import bayes_vspline as bv
 
 
 def faulty_track(fault, seed, n=500):
+    return with_truth(fault, seed, n)[:3]
+
+
+def with_truth(fault, seed, n=500):
     t, y, v, position, velocity = bv.simulate(n, rho=0.8 * (fault == "autocorrelation"), random_seed=seed)
     rng = np.random.default_rng([seed, 1])
     if fault == "tails":
@@ -19,9 +23,16 @@ def faulty_track(fault, seed, n=500):
     elif fault == "roughness":
         turn = np.maximum(np.arange(n) - 4 * n // 5, 0) > 0
         start = np.argmax(turn)
-        y += 3 * turn * (position - position[start] - velocity[start] * (t - t[start]))
-        v += 3 * turn * (velocity - velocity[start])
-    return t, y, v
+        more = (
+            3
+            * turn
+            * np.array([position - position[start] - velocity[start] * (t - t[start]), velocity - velocity[start]])
+        )
+        y, v, position, velocity = y + more[0], v + more[1], position + more[0], velocity + more[1]
+    elif fault == "smoothness":
+        position, velocity = 5 * t - 50 * np.sin(t / 10), 5 - 5 * np.cos(t / 10)
+        y, v = rng.normal(position, 3), rng.normal(velocity, 0.2)
+    return t, y, v, position, velocity
 
 
-FAULTS = ["autocorrelation", "tails", "bias", "scale", "lag", "roughness"]
+FAULTS = ["autocorrelation", "tails", "bias", "scale", "lag", "roughness", "smoothness"]

@@ -7,7 +7,17 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 EARTH = pyproj.Geod(ellps="WGS84")
-KINDS = ["open sky", "urban", "urban, no accuracies", "sparse ship"]
+KINDS = [
+    "open sky",
+    "urban",
+    "urban, no accuracies",
+    "sparse ship",
+    "canyon",
+    "filtered",
+    "lagged",
+    "biased",
+    "rounded",
+]
 
 
 def wander(rng, n, timescale):
@@ -44,7 +54,15 @@ def receiver(kind, seed, lat=48.0, lon=11.0, seconds=1200):
     error = size * (wander(rng, n, np.exp(rng.uniform(np.log(30), np.log(600)))) + 0.25 * wander(rng, n, 0.5))
     v_error, quality, keep = 0.05 * wander(rng, n, 0.7), np.ones(n), np.ones(n, bool)
     v_error += 0.03 * wander(rng, n, rng.uniform(3, 30))
-    if kind.startswith("urban"):
+    if kind == "canyon":
+        error += 8 * wander(rng, n, 15) * (np.abs(wander(rng, n, 200)) > 1)
+    if kind in ("filtered", "lagged", "biased", "rounded"):  # a phone: smooth errors, and velocities that are no better
+        error = gaussian_filter1d(0.6 * size * wander(rng, n, rng.uniform(200, 2000)) + 0.4 * wander(rng, n, 20), 4)
+        v_error = (0.04 * wander(rng, n, 0.7) + 0.12 * wander(rng, n, rng.uniform(8, 30))) * (np.abs(velocity) > 0.2)
+        v_error += {"lagged": -0.5 * np.gradient(velocity), "biased": velocity * (0.96 * np.exp(0.02j) - 1)}.get(
+            kind, 0
+        )
+    if kind.startswith("urban") or kind == "canyon":
         for start in rng.integers(n, size=n // 50):  # reflections, of which the receiver half knows
             burst = slice(start, start + 1 + int(rng.lognormal(1.3, 1)))
             error[burst] += rng.lognormal(2.3, 1) * np.exp(2j * np.pi * rng.random())
@@ -61,21 +79,29 @@ def receiver(kind, seed, lat=48.0, lon=11.0, seconds=1200):
     fixes = pd.DataFrame({"time": time, **on_earth(position + error, velocity + v_error, lat, lon)})
     if ship:
         fixes["mmsi"] = 1
-    elif kind != "urban, no accuracies":
-        fixes["accuracy"] = size * np.exp(rng.normal(0, 0.25)) * quality
+    elif kind == "rounded":
+        speed, course = np.abs(velocity + v_error), np.degrees(np.arctan2(fixes.pop("v_east"), fixes.pop("v_north")))
+        fixes = fixes.round({"lat": 5, "lon": 5}).assign(speed=(3.6 * speed).round() / 3.6, course=course.round() % 360)
+    elif kind in ("open sky", "urban"):
+        fixes["sd_east"] = fixes["sd_north"] = size * np.exp(rng.normal(0, 0.25)) * quality
         fixes["speed_accuracy"] = 0.07 * quality
     return fixes[keep], pd.DataFrame({"time": time, **on_earth(position, velocity, lat, lon)})[keep]
 
 
 def accuracy(result, truth):
     """Horizontal RMS errors, and the coverage and median half-width of 95% bands, for rows that match."""
+    known = truth["lat"].notna().to_numpy()
+    result, truth = result[known], truth[known]
     azimuth, _, distance = EARTH.inv(*(table[name].to_numpy() for table in (truth, result) for name in ("lon", "lat")))
     errors = distance[:, None] * np.c_[np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))]
-    v_errors = result[["v_east", "v_north"]].to_numpy() - truth[["v_east", "v_north"]].to_numpy()
+    v_errors = result.reindex(columns=["v_east", "v_north"]).to_numpy() - truth[["v_east", "v_north"]].to_numpy()
     half = 1.96 * result.reindex(columns=["east_sd", "north_sd"]).to_numpy()
     return {
         "position": np.sqrt(np.mean(distance**2)),
-        "velocity": np.sqrt(2 * np.mean(v_errors**2)),
+        "velocity": np.sqrt(2 * pd.Series(v_errors.ravel() ** 2).mean()),
         "coverage": np.mean(np.abs(errors) < half) if "east_sd" in result else np.nan,
+        "velocity coverage": np.mean(
+            np.abs(v_errors) < 1.96 * result.reindex(columns=["v_east_sd", "v_north_sd"]).to_numpy()
+        ),
         "half-width": np.median(half),
     }

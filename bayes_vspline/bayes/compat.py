@@ -1,10 +1,14 @@
 """Everything that differs between PyMC 5 and PyMC 6. Import ArviZ and PyMC from here."""
 
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
-from typing import Any
+from importlib import import_module
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import xarray as xr
 
@@ -13,14 +17,18 @@ with warnings.catch_warnings():
     import arviz as az
     import pymc as pm
 
-import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph.op import Op
 
-__all__ = ["DifferentiableOp", "az", "groups_of", "native_model", "pm", "standard_normal", "to_idata", "without_c"]
+from bayes_vspline.support.inputs import Tensor
 
+__all__ = ["az", "pm"]
+
+# These classes differ between the generations.
+InferenceData: TypeAlias = Any  # az.InferenceData or xr.DataTree
+ELPD: TypeAlias = Any
+Model: TypeAlias = Any  # pm.Model
 _OLD = pm.__version__.startswith("5.")
 
 
@@ -45,40 +53,44 @@ def without_c() -> Iterator[None]:
             yield
 
 
-def native_model(log_density: Any, record: Any, data: Any, size: int) -> Any:
-    """A nutpie model of C callbacks, which records the vector "z" and starts from standard normals.
-
-    nutpie's public route for this takes Python functions, which makes a short track five times slower.
-    The class's fields differ between releases; those that are not set here serve only PyMC models.
-    """
-    given = {
-        "compiled_logp_func": log_density,
-        "compiled_expand_func": record,
-        "initial_point_func": lambda seed: np.random.default_rng(seed).standard_normal(size),
-        "user_data": data,
-        "_n_dim": size,
-        "n_expanded": size,
-        "shape_info": (["z"], [slice(size)], [(size,)]),
-        "_shapes": {"z": (size,)},
-        "_coords": {},
-        "dims": {},
-    }
-    return CompiledPyMCModel(**{field.name: given.get(field.name) for field in fields(CompiledPyMCModel)})
+def interpreted(inputs: Sequence[Tensor], outputs: Tensor) -> Callable[..., Any]:
+    """A function of a small graph, for which compiling would take longer than running."""
+    mode = pytensor.compile.Mode(linker="py", optimizer=None)
+    return pytensor.function(list(inputs), outputs, mode=mode, on_unused_input="ignore")
 
 
-def standard_normal(size: Any, rng: Any) -> tuple[Any, Any]:
+def when_imported(trigger: str, ours: str) -> None:
+    """Import ``ours`` as soon as ``trigger`` has been, so that JAX is loaded only by those who use it."""
+
+    class Finder(MetaPathFinder):
+        def find_spec(
+            self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+        ) -> ModuleSpec | None:
+            spec = PathFinder.find_spec(name, path) if name == trigger else None
+            if spec is not None and spec.loader is not None:
+                run = spec.loader.exec_module
+                spec.loader.exec_module = lambda module: (run(module), import_module(ours))  # type: ignore[method-assign, assignment]
+            return spec
+
+    if trigger in sys.modules:
+        import_module(ours)
+    else:
+        sys.meta_path.insert(0, Finder())
+
+
+def standard_normal(size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
     """The generator's next state, and symbolic draws."""
     if _OLD:
         return pt.random.normal(size=size, rng=rng).owner.outputs
     return pt.random.normal(size=size, rng=rng, return_next_rng=True)
 
 
-def to_idata(groups: dict[str, xr.Dataset]) -> Any:
+def to_idata(groups: dict[str, xr.Dataset]) -> InferenceData:
     """Wrap groups as this generation's ArviZ expects them."""
     return az.InferenceData(**groups) if _OLD else xr.DataTree.from_dict(groups)
 
 
-def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
     """Undo ``to_idata``."""
     if isinstance(idata, xr.DataTree):
         return {name: child.to_dataset() for name, child in idata.children.items()}

@@ -1,32 +1,41 @@
 """The PyMC model that ``sample`` samples, on either engine."""
 
-from typing import Any
-
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_vspline.bayes.compat import pm
+from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.covariance import VSplineCov
-from bayes_vspline.bayes.distribution import stack, track_rv
 from bayes_vspline.bayes.priors import add_priors
+from bayes_vspline.bayes.variable import Form, Inputs, stack, track_rv
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Dense, Solver
-from bayes_vspline.solvers.density import pack_settings
+from bayes_vspline.solvers import Dense, solver_for
+from bayes_vspline.solvers.density import settings_of
+from bayes_vspline.spline.tuning import Tuned
+from bayes_vspline.support.inputs import Tensor
 
 
-def build(solver: Solver, fixed: Parameters, priors: dict[str, Any]) -> Any:
-    """Return the model. Parameters that are not sampled keep their values in ``fixed``."""
+def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
+    """Return the model. Parameters that are not sampled keep their tuned values."""
+    solver = solver_for(engine, tuned.solver.data.for_learning()).aligned(tuned.parameters)
     data = solver.data
     with pm.Model() as model:
-        p = fixed._replace(gamma=1.0)._replace(**add_priors(data, priors))
-        pm.Deterministic("lam", p.sigma2 / (data.n * p.beta))
+        p = add_priors(tuned, priors)
+        p = p if data.has_velocity else p._replace(gamma=1.0)
+        pm.Deterministic("lam", p.sigma2 / (tuned.solver.data.n * p.beta))
         if isinstance(solver, Dense):
             _add_dense(solver, p)
         else:
-            settings = pack_settings(data.noise, data.t[0], data.start_variance(1.0))
-            arrays = data.t, np.arange(len(data.t)), data.precision, data.roughness, stack(p), settings
-            track = track_rv(*arrays, fast=solver.fast and p.tau2 == np.inf, in_order=True)
-            model.register_rv(track, "track", observed=data.centred())
+            inputs = Inputs(
+                data.t,
+                np.arange(len(data.t)),
+                data.precision,
+                data.rates,
+                stack(p),
+                np.zeros((1, 1)),
+                settings_of(data),
+            )
+            form = Form(data.state, data.clock, fast=solver.fast and p.tau2 == np.inf, in_order=True)
+            model.register_rv(track_rv(inputs, form), "track", observed=data.centred())
     return model
 
 
@@ -37,10 +46,17 @@ def _add_dense(solver: Dense, p: Parameters) -> None:
     breaks, first_row = np.unique((data.t - data.t[0]) / span, return_index=True)
     weights = 1 / data.roughness[np.append(first_row, -1)]
     beta = p.beta * span ** (2 * data.order - 1) / size**2
-    cov = VSplineCov(beta, p.tau2, breaks=breaks, weights=weights, order=data.order)
+    cov = VSplineCov(
+        beta,
+        p.tau2,
+        breaks=breaks,
+        weights=weights,
+        order=data.order,
+        memory=None if data.memory is None else p.memory / span,
+    )
     for axis in solver.axes:
-        unit = size / span**axis.nu
-        noise = axis.noise((p.sigma2, p.sigma2 / p.gamma), p.rho) / np.outer(unit, unit)
+        unit = size * (p.factor / span) ** axis.nu
+        noise = axis.noise(p) / np.outer(unit, unit)
         pm.gp.Marginal(cov_func=cov).marginal_likelihood(
             f"axis_{axis.index}",
             X=np.column_stack([axis.s / span, axis.nu]),
@@ -53,8 +69,8 @@ def _add_dense(solver: Dense, p: Parameters) -> None:
 class _Matrix(pm.gp.cov.BaseCovariance):
     """A given noise covariance."""
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Tensor) -> None:
         self.matrix = pt.as_tensor(matrix)
 
-    def full(self, X: Any, Xs: Any = None) -> Any:
+    def full(self, X: Tensor, Xs: Tensor = None) -> Tensor:
         return self.matrix

@@ -1,5 +1,7 @@
-"""The compiled densities as PyTensor Ops. Each takes (t, values, precision, roughness, theta, settings)."""
+"""The compiled densities as PyTensor Ops. Each takes (t, values, precision, rates, numbers, settings)."""
 
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,44 +10,61 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from bayes_vspline.bayes.compat import DifferentiableOp
+from bayes_vspline.bayes.compat import DifferentiableOp, when_imported
 from bayes_vspline.solvers import density
 from bayes_vspline.solvers.jit import DIGEST
+from bayes_vspline.support.inputs import Array, Tensor
+
+Shape = tuple[Tensor, ...]
+VALUES, PRECISION, RATES, NUMBERS = range(1, 5)  # among the inputs
+SLOPES = (NUMBERS, VALUES, PRECISION, RATES)  # the inputs in which the outputs after the first are gradients
 
 
-class _Compiled(DifferentiableOp):
+class Compiled(DifferentiableOp):
+    """A function of ``solvers.density``."""
+
     __props__ = ()
     function: ClassVar[str]
     output_dimensions: ClassVar[tuple[int, ...]]
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Tensor) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.output_dimensions]
         return Apply(self, [pt.as_tensor(each).astype("float64") for each in inputs], outputs)
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        results = getattr(density, self.function)(*map(np.ascontiguousarray, inputs))
-        for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+    def evaluate(self, *inputs: Array) -> tuple[Array, ...]:
+        """The outputs, from arrays."""
+        results = getattr(density, self.function)(*(np.require(each, float, "CW") for each in inputs))
+        return results if len(self.output_dimensions) > 1 else (results,)
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array]]) -> None:
+        for output, result in zip(outputs, self.evaluate(*inputs), strict=True):
             output[0] = result
 
 
-class ChainDensity(_Compiled):
-    """Each axis's log-likelihood, followed by its gradients in θ, the values and the roughness."""
+class ChainDensity(Compiled):
+    """Each axis's log-likelihood, followed by its gradients in the ``SLOPES``."""
 
     function = "chain_density"
-    output_dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3, 2)
+    output_dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3, 3, 3)
 
-    def output_shapes(self, shapes: Any) -> Any:
-        _, values, _, roughness, theta, _ = shapes
-        return [values[:1], (values[0], theta[1]), values, (values[0], roughness[0])][: len(self.output_dimensions)]
+    def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        values, axes = tuple(shapes[VALUES]), shapes[VALUES][0]
+        return [(axes,), (axes, shapes[NUMBERS][1]), values, values, (axes, *shapes[RATES])][
+            : len(self.output_dimensions)
+        ]
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
         result = [grad_not_implemented(self, i, each) for i, each in enumerate(inputs)]
         if all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):  # no second derivatives
-            weight, theta = cotangents[0], inputs[4]
-            _, _, by_values, by_roughness = ChainDensity()(*inputs)  # pruned unless these are wanted
-            by_theta = weight[:, None] * outputs[1]
-            result[1], result[3] = weight[:, None, None] * by_values, weight @ by_roughness
-            result[4] = pt.zeros_like(theta)[pt.arange(weight.shape[0]) % theta.shape[0]].inc(by_theta)
+            weight, slopes = cotangents[0], [outputs[1], *ChainDensity()(*inputs)[2:]]  # pruned unless they are wanted
+            for i, slope in zip(SLOPES, slopes, strict=True):
+                weighed = pt.shape_padright(weight, slope.ndim - 1) * slope
+                if i == RATES:
+                    result[i] = weighed.sum(axis=0)
+                else:  # one entry may serve all the axes
+                    result[i] = pt.zeros_like(inputs[i])[pt.arange(weight.shape[0]) % inputs[i].shape[0]].inc(weighed)
         return result
 
 
@@ -56,22 +75,26 @@ class PairDensity(ChainDensity):
     output_dimensions = (1, 2)
 
 
-class Simulation(_Compiled):
+class Simulation(Compiled):
     """A draw of y and v, from standard normals given in place of the values."""
 
     function = "simulation"
     output_dimensions = (3,)
 
-    def output_shapes(self, shapes: Any) -> Any:
-        return [(shapes[1][0], shapes[0][0], 2)]
+    def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return [(shapes[VALUES][0], shapes[0][0], 2)]
 
 
-@register_funcify_and_cache_key(_Compiled)
-def _for_numba(op: _Compiled, node: Any = None, **options: Any) -> tuple[Any, str]:
+@register_funcify_and_cache_key(Compiled)
+def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple[Callable[..., Any], str]:
     function = getattr(density, op.function)
 
     @numba_njit(fastmath=False)
-    def call(t: Any, values: Any, precision: Any, roughness: Any, theta: Any, settings: Any) -> Any:
-        return function(t, values, precision, roughness, theta, settings)
+    def call(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
+        return function(t, values, precision, rates, numbers, settings)
 
     return call, op.function + DIGEST
+
+
+if find_spec("jax"):
+    when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.jax_ops")

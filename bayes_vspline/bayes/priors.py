@@ -2,38 +2,61 @@
 
 By default each of σ, σ/√γ and √β is half-normal, with a scale at which it alone would more than explain
 the whole spread of the data about their best polynomial. Below that scale the prior is flat, so the data
-decide; and it moves with the data's units.
+decide; and it moves with the data's units. A correlation is uniform, and a memory is log-normal about the
+geometric mean of a step and the whole track.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayes_vspline.bayes.compat import pm
+from bayes_vspline.bayes.native import CORRELATION, MEMORY_SD, NOISE, ROUGHNESS, TIMESCALE
 from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
-from bayes_vspline.spline.space import RHOS
+from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, is_symbolic, one_of
+from bayes_vspline.support.inputs import Array, Tensor, is_symbolic, one_of, to_estimate
 
 
-def sampled_names(data: Observations) -> tuple[str, ...]:
-    """The hyperparameters that have a prior."""
-    rhos = [name for name, noise in zip(RHOS, data.noise, strict=True) if noise.rho == "estimate"]
-    return ("sigma2", "beta", *["gamma"] * data.has_velocity, *rhos)
+class Prior(NamedTuple):
+    """A default prior. That of "gamma" is on the velocity variance."""
+
+    family: int
+    scale: float
 
 
-def check_priors(priors: Any, data: Observations) -> dict[str, Any]:
+def varying_names(data: Observations) -> tuple[str, ...]:
+    """The hyperparameters that a posterior has draws of."""
+    rhos = [name for name, noise in zip(RHOS, data.noise, strict=True) if to_estimate(noise.rho)]
+    return ("sigma2", "beta", *["gamma"] * data.has_velocity, *rhos, *["memory"] * to_estimate(data.memory))
+
+
+def sampled_names(tuned: Tuned) -> tuple[str, ...]:
+    """Those that have a prior, because tuning does not hold them."""
+    held = ["gamma" if name == "v_variance" else name for name in tuned.held]
+    return tuple(name for name in varying_names(tuned.solver.data) if name not in held)
+
+
+def with_held(tuned: Tuned, sampled: Mapping[str, Tensor]) -> Parameters:
+    """All the hyperparameters, given the sampled ones."""
+    best = tuned.parameters
+    p = best._replace(**sampled)
+    return p._replace(gamma=p.sigma2 / best.variance[1]) if "v_variance" in tuned.held else p
+
+
+def check_priors(priors: Mapping[str, Tensor] | None, data: Observations) -> dict[str, Tensor]:
     """Return the user's priors, if each is a scalar distribution for something that is sampled."""
     if priors is None:
         return {}
     if not isinstance(priors, Mapping):
         raise InputError(f"priors must be a dict from names to distributions, not {type(priors).__name__}")
     for name, prior in priors.items():
-        one_of("a name in priors", name, sampled_names(data))
+        one_of("a name in priors", name, varying_names(data))
         if not (is_symbolic(prior) and prior.owner and prior.ndim == 0):
             raise InputError(f"priors[{name!r}] must be a scalar distribution, such as pm.LogNormal.dist(0, 1)")
     return dict(priors)
@@ -47,21 +70,35 @@ def default_scales(data: Observations) -> Array:
     return 4 * np.array([y**2 * precision[0], beta, v**2 * precision[1]])
 
 
-def add_priors(data: Observations, given: dict[str, Any]) -> dict[str, Any]:
+def default_priors(tuned: Tuned) -> dict[str, Prior]:
+    """For each sampled name."""
+    data, best = tuned.solver.data.for_learning(), tuned.parameters
+    sigma2, beta, v_variance = default_scales(data)
+    priors = dict.fromkeys(RHOS, Prior(CORRELATION, 1.0))
+    if data.memory is not None:  # a lasting acceleration needs a larger β for the same wiggles
+        step = measure(data).step
+        priors["memory"] = Prior(TIMESCALE, float(np.sqrt(step * data.span)))
+        beta *= (1 + (data.span if to_estimate(data.memory) else best.memory) / step) ** 2
+    priors |= {"sigma2": Prior(NOISE, sigma2), "beta": Prior(ROUGHNESS, beta), "gamma": Prior(NOISE, v_variance)}
+    return {name: priors[name] for name in sampled_names(tuned)}
+
+
+def add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
     """Add a variable for each sampled name to the current model. The square of a half-normal is a Gamma(½)."""
-    variables: dict[str, Any] = {}
-    scales = default_scales(data)
-    for name in sampled_names(data):
+    variables: dict[str, Tensor] = {}
+    for name, (family, scale) in default_priors(tuned).items():
         if name in given:
             variables[name] = pm.modelcontext(None).register_rv(given[name].owner.clone().default_output(), name)
-        elif name in RHOS:
+        elif family == CORRELATION:
             variables[name] = pm.Uniform(name, -1, 1)
+        elif family == TIMESCALE:
+            variables[name] = pm.LogNormal(name, np.log(scale), MEMORY_SD)
         elif name == "gamma":
-            scale = variables["sigma2"] / (2 * scales[2])
-            variables[name] = pm.InverseGamma(name, 0.5, scale, default_transform=_LogOverScale())
+            sigma2 = variables.get("sigma2", tuned.parameters.sigma2)
+            variables[name] = pm.InverseGamma(name, 0.5, sigma2 / (2 * scale), default_transform=_LogOverScale())
         else:
-            variables[name] = pm.Gamma(name, 0.5, 1 / (2 * scales[int(name == "beta")]))
-    return variables
+            variables[name] = pm.Gamma(name, 0.5, 1 / (2 * scale))
+    return with_held(tuned, variables)
 
 
 class _LogOverScale(Transform):
@@ -69,11 +106,11 @@ class _LogOverScale(Transform):
 
     name = "logratio"
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.log(value / inputs[-1])
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return pt.exp(value) * inputs[-1]
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return value + pt.log(inputs[-1])

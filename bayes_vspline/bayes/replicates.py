@@ -1,49 +1,63 @@
 """ArviZ's groups for the data, their replicates and the pointwise log-likelihood."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
 from bayes_vspline.model.observations import CHANNELS, Observations
-from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Solver
+from bayes_vspline.spline.curve import Case
 from bayes_vspline.support.inputs import Array
 
 
-def observed_group(data: Observations) -> xr.Dataset:
+def observed_group(case: Case) -> xr.Dataset:
     """``y`` and ``v`` as the user gave them."""
-    return _labelled(data, data.for_caller(data.with_gaps()), {})
-
-
-def replicate(solver: Solver, p: Parameters, rng: np.random.Generator) -> Array:
-    """New measurements of a path drawn from the posterior, shape (axes, rows, 2)."""
-    values, seed = solver.simulate(p, rng, path=False), rng.integers(2**63)
-    for nu in range(1 + solver.data.has_velocity):
-        values[..., nu] += next(solver.draws(p, solver.data.t, nu, 1, np.random.default_rng(seed)))[0]
-    return values
+    return _labelled(case.data, case.data.for_caller(case.data.with_gaps() + case.offset), {})
 
 
 def predictive_groups(
-    solver: Solver, sets: list[Parameters], coords: dict[str, Any], seed: int
+    data: Observations, cases: Iterable[Case], coords: dict[str, Array], seed: int
 ) -> dict[str, xr.Dataset]:
-    """Replicates, and each row's log-density given all other rows, for each chain and draw in ``coords``."""
-    data, rng = solver.data, np.random.default_rng(seed)
-    lead, seen = tuple(map(len, coords.values())), data.precision > 0
-    replicates = np.array([data.for_caller(replicate(solver, p, rng)) for p in sets])
-    density = np.empty((len(sets), len(data.t)))
-    for row, p in zip(density, sets, strict=True):
-        row[data.source_row] = solver.influence(p).left_out(seen)[1].sum(axis=0)
-    # A row has no such density if it is empty, or if the others do not determine the path without it.
-    defined = np.isfinite(density).all(axis=0) & data.used[np.argsort(data.source_row)]
-    predictive = _labelled(data, replicates.reshape(*lead, *replicates.shape[1:]), coords)
-    pointwise = xr.DataArray(
-        density[:, defined].reshape(*lead, -1), {**coords, "time": predictive["time"].values[defined]}
+    """Replicates and log-likelihoods, for each chain and draw in ``coords``.
+
+    ``row`` is each row's density given all other rows, which is exact for LOO. ``y`` and ``v`` are each value's
+    density about its replicate's path, which is what LOO-PIT must weigh that replicate by. They are
+    coordinates, so that ``az.loo`` and ``az.compare`` find a single variable.
+    """
+    rng, seen, lead = np.random.default_rng(seed), data.precision > 0, tuple(map(len, coords.values()))
+    replicates, about_path = np.empty((2, np.prod(lead), *data.for_caller(data.values).shape))
+    density = np.empty((np.prod(lead), len(data.t)))
+    for i, case in enumerate(cases):
+        solver, p, offset = case
+        signal, variance = solver.draw_fitted(p, rng), _error_variance(case)
+        replicates[i] = data.for_caller(offset + signal + solver.simulate(p, rng, path=False))
+        about_path[i] = data.for_caller(
+            -seen.astype(float) * ((case.data.values - signal) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
+        )
+        density[i, data.source_row] = solver.influence(p).left_out(seen)[1].sum(axis=0)
+    predictive, values = (
+        _labelled(data, each.reshape(*lead, *each.shape[1:]), coords) for each in (replicates, about_path)
     )
-    return {"posterior_predictive": predictive, "log_likelihood": pointwise.to_dataset(name="row")}
+
+    # A row has no density given the others if it is empty, or if they do not determine the path without it.
+    defined = np.isfinite(density).all(axis=0) & data.used[np.argsort(data.source_row)]
+    times = {"time" if defined.all() else "used_time": predictive["time"].values[defined]}
+    rows = xr.DataArray(density[:, defined].reshape(*lead, -1), coords | times)
+    return {
+        "posterior_predictive": predictive,
+        "log_likelihood": values.set_coords(list(values)).assign(row=rows.variable).assign_coords(times),
+    }
 
 
-def _labelled(data: Observations, values: Array, coords: dict[str, Any]) -> xr.Dataset:
+def _error_variance(case: Case) -> Array:
+    data, p = case.data, case.parameters
+    variance = 1 / np.where(data.precision > 0, data.precision, 1)
+    for c, noise in enumerate(data.noise):
+        variance[..., c] = variance[..., c] * p.variance[c] + sum(sd**2 for sd, _ in p.drifts(c, noise))
+    return variance
+
+
+def _labelled(data: Observations, values: Array, coords: dict[str, Array]) -> xr.Dataset:
     coords = {**coords, "time": data.clock.labels(data.t[np.argsort(data.source_row)])}
     if not data.flat:
         coords["axis"] = np.arange(data.axes)

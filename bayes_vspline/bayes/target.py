@@ -4,43 +4,78 @@ from typing import Any
 
 import numpy as np
 
-from bayes_vspline.bayes.priors import default_scales, sampled_names
+from bayes_vspline.bayes import native
+from bayes_vspline.bayes.priors import default_priors, with_held
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Solver, posterior
+from bayes_vspline.solvers.density import settings_of
 from bayes_vspline.spline.search import Search
+from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array
 
 
 class Target:
     """Coordinates z in which the posterior is close to a standard normal.
 
-    They are a linear map of those in ``solvers.posterior``, set by the mode next to the REML optimum
-    and the curvature there.
+    They are a linear map of those in ``native``, set by the mode next to the REML optimum and the curvature there.
     """
 
-    def __init__(self, solver: Solver, best: Parameters) -> None:
-        self.solver, self.names, self._tau2 = solver, sampled_names(solver.data), best.tau2
-        self._scales = default_scales(solver.data)
-        free = np.eye(5)[[Parameters._fields.index(name) for name in self.names]]
-        start = np.append(np.log([best.sigma2, best.beta, best.variance[1]] / self._scales), np.arctanh(best.rho))
+    def __init__(self, tuned: Tuned) -> None:
+        best, self._tuned, self._priors = tuned.parameters, tuned, default_priors(tuned)
+        self.solver, self.names = tuned.solver.on(tuned.solver.data.for_learning()).aligned(best), tuple(self._priors)
+        values = best._replace(gamma=best.variance[1])._asdict()
+        start = np.array(
+            [
+                np.arctanh(values[name]) if family == native.CORRELATION else np.log(values[name] / scale)
+                for name, (family, scale) in self._priors.items()
+            ]
+        )
+        search = Search(lambda u: -self._log_density(u), start - 30, start + 60)
+        self._mode = search.descend(start).x
+        self._root = search.covariance_root(self._mode, widest=2)
 
-        def loss(steps: Array) -> Array:
-            u = start + steps @ free
-            deviance = solver.evidences(self._batch(u)).deviance
-            return np.nan_to_num(deviance / 2 - [posterior.log_prior(each) for each in u], nan=np.inf)
-
-        search = Search(loss, np.full(len(free), -30.0), np.full(len(free), 60.0))
-        step = search.descend(np.zeros(len(free))).x
-        self._mode, self._root = start + step @ free, search.covariance_root(step, widest=2) @ free
+    @property
+    def fast(self) -> bool:
+        """Whether the two-state filter gives its gradient."""
+        return self.solver.fast and self._tuned.parameters.tau2 == np.inf
 
     def parameters(self, z: Array) -> Parameters:
         """The batch at points of shape (k, len(names))."""
         return self._batch(self._mode + z @ self._root)
 
+    def log_density(self, z: Array) -> Array:
+        """At many points at once, up to a constant."""
+        return self._log_density(self._mode + z @ self._root)
+
     def native(self) -> tuple[Any, Any, Array]:
         """The callbacks for the log-density and for recording z, and the data that they take."""
-        packed = posterior.pack(self.solver.data, self._scales, self._tau2, self._mode, self._root)
-        return *posterior.callbacks(self.solver.fast and self._tau2 == np.inf), packed
+        data = self.solver.data
+        # Each coordinate sets the one number that moves with it.
+        nudged = self._batch(np.vstack([0 * self._mode, np.eye(len(self.names))]))._replace(tau2=1.0)
+        moved = np.array(np.broadcast_arrays(*data.state.numbers(nudged)))
+        slots = np.argmax(
+            np.abs(moved[:, 1:] - moved[:, :1]) / (np.abs(moved[:, 1:]) + np.abs(moved[:, :1]) + 1e-300), axis=0
+        )
+        track = data.t, data.centred(), data.precision, data.rates
+        model = np.array(data.state.numbers(self._tuned.parameters)), settings_of(data)
+        families, scales = np.array(list(self._priors.values())).T
+        return *native.callbacks(self.fast), native.pack(
+            *track, *model, families, scales, slots, self._mode, self._root
+        )
+
+    def _log_density(self, u: Array) -> Array:
+        prior = sum(
+            native.log_prior(each.family, column)[0] for each, column in zip(self._priors.values(), u.T, strict=True)
+        )
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(
+                prior - self.solver.evidences(self._batch(u)).deviance / 2, nan=-np.inf, neginf=-np.inf
+            )
 
     def _batch(self, u: Array) -> Parameters:
-        return Parameters(*np.vstack([posterior.theta_at(each, self._scales, self._tau2) for each in u]).T)
+        values = {
+            name: np.tanh(column) if family == native.CORRELATION else scale * np.exp(column)
+            for (name, (family, scale)), column in zip(self._priors.items(), u.T, strict=True)
+        }
+        if "gamma" in values:
+            values["gamma"] = values.get("sigma2", self._tuned.parameters.sigma2) / values["gamma"]
+        return with_held(self._tuned, values)

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from bayes_vspline.spline.space import RHOS
+from bayes_vspline.model.parameters import RHOS
 from bayes_vspline.support.inputs import Array
 
 
@@ -13,7 +13,7 @@ def representatives(draws: xr.Dataset, count: int) -> dict[str, Array]:
     That is done on the log scale, where the path depends smoothly on them, and it removes the error
     of thinning to second order.
     """
-    names = list(draws)
+    names = list(map(str, draws))
     x = np.column_stack([(np.arctanh if name in RHOS else np.log)(draws[name].values.ravel()) for name in names])
     ranks = np.unique(((np.arange(count) + 0.5) * len(x) / count).astype(int))
     kept = x[np.argsort(x[:, x.std(axis=0).argmax()])[ranks]]
@@ -25,5 +25,5 @@ def representatives(draws: xr.Dataset, count: int) -> dict[str, Array]:
 
 
 def _root(x: Array, sign: int) -> Array:
-    values, vectors = np.linalg.eigh(np.cov(x.T, bias=True))
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(x.T, bias=True)))
     return (vectors * np.maximum(values, 1e-12) ** (sign / 2)) @ vectors.T

@@ -1,22 +1,29 @@
 """GCV, LOOCV, REML and the full posterior, side by side."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from bayes_vspline.bayes.posterior import Posterior, sample
+from bayes_vspline.bayes.posterior import Posterior, rivals
+from bayes_vspline.bayes.sampling import sample
 from bayes_vspline.model.observations import Observations
-from bayes_vspline.spline.curve import Curve
+from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.spline.scores import CRITERIA
 from bayes_vspline.spline.spline import Spline
+from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.errors import InputError, collect_warnings, warn
-from bayes_vspline.support.inputs import Array, floats
+from bayes_vspline.support.inputs import Array, Times, floats
 
+Truth = Sequence[ArrayLike] | None
 _HELD_OUT = 5  # every fifth time
 
 
-def compare_tuning(t: Any, y: Any, v: Any = None, *, truth: Any = None, **options: Any) -> pd.DataFrame:
+def compare_tuning(
+    t: Times, y: ArrayLike, v: ArrayLike | None = None, *, truth: Truth = None, **options: Any
+) -> pd.DataFrame:
     """Tune one track in four ways.
 
     Parameters
@@ -36,7 +43,9 @@ def compare_tuning(t: Any, y: Any, v: Any = None, *, truth: Any = None, **option
     return compare(t, y, v, truth, options)[0]
 
 
-def compare(t: Any, y: Any, v: Any, truth: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, Posterior]:
+def compare(
+    t: Times, y: ArrayLike, v: ArrayLike | None, truth: Truth, options: dict[str, Any]
+) -> tuple[pd.DataFrame, Posterior]:
     """The table, and the posterior behind its last row."""
     y = floats("y", y)
     if truth is not None:
@@ -44,18 +53,19 @@ def compare(t: Any, y: Any, v: Any, truth: Any, options: dict[str, Any]) -> tupl
         if [each.shape for each in truth] != [y.shape] * 2:
             raise InputError(f"truth must be a pair (position, velocity), each of shape {y.shape}")
     post = sample(t, y, v, **options)
-    held = _held_out(post._data)
+    data, centre = typical(post).data, typical(post).parameters._replace(tau2=np.inf)
+    held = _held_out(data)
     without = [None if each is None else np.where(held.T, np.nan, floats("v", each).T).T for each in (y, v)]
     with collect_warnings():
         again = sample(t, *without, **options)
 
     rows = {}
     for (name, curve), refit in zip(_curves(post).items(), _curves(again).values(), strict=True):
-        spline = curve if isinstance(curve, Spline) else Spline(post._solver, post._centre._replace(tau2=np.inf), ())
+        spline = curve if isinstance(curve, Spline) else Spline(Tuned(typical(post).solver, centre, ()))
         row = {key: getattr(spline, key) for key in ("lam", "gamma", "sigma2", "edf")}
         row |= {criterion: spline.score(criterion) for criterion in CRITERIA}
         row["heldout_rmse"] = _rms((refit.mean(t) - y)[held])
-        for nu, quantity in enumerate(["position", "velocity"][: post._data.order] if truth else []):
+        for nu, quantity in enumerate(["position", "velocity"][: data.order] if truth else []):
             lower, upper = curve.band(t, nu)
             row[f"{quantity}_rmse"] = _rms(curve.mean(t, nu) - truth[nu])
             row[f"{quantity}_coverage"] = np.mean(((lower <= truth[nu]) & (truth[nu] <= upper))[np.isfinite(truth[nu])])
@@ -66,7 +76,7 @@ def compare(t: Any, y: Any, v: Any, truth: Any, options: dict[str, Any]) -> tupl
 
 
 def _curves(post: Posterior) -> dict[str, Curve]:
-    return {**post._rivals, "posterior": post}
+    return {**rivals(post), "posterior": post}
 
 
 def _held_out(data: Observations) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.backend_bases import FigureCanvasBase
 
-from bayes_vspline.bayes.posterior import DENSE_TAU2, sample
+from bayes_vspline.bayes.sampling import DENSE_TAU2, sample
 from bayes_vspline.cli.console import say
 from bayes_vspline.cli.describe import as_text
 from bayes_vspline.model.simulate import simulate
@@ -51,6 +51,6 @@ def run(out: str) -> None:
         panel.plot(t, truth, "--", color=VERMILION, lw=1.2, label="truth", zorder=5)
     axes[2].set_ylabel("velocity (m/s)")
     legend(axes[0])
-    with replacing(out) as scratch:
-        axes[0].figure.savefig(scratch, format=kind, dpi=110)
+    with replacing(out) as file:
+        axes[0].figure.savefig(file, format=kind, dpi=110)
     click.echo(f"Saved the figure as {out}")

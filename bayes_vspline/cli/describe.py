@@ -1,15 +1,19 @@
 """A fitted curve in words and tables, for the summary and the report."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import pandas as pd
 
-from bayes_vspline.bayes.checks import Checks, run_checks
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.units import split_unit
-from bayes_vspline.spline.curve import Curve
-from bayes_vspline.spline.spline import Spline
+from bayes_vspline.spline.curve import typical
+from bayes_vspline.spline.spline import Spline, extras
+from bayes_vspline.tracks.smoothing import Fitted
+
+if TYPE_CHECKING:
+    from bayes_vspline.bayes.checks import Checks
+    from bayes_vspline.bayes.posterior import Posterior
 
 
 class Findings(NamedTuple):
@@ -17,7 +21,7 @@ class Findings(NamedTuple):
 
     lines: list[str]
     tables: dict[str, pd.DataFrame]
-    checks: Checks | None
+    checks: "Checks | None"
 
 
 def as_text(table: pd.DataFrame) -> str:
@@ -25,29 +29,37 @@ def as_text(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.4g}".format)
 
 
-def findings(curve: Any, checked: bool) -> Findings:
+def findings(part: Fitted, checked: bool) -> Findings:
     """Describe a ``Spline`` or a ``Posterior``."""
+    curve = cast("Spline | Posterior", part.curve)
     if isinstance(curve, Spline):
-        values = {name: getattr(curve, name) for name in ("lam", "gamma", "sigma2", "beta", "edf")}
-        values |= {name: rho for name, rho in zip(("y_rho", "v_rho"), curve.rho, strict=True) if rho}
+        values = {name: getattr(curve, name) for name in ("lam", "gamma", "sigma2", "beta")} | extras(typical(curve))
+        values |= {"edf": curve.edf} if part.reception is None else {}
         tables = {"Hyperparameters": pd.DataFrame(values, ["estimate"]).T}
         lines = ["Hyperparameters: " + ", ".join(f"{name} = {value:.4g}" for name, value in values.items())]
     else:
         limit = curve.compare_to_limit()
         tables = {"Hyperparameters": curve.summary(), "Largest gaps to the closed-form limit": limit.table}
         lines = ["", as_text(tables["Hyperparameters"]), "", str(limit).splitlines()[0]]
-    checks = run_checks(curve._solver, curve._centre) if checked else None
-    if checks is not None:
-        lines += [checks.verdict, *(f"- {advice}" for advice in checks.table["advice"] if advice)]
-    return Findings(lines, tables, checks)
+    if not checked:
+        return Findings(lines, tables, None)
+    from bayes_vspline.bayes.checks import run_checks
+
+    checks = run_checks(*typical(curve)[:2])
+    return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)
 
 
-def page(file: str, layout: Layout, curve: Curve, found: Findings, summary: list[str], scores: bool = False) -> str:
+def page(file: str, layout: Layout, part: Fitted, found: Findings, summary: list[str], scores: bool = False) -> str:
     """The HTML report."""
     from bayes_vspline.report.page import render
 
     assert found.checks is not None
-    unit = split_unit(layout.axes[0], "length")[1] if layout.axes else None
-    units = ((unit.name if unit else "file units") if layout.axes else "m", "s" if curve._data.clock.dated else "time")
-    names = layout.axes or ["east", "north"]
-    return render(Path(file).name, curve, found.checks, summary, found.tables, scores, names=names, units=units)
+    assert part.curve is not None
+    unit = split_unit(part.names[0], "length")[1] if layout.axes else None
+    units = (
+        (unit.name if unit else "file units") if layout.axes else "m",
+        "s" if typical(part.curve).data.clock.dated else "time",
+    )
+    return render(
+        Path(file).name, part.curve, found.checks, summary, found.tables, scores, names=part.names, units=units
+    )

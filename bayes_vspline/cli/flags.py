@@ -27,10 +27,20 @@ def _rho(context: click.Context, parameter: click.Parameter, given: str | None) 
     return given if given in (None, "estimate") else click.FloatRange(-1, 1, True, True)(given, parameter, context)
 
 
+def _memory(context: click.Context, parameter: click.Parameter, given: str | None) -> float | str | None:
+    return (
+        given if given in (None, "estimate", "none") else click.FloatRange(0, min_open=True)(given, parameter, context)
+    )
+
+
 option = click.option
 results = _together(
     click.argument("file"),
-    option("--out", metavar="FILE", help="Write the table here, as .csv, .geojson or .gpx; else to standard output."),
+    option(
+        "--out",
+        metavar="FILE",
+        help="Write the table here, as .csv, .parquet, .geojson or .gpx; - or nothing is standard output.",
+    ),
     option("--report", metavar="FILE.html", help="Also write a page with the verdict, figures and tables."),
 )
 smoothing = _together(
@@ -49,11 +59,26 @@ model = _together(
         "--accuracy", type=float, metavar="METRES", help="One standard deviation on each axis, if the file has none."
     ),
     option(
-        "--drift-time", type=float, metavar="SECONDS", help="How slowly the receiver's error wanders.  [default: 60]"
+        "--drift-time",
+        type=float,
+        metavar="SECONDS",
+        help="How slowly the receiver's faster error wanders; estimated by default.",
     ),
     option("--rho", callback=_rho, metavar="RHO|estimate", help="Gaussian AR(1) errors, in place of --noise."),
-    option("--weights", type=click.Choice(["adaptive"]), help="Let the path bend more where it moves fast."),
-    option("--order", default=2, show_default=True, help="The derivative that is penalised; 3 adds acceleration."),
+    option(
+        "--memory",
+        callback=_memory,
+        metavar="SECONDS|estimate|none",
+        help="How long an acceleration lasts. Estimated under the receiver model.",
+    ),
+    option(
+        "--weights",
+        type=click.Choice(["estimate", "none", "adaptive"]),
+        help="A stiffness for each stretch of the path. Estimated under the receiver model.",
+    ),
+    option(
+        "--order", type=int, help="The derivative that is penalised, with no memory; 3 adds acceleration.  [default: 2]"
+    ),
     option("--engine", type=click.Choice(["statespace", "dense"]), default="statespace", show_default=True),
 )
 reading = _together(

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
-from dataclasses import fields
+from dataclasses import asdict, dataclass, fields, replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -16,109 +16,131 @@ from bayes_vspline.cli.console import say
 from bayes_vspline.files import writing
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.standard import Layout
-from bayes_vspline.spline.spline import fit
 from bayes_vspline.support.atomic import replacing, require_writable
 from bayes_vspline.support.errors import InputError, collect_warnings
+from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
+from bayes_vspline.tracks.account import noise_in_words
 from bayes_vspline.tracks.fleet import smooth_all
+from bayes_vspline.tracks.plan import Plan, Sampling, seconds_of
 from bayes_vspline.tracks.reading import read_tracks
-from bayes_vspline.tracks.smoothing import Plan, seconds_of, smooth_one
+from bayes_vspline.tracks.receiving import as_keywords, receive
+from bayes_vspline.tracks.smoothing import Fitted, plain_keywords, smooth_one
 from bayes_vspline.tracks.track import Track
 
-Flags = dict[str, Any]
+
+@dataclass(frozen=True)
+class Job:
+    """What the flags ask for."""
+
+    file: str
+    out: str | None  # None for standard output
+    report: str | None
+    track: str | None
+    truth: str | None
+    scheduler: str | None
+    reading: ReadOptions
+    plan: Plan
+
+    @classmethod
+    def from_flags(cls, flags: dict[str, Any]) -> "Job":
+        """Sort what Click has parsed. A command that lacks a flag leaves its default."""
+        reading, plan = (
+            {each.name: flags[each.name] for each in fields(kind) if each.name in flags} for kind in (ReadOptions, Plan)
+        )
+        plan["every"] = seconds_of(plan.get("every"))
+        if "draws" in flags:
+            plan["sampling"] = Sampling(flags["draws"], flags["chains"], flags["seed"], flags["tau2"], progressbar=True)
+        out = None if flags["out"] == "-" else flags["out"]
+        others = (flags.get(name) for name in ("report", "track", "truth", "scheduler"))
+        return cls(flags["file"], out, *others, ReadOptions(**reading), Plan(**plan))  # type: ignore[call-arg, arg-type]
 
 
-def smooth(flags: Flags, sampling: bool) -> None:
+def smooth(job: Job) -> None:
     """``fit`` or ``sample``."""
-    _require_safe_paths(flags)
-    table = _read(flags["file"], flags)
-    layout, vehicles = Layout(**table.attrs["layout"]), table["id"].nunique() if "id" in table else 1
-    if flags["out"]:
-        writing.writer_for(flags["out"], table)
-    plan = _plan(flags, sampling, progressbar=vehicles == 1)
-    with _executor(flags["scheduler"]) as executor, working("Fitting", shown=vehicles == 1 and not sampling):
-        result, curves = smooth_all(table, plan, executor, progressbar=True)
+    _require_safe_paths(job)
+    table, plan = _read(job.file, job), job.plan
+    layout, alone = Layout(**table.attrs["layout"]), "id" not in table or table["id"].nunique() == 1
+    if job.out:
+        writing.writer_for(job.out, table)
+    if plan.sampling:
+        plan = replace(plan, sampling=plan.sampling._replace(progressbar=alone))
+    with _executor(job.scheduler) as executor, working("Fitting", shown=alone and not plan.sampling):
+        result, parts = smooth_all(table, plan, executor, progressbar=True)
     summary, page = result.attrs["summary"], None
-    if sampling and any(line.startswith("Noise: Student-t") for line in summary):
-        summary.append("The posterior is conditional on the Student-t row weights that fit finds.")
-    if flags["report"] and not curves:
+    if job.report and not parts:
         longest = result["id"].value_counts().index[0]
         summary.append(f"The report shows the longest track, {longest}; choose another with --track.")
-        curves = smooth_one(table[table["id"] == longest], layout, plan).curves
+        parts = smooth_one(table[table["id"] == longest], layout, plan).parts
+    if parts and layout.axes and len(parts) > 1:
+        summary.append(f"What follows is for the first axis, {parts[0].names[0]}; choose another with --position.")
     with working("Checking the model"):
-        findings = describe.findings(curves[0], checked=sampling or bool(flags["report"])) if curves else None
-        if findings and flags["report"]:
-            page = describe.page(flags["file"], layout, curves[0], findings, summary)
-    _finish(flags, result, page, summary + (findings.lines if findings else []))
+        findings = describe.findings(parts[0], checked=bool(plan.sampling or job.report)) if parts else None
+        if findings and job.report:
+            page = describe.page(job.file, layout, parts[0], findings, summary)
+    _finish(job, result, page, summary + (findings.lines if findings else []))
 
 
-def compare(flags: Flags) -> None:
+def compare(job: Job) -> None:
     """``compare``."""
-    _require_safe_paths(flags)
-    if flags["out"] and writing.writer_for(flags["out"]) is not writing.write_csv:
-        raise InputError(f"cannot write {flags['out']}: the comparison is a .csv table")
-    table = _read(flags["file"], flags)
+    from bayes_vspline.bayes import tunings
+
+    _require_safe_paths(job)
+    if job.out and writing.writer_for(job.out) is not writing.write_csv:
+        raise InputError(f"cannot write {job.out}: the comparison is a .csv table")
+    table, plan = _read(job.file, job), job.plan
     layout, summary = Layout(**table.attrs["layout"]), table.attrs["summary"]
     if "id" in table and table["id"].nunique() > 1:
         longest = table["id"].value_counts().index[0]
         summary.append(f"Comparing on the longest track, {longest}; choose another with --track.")
         table = table[table["id"] == longest]
     track = Track(table, layout)
-    part, truth = track.parts[0], _truth(flags, track) if flags["truth"] else None
-    keywords, noise = _plan(flags, sampling=True, progressbar=True).keywords(track, part)
-
-    from bayes_vspline.bayes import tunings
-
+    part, truth, reception = track.parts[0], _truth(job, track), None
+    if plan.uses_receiver(geographic=not layout.axes):
+        _, tuned, reception = receive(track, part, plan)
+        y, v, keywords = as_keywords(tuned)
+    else:
+        y, v, keywords = part.y, part.v, plain_keywords(track, part, plan)
+    assert plan.sampling is not None
     with collect_warnings() as notes:
-        result, post = tunings.compare(track.t, part.y, part.v, truth, keywords)
-    summary += [f"Noise: {noise}", *(f"Warning: {note}" for note in notes)]
-    page = None
-    if flags["report"]:
-        findings = describe.findings(post, checked=True)
+        result, post = tunings.compare(
+            track.t, y, v, truth, keywords | plan.sampling._asdict() | {"engine": plan.engine}
+        )
+    fitted, page = Fitted(part.names, post, (), reception, part.y_sd is not None), None
+    summary += [f"Noise: {noise_in_words(fitted, layout, plan)}", *(f"Warning: {note}" for note in notes)]
+    if job.report:
+        findings = describe.findings(fitted, checked=True)
         findings.tables["Tunings"] = result
-        page = describe.page(flags["file"], layout, post, findings, summary, scores=True)
-    _finish(flags, result.reset_index(names="tuning"), page, [*summary, "", describe.as_text(result.T)])
+        page = describe.page(job.file, layout, fitted, findings, summary, scores=True)
+    _finish(job, result.reset_index(names="tuning"), page, [*summary, "", describe.as_text(result.T)])
 
 
-def _read(path: str, flags: Flags) -> pd.DataFrame:
+def _read(path: str, job: Job) -> pd.DataFrame:
     with collect_warnings() as doubts, working("Reading"):
-        table = read_tracks(path, **{field.name: flags[field.name] for field in fields(ReadOptions)})
+        table = read_tracks(path, **asdict(job.reading))
     table.attrs["summary"] += [f"Warning: {doubt}" for doubt in doubts]
-    if flags["track"] is None:
+    if job.track is None:
         return table
-    if "id" not in table or not (chosen := table["id"].astype(str) == flags["track"]).any():
-        raise InputError(f"{path} has no track with the id {flags['track']!r}")
-    table.attrs["summary"].append(f"Only track {flags['track']} is fitted: {chosen.sum():,} rows")
+    if "id" not in table or not (chosen := table["id"].astype(str) == job.track).any():
+        raise InputError(f"{path} has no track with the id {job.track!r}")
+    table.attrs["summary"].append(f"Only track {job.track} is fitted: {chosen.sum():,} rows")
     return table[chosen]
 
 
-def _truth(flags: Flags, track: Track) -> list[Any]:
+def _truth(job: Job, track: Track) -> list[Array] | None:
     """The true positions and velocities at the track's times, in its coordinates."""
-    table = _read(flags["truth"], flags | {"position": track.layout.axes or None, "track": None})
+    if job.truth is None:
+        return None
+    table = _read(job.truth, replace(job, reading=replace(job.reading, position=track.layout.axes or None), track=None))
     if "id" in table and "id" in track.rows:
         table = table[table["id"] == track.rows["id"].iloc[0]]
     rows = table.drop_duplicates("time").set_index("time").reindex(track.t).reset_index()
     if (track.layout.axes or ["lat"])[0] not in rows or not table["time"].isin(track.t).any():
-        raise InputError(f"{flags['truth']} has no positions at the times of {flags['file']}")
+        raise InputError(f"{job.truth} has no positions at the times of {job.file}")
     part = Track(rows, track.layout, getattr(track, "plane", None)).parts[0]
     if part.v is None:
-        raise InputError(f"{flags['truth']} has no velocities")
+        raise InputError(f"{job.truth} has no velocities")
     return [part.y, part.v]
-
-
-def _plan(flags: Flags, sampling: bool, progressbar: bool) -> Plan:
-    options = {name: flags[name] for name in ("weights", "order", "engine")}
-    method: Any = fit
-    if sampling:
-        with working("Loading PyMC"):
-            from bayes_vspline.bayes.posterior import sample
-        method = sample
-        options |= {name: flags[name] for name in ("draws", "chains", "tau2")}
-        options |= {"random_seed": flags["seed"], "progressbar": progressbar}
-    else:
-        options |= {name: flags[name] for name in ("criterion", "lam", "gamma")}
-    noise = {name: flags[name] for name in ("noise", "accuracy", "drift_time", "rho")}
-    return Plan(every=seconds_of(flags.get("every")), method=method, options=options, **noise)
 
 
 @contextmanager
@@ -138,25 +160,23 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
         yield client.get_executor(pure=False)
 
 
-def _require_safe_paths(flags: Flags) -> None:
-    paths = {f"--{name}": require_writable(flags[name]) for name in ("out", "report") if flags[name]}
-    paths |= {"the input": Path(flags["file"]).resolve()}
-    paths |= {"--truth": Path(flags["truth"]).resolve()} if flags.get("truth") else {}
+def _require_safe_paths(job: Job) -> None:
+    paths = {flag: require_writable(path) for flag, path in [("--out", job.out), ("--report", job.report)] if path}
+    paths |= {name: Path(path).resolve() for name, path in [("the input", job.file), ("--truth", job.truth)] if path}
     for (a, first), (b, second) in combinations(paths.items(), 2):
         if a != "the input" and (first == second or (first.is_file() and second.is_file() and first.samefile(second))):
             raise InputError(f"{a} would overwrite {b}, {second}; choose another name")
 
 
-def _finish(flags: Flags, table: pd.DataFrame, page: str | None, summary: list[str]) -> None:
+def _finish(job: Job, table: pd.DataFrame, page: str | None, summary: list[str]) -> None:
     """Write the results. The report takes its place only once the table is written too."""
     with ExitStack() as stack:
-        if page is not None:
-            stack.enter_context(replacing(flags["report"])).write_text(page, "utf-8", "replace")
-        if flags["out"]:
+        if job.report and page is not None:
+            stack.enter_context(replacing(job.report)).write(page.encode("utf-8", "replace"))
+        if job.out:
             with working("Writing"):
-                writing.write(table, flags["out"])
+                writing.write(table, job.out)
         else:
             writing.write_csv(table, sys.stdout.buffer)
             sys.stdout.buffer.flush()
-    written = [f"Wrote {flags[name]}" for name in ("out", "report") if flags[name]]
-    say("\n".join(summary + written))
+    say("\n".join(summary + [f"Wrote {path}" for path in (job.out, job.report) if path]))

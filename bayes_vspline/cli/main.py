@@ -1,7 +1,11 @@
 """The ``bayes-vspline`` command. Each subcommand imports what it needs, so that ``--help`` is instant."""
 
 import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
@@ -24,9 +28,7 @@ def command() -> None:
 @click.option(
     "--criterion",
     type=click.Choice(["reml", "gcv", "loocv"]),
-    default="reml",
-    show_default=True,
-    help="The score to tune by.",
+    help="The score to tune by. By default REML, guarded against taking noise for roughness.",
 )
 @click.option("--lam", type=float, help="Fix the smoothing parameter.")
 @click.option("--gamma", type=float, help="Fix the weight of the velocities.")
@@ -35,11 +37,11 @@ def command() -> None:
 def fit(**given: Any) -> None:
     """Smooth the tracks in FILE, with tuned hyperparameters.
 
-    FILE is a table, xlsx, GPX or NMEA file, and may be gzipped. The summary says how it was understood.
+    FILE is a table, xlsx, Parquet, JSON, GPX, TCX, FIT or NMEA file, and may be gzipped. The summary says how it was understood.
     """
-    from bayes_vspline.cli.jobs import smooth
+    from bayes_vspline.cli.jobs import Job, smooth
 
-    smooth(given, sampling=False)
+    smooth(Job.from_flags(given))
 
 
 @command.command()
@@ -50,9 +52,9 @@ def fit(**given: Any) -> None:
 @flags.reading
 def sample(**given: Any) -> None:
     """Smooth the tracks in FILE with the full posterior, and check the model."""
-    from bayes_vspline.cli.jobs import smooth
+    from bayes_vspline.cli.jobs import Job, smooth
 
-    smooth(given, sampling=True)
+    smooth(Job.from_flags(given))
 
 
 @command.command()
@@ -63,9 +65,9 @@ def sample(**given: Any) -> None:
 @flags.reading
 def compare(**given: Any) -> None:
     """Compare GCV, LOOCV, REML and the full posterior on the track in FILE."""
-    from bayes_vspline.cli.jobs import compare
+    from bayes_vspline.cli.jobs import Job, compare
 
-    compare(given)
+    compare(Job.from_flags(given))
 
 
 @command.command()
@@ -77,11 +79,27 @@ def demo(out: str) -> None:
     run(out)
 
 
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """Turn a request to terminate into an exit, so that scratch files are removed on the way out."""
+    names = ["SIGTERM", "SIGHUP"] if threading.current_thread() is threading.main_thread() else []
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, lambda received, frame: sys.exit(128 + received))
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
+
+
 def main(args: list[str] | None = None) -> None:
     """Run the command. Any failure is one line on standard error, and a status other than zero."""
     os.environ.setdefault("MPLBACKEND", "Agg")
     try:
-        command.main(args, "bayes-vspline", standalone_mode=False)
+        with _ending_cleanly():
+            command.main(args, "bayes-vspline", standalone_mode=False)
         return
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)

@@ -56,7 +56,7 @@ def geographic(columns: Columns, source: str, decimal: str, summary: Summary) ->
         if "course" in columns:
             values["v_east"], values["v_north"] = _components(speed, course, summary)
         else:
-            summary.say("Speed is not used: the file has no course")
+            values["speed"] = np.where(speed >= 0, speed, np.nan)
     values.pop("course", None)
     if "v_down" in values:
         values.setdefault("v_up", -values.pop("v_down"))

@@ -75,7 +75,7 @@ def _standardise(frame: pd.DataFrame, options: ReadOptions, summary: Summary) ->
         if tidy[name].isna().all():
             raise InputError(f"there are no positions in {columns.names[name]!r} ({summary.rows(len(tidy))})")
     layout = Layout(columns.axes, kind)
-    if not any(f"v_{axis}" in tidy for axis in columns.axes or ["east"]):
+    if not any(f"v_{axis}" in tidy for axis in columns.axes or ["east"]) and "speed" not in tidy:
         summary.say("No velocity: the positions are smoothed alone")
     summary.say(summary.rows(len(tidy)))
     tidy.attrs = {"summary": summary.lines, "layout": layout._asdict()}

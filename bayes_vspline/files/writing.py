@@ -1,4 +1,4 @@
-"""Results as CSV, GeoJSON or GPX. Ids and names stay text in each."""
+"""Results as CSV, Parquet, GeoJSON or GPX. Ids and names stay text in each."""
 
 import csv
 import gzip
@@ -6,8 +6,9 @@ import io
 import json
 import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -42,10 +43,11 @@ def writer_for(path: AnyPath, table: pd.DataFrame | None = None) -> Writer:
         ".geojson": _geojson,
         ".json": _geojson,
         ".gpx": _gpx,
+        ".parquet": _parquet,
     }
     if suffix not in writers:
-        raise InputError(f"cannot write {path}: the extension must be .csv, .geojson or .gpx")
-    if table is not None and writers[suffix] is not write_csv:
+        raise InputError(f"cannot write {path}: the extension must be .csv, .parquet, .geojson or .gpx")
+    if table is not None and writers[suffix] in (_geojson, _gpx):
         if table.attrs["layout"]["axes"]:
             raise InputError(f"cannot write {path}: {suffix} needs latitudes and longitudes; use .csv")
         if suffix == ".gpx" and table["time"].dtype.kind != "M":
@@ -56,9 +58,10 @@ def writer_for(path: AnyPath, table: pd.DataFrame | None = None) -> Writer:
 def write(table: pd.DataFrame, path: AnyPath) -> None:
     """Write atomically, and gzipped if the name ends in .gz."""
     writer = writer_for(path)
-    opener: Any = gzip.open if str(path).lower().endswith(".gz") else open
-    with replacing(path) as scratch, opener(scratch, "wb") as file:
-        writer(table, file)
+    with replacing(path) as file:
+        zipped = str(path).lower().endswith(".gz")
+        with gzip.GzipFile("", "wb", fileobj=file, mtime=0) if zipped else nullcontext(file) as stream:
+            writer(table, cast(IO[bytes], stream))
 
 
 def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
@@ -74,6 +77,14 @@ def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
     pyarrow.csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), file, options)
 
 
+def _parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
+    from pyarrow import parquet
+
+    table = table.astype({"id": str} if "id" in table else {})
+    table.attrs = {}
+    parquet.write_table(pa.Table.from_pandas(table, preserve_index=False), file)
+
+
 def _inert(text: str) -> str:
     return "'" + text if re.match(r"\s*[-=+@]|[\t\r]", text) and not re.fullmatch(r"-\d+", text) else text
 
@@ -83,13 +94,22 @@ def _printable(table: pd.DataFrame) -> pd.DataFrame:
     measured = (
         table.select_dtypes(float).columns.difference(["time", "id"]) if "lon" in table and "course" in table else []
     )
-    table = table.assign(**{name: table[name].round(9 if name in ("lat", "lon") else 4) for name in measured})
+    table = table.assign(**{name: _rounded(name, table[name]) for name in measured})
     table.attrs = {}
     if "time" in table and table["time"].dtype.kind == "M":
         times = table["time"].to_numpy("datetime64[ns]")
         unit: Any = next(u for u in ("s", "ms", "us", "ns") if (times.astype(f"datetime64[{u}]") == times).all())
         table["time"] = np.datetime_as_string(times, unit, "UTC")
     return table.astype({"id": str}) if "id" in table else table
+
+
+def _rounded(name: str, column: pd.Series) -> pd.Series:
+    """A standard deviation is rounded up, so that it never prints as zero."""
+    return (
+        np.ceil(column.clip(lower=1e-9) * 1e4) / 1e4
+        if name.endswith("_sd")
+        else column.round(9 if name in ("lat", "lon") else 4)
+    )
 
 
 def _geojson(table: pd.DataFrame, file: IO[bytes]) -> None:

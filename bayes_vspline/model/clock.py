@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, floats, require
+from bayes_vspline.support.inputs import Array, Times, floats, require
 
 SECOND = np.timedelta64(1, "s")
 
@@ -24,7 +24,7 @@ class Clock:
     dated: bool = False
 
     @classmethod
-    def start(cls, t: Any) -> tuple["Clock", Array]:
+    def start(cls, t: Times) -> tuple["Clock", Array]:
         """Return the clock that suits ``t``, and ``t`` by that clock."""
         times = _as_times("t", t)
         if times.ndim != 1:
@@ -34,9 +34,13 @@ class Clock:
             clock = cls(int(times.min().astype("datetime64[s]").astype(np.int64)), dated=True)
         return clock, clock.seconds(times)
 
-    def seconds(self, t: Any, name: str = "t") -> Array:
+    def seconds(self, t: Times, name: str = "t") -> Array:
         """Return times of any shape as floats."""
         times = _as_times(name, t)
+        if times.dtype.kind == "m":
+            if self.dated and times.size:
+                raise InputError(f"{name} holds durations, but the data's times were datetimes; add them to a datetime")
+            return times / SECOND
         if times.dtype.kind != "M":
             return times - self.epoch if self.epoch else times
         if times.size and not self.dated:
@@ -50,19 +54,27 @@ class Clock:
         return np.datetime64(self.epoch, "s") + np.round(seconds * 1e9).astype("timedelta64[ns]")
 
 
+def in_seconds(value: Any) -> Any:
+    """A duration as a number of seconds; anything else as it is."""
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    return value / SECOND if isinstance(value, np.timedelta64) else value
+
+
 def _as_times(name: str, t: Any) -> Array:
-    """Return a float or ``datetime64`` array with nothing missing."""
+    """Return a float, ``datetime64`` or ``timedelta64`` array with nothing missing."""
     if getattr(getattr(t, "dtype", None), "tz", None) is not None:
-        t = t.to_numpy(dtype="datetime64[ns]")
+        import pandas as pd
+
+        index = pd.DatetimeIndex(t.data if hasattr(t, "dims") and t.ndim else np.ravel(t) if not t.ndim else t)
+        t = index.tz_convert(None).to_numpy().reshape(t.shape)
     try:
         times = np.asarray(t)
         if times.dtype == object:
             times = _from_objects(times)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers or of datetimes: {error}") from None
-    if times.dtype.kind == "m":
-        times = times / SECOND
-    elif times.dtype.kind != "M":
+    if times.dtype.kind not in "mM":
         times = floats(name, t)
     require(name, np.isfinite(times), times, "a finite time in every row")
     return times

@@ -1,12 +1,13 @@
 """The errors of one kind of measurement."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from bayes_vspline.model.clock import in_seconds
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, floats, is_symbolic, positive, positives
+from bayes_vspline.support.inputs import Array, floats, is_symbolic, positive, positives, to_estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,15 +17,18 @@ class Noise:
     Parameters
     ----------
     scale : array, shape (n,) or (n, axes), optional
-        The relative standard deviation of each row.
+        The relative standard deviation of each row. ``VSplineNormal`` also takes a scalar or a tensor.
     precision : array, shape (n, n), optional
         The paper's W or U: the inverse of the errors' relative covariance. Dense engine only.
     rho : float or "estimate"
-        AR(1) correlation from row to row in time order, with unit marginal variance.
+        AR(1) correlation from one observed value to the next, with unit marginal variance.
     dof : float, optional
         Degrees of freedom of Student-t errors; 4 is a good choice against outliers.
-    drift : (sd, timescale), optional
-        An Ornstein–Uhlenbeck error added to the rest, in the units of the data and of time.
+    drift : (sd, timescale), a list of those, or "estimate", optional
+        Ornstein–Uhlenbeck errors added to the rest, in the units of the data and of time. Only a drift
+        of ``v`` can be estimated.
+    lag, factor : float or "estimate"
+        For ``v``, which then reads factor · f′(t − lag). A lag may be a duration.
 
     Examples
     --------
@@ -36,11 +40,13 @@ class Noise:
     precision: Any = None
     rho: Any = 0.0
     dof: float | None = None
-    drift: tuple[float, float] | None = None
+    drift: Any = None
+    lag: Any = field(default=0.0, kw_only=True)
+    factor: Any = field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
         checks = {
-            "scale": lambda scale: positives("scale", scale).copy(),
+            "scale": lambda scale: scale if is_symbolic(scale) else positives("scale", scale).copy(),
             "precision": _precision,
             "dof": lambda dof: positive("dof", dof),
             "drift": _drift,
@@ -49,6 +55,10 @@ class Noise:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(getattr(self, name)))
         object.__setattr__(self, "rho", _rho(self.rho))
+        if not to_estimate(self.lag):
+            object.__setattr__(self, "lag", _lag(self.lag))
+        if not (to_estimate(self.factor) or is_symbolic(self.factor)):
+            object.__setattr__(self, "factor", positive("factor", self.factor))
         if self.precision is not None and self.linked:
             raise InputError("give precision or rho, not both: each sets the correlation between rows")
         if self.dof is not None and (self.linked or self.precision is not None):
@@ -64,19 +74,48 @@ class Noise:
         """Whether the errors of different rows are independent."""
         return not self.linked and self.precision is None and self.drift is None
 
+    @property
+    def drifts(self) -> tuple[tuple[float, float], ...]:
+        """The drifts as pairs. One that is to be estimated has unit size and timescale, for ``Parameters`` to scale."""
+        if self.drift is None or to_estimate(self.drift):
+            return () if self.drift is None else ((1.0, 1.0),)
+        return self.drift if isinstance(self.drift[0], tuple) else (self.drift,)
+
+    @property
+    def direct(self) -> bool:
+        """Whether the channel has neither a lag nor a factor."""
+        return isinstance(self.factor, float) and (self.lag, self.factor) == (0, 1)
+
 
 def _rho(rho: Any) -> Any:
-    if is_symbolic(rho) or (isinstance(rho, str) and rho == "estimate"):
+    if is_symbolic(rho) or to_estimate(rho):
         return rho
     if isinstance(rho, str) or np.ndim(rho) or not abs(floats("rho", rho)) < 1:
         raise InputError(f"rho must lie strictly between -1 and 1, or be 'estimate', not {rho!r}")
     return float(rho)
 
 
-def _drift(drift: Any) -> tuple[float, float]:
-    if floats("drift", drift).shape != (2,):
-        raise InputError(f"drift must be a pair (standard deviation, timescale), not {drift!r}")
-    return positive("drift's standard deviation", drift[0]), positive("drift's timescale", drift[1])
+def _drift(drift: Any) -> Any:
+    if to_estimate(drift):
+        return drift
+    pairs = np.empty(0) if isinstance(drift, str) else floats("drift", drift)
+    if pairs.shape[-1:] != (2,) or pairs.ndim > 2 or not pairs.size:
+        raise InputError(
+            f"drift must be a pair (standard deviation, timescale), a list of pairs or 'estimate', not {drift!r}"
+        )
+    checked = tuple(
+        (positive("drift's standard deviation", sd), positive("drift's timescale", timescale))
+        for sd, timescale in pairs.reshape(-1, 2).tolist()
+    )
+    return checked if pairs.ndim == 2 else checked[0]
+
+
+def _lag(lag: Any) -> float:
+    if is_symbolic(lag) or isinstance(lag, str) or not np.isfinite(value := floats("lag", in_seconds(lag))).all():
+        raise InputError(f"lag must be a finite number or 'estimate', not {lag!r}")
+    if value.ndim:
+        raise InputError("lag must be one number, not an array")
+    return float(value)
 
 
 def _precision(precision: Any) -> Array:

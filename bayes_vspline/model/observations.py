@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bayes_vspline.model.clock import Clock
+from bayes_vspline.model.clock import Clock, in_seconds
 from bayes_vspline.model.noise import Noise
+from bayes_vspline.model.state import State
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, floats, require, whole
+from bayes_vspline.support.inputs import Array, Times, floats, is_symbolic, positive, require, to_estimate, whole
 
 CHANNELS = ("y", "v")
 
@@ -29,11 +31,52 @@ class Observations:
     clock: Clock
     flat: bool  # whether the caller's y had shape (n,)
     row_weights: Array | None = None  # (rows, 2); Student-t weights, already part of `precision`
+    memory: float | str | None = None  # as given
+    learns_weights: bool = False  # whether `roughness` is estimated
+    doubt: Array | None = None  # (rows + 1,); a learnt roughness's posterior mean over its mode
+    drift_rates: Array | None = None  # (rows + 1, 2); like `roughness`, for each channel's first drift
+    small_lag: bool = False  # whether v reads f′ − lag·f″, which needs no rows of its own
+    step_rows: Array | None = None  # (rows,); where AR(1) errors step even without a value, as in files of format 1
+    worth: Array | None = None  # (rows, 2); multiplies `precision` while the noise is learnt, to skip repeats
+    names: tuple[str, ...] | None = None  # of the axes, if the caller's y had any
+    origin: float | None = None  # where τ² applies to the data as they are; see start_variance
+
+    @cached_property
+    def state(self) -> State:
+        """The parts of the model."""
+        return State(self.order, self.memory is not None, self.noise, self.small_lag, self.drift_rates is not None)
+
+    @property
+    def derivatives(self) -> int:
+        """How many of f, f′, … have a finite variance."""
+        return self.order + (self.memory is not None)
+
+    @cached_property
+    def rates(self) -> Array:
+        """``roughness`` and any ``drift_rates``, as columns."""
+        columns = self.roughness[:, None]
+        return np.ascontiguousarray(columns if self.drift_rates is None else np.hstack([columns, self.drift_rates]))
+
+    @cached_property
+    def steps(self) -> Array:
+        """The values after which an AR(1) error steps, shaped like ``values``."""
+        seen = self.precision > 0
+        return seen if self.step_rows is None else seen | self.step_rows[:, None]
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The time from each row to the next; zero for the last."""
+        return np.diff(self.t, append=self.t[-1])
 
     @cached_property
     def counts(self) -> tuple[int, int]:
         """The numbers of observed positions and velocities."""
         return int(np.count_nonzero(self.precision[..., 0])), int(np.count_nonzero(self.precision[..., 1]))
+
+    @cached_property
+    def axes_seen(self) -> Array:
+        """On how many axes each channel has a value, shape (2, rows)."""
+        return sum((axis > 0).T.astype(float) for axis in self.precision) + np.zeros((2, 1))
 
     @cached_property
     def used(self) -> Array:
@@ -49,6 +92,11 @@ class Observations:
     def axes(self) -> int:
         """The number of axes."""
         return len(self.values)
+
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """The caller's, or else y or y0, y1, …"""
+        return self.names or (("y",) if self.axes == 1 else tuple(f"y{i}" for i in range(self.axes)))
 
     @property
     def has_velocity(self) -> bool:
@@ -72,8 +120,18 @@ class Observations:
         return np.nanmean(y, axis=1), float(np.sqrt(np.nanvar(y, axis=1).mean())) or 1.0
 
     def start_variance(self, tau2: float) -> Array:
-        """Prior variances of f, f′, … at the first time, for τ² on standardised data with time in [0, 1]."""
+        """Prior variances of f, f′, …
+
+        Without an ``origin`` they hold at the first time, and τ² is for standardised data with time in [0, 1].
+        """
+        if self.origin is not None:
+            return np.full(self.order, tau2)
         return tau2 * (self.standard[1] / self.span ** np.arange(self.order)) ** 2
+
+    @property
+    def start_mean(self) -> Array:
+        """Each axis's prior mean of f, under a finite τ²."""
+        return self.standard[0] if self.origin is None else np.zeros(self.axes)
 
     def centred(self) -> Array:
         """``values`` with each axis's mean position taken off."""
@@ -94,6 +152,69 @@ class Observations:
         change = row_weights if self.row_weights is None else row_weights / self.row_weights
         return replace(self, precision=self.precision * change, row_weights=row_weights)
 
+    def for_learning(self) -> "Observations":
+        """The rows that say something about the noise."""
+        return self if self.worth is None else replace(self, precision=self.precision * self.worth, worth=None)
+
+    def take(self, rows: Array) -> "Observations":
+        """Some of the rows, in order."""
+        gaps = np.append(rows, -1)
+        return replace(
+            self,
+            t=self.t[rows],
+            values=self.values.take(rows, axis=1),
+            precision=self.precision.take(rows, axis=1),
+            roughness=self.roughness[gaps],
+            source_row=self.source_row[rows],
+            row_weights=None if self.row_weights is None else self.row_weights[rows],
+            step_rows=None if self.step_rows is None else self.step_rows[rows],
+            worth=None if self.worth is None else self.worth[rows],
+            doubt=None if self.doubt is None else self.doubt[gaps],
+            drift_rates=None if self.drift_rates is None else self.drift_rates[gaps],
+        )
+
+    def axis(self, index: int) -> "Observations":
+        """One of the axes."""
+        return replace(self, values=self.values[index : index + 1], precision=self.precision[index : index + 1])
+
+    def with_rows_at(self, times: Array) -> tuple["Observations", Array]:
+        """Add an empty row for each of ``times`` that has none, and return the row of each."""
+        new = np.unique(times[self.t.take(np.searchsorted(self.t, times), mode="clip") != times])
+        if not len(new):
+            return self, np.searchsorted(self.t, times)
+        longer = self.spread(np.concatenate([self.t, new]))[0]
+        return longer, np.searchsorted(longer.t, times)
+
+    def spread(self, times: Array, v_at: Array | None = None) -> tuple["Observations", Array]:
+        """The track on more rows, of which the first are its own; ``v_at`` moves the velocities to others.
+
+        Also returns where each of ``times`` went.
+        """
+        order, count = np.argsort(times, kind="stable"), len(self.t)
+        place = np.empty(len(times), int)
+        place[order] = np.arange(len(times))
+        rows = place[:count], place[:count] if v_at is None else place[v_at]
+        values, precision = np.zeros((2, self.axes, len(times), 2))
+        source_row = np.zeros(len(times), int)
+        for c in range(2):
+            values[:, rows[c], c], precision[:, rows[c], c] = self.values[..., c], self.precision[..., c]
+            source_row[rows[c]] = self.source_row
+        gaps = np.append(0, np.cumsum(order < count))
+        longer = replace(
+            self,
+            t=times[order],
+            values=values,
+            precision=precision,
+            roughness=self.roughness[gaps],
+            source_row=source_row,
+            row_weights=None,
+            worth=None,
+            doubt=None,
+            step_rows=None if self.step_rows is None else np.append(self.step_rows, False)[np.minimum(order, count)],
+            drift_rates=None if self.drift_rates is None else self.drift_rates[gaps],
+        )
+        return longer, place
+
     def excerpt(self, size: int, blocks: int = 20) -> "Observations":
         """About ``size`` rows in unbroken blocks spread over the track, or all rows if that saves little."""
         if len(self.t) < 2 * size:
@@ -101,26 +222,19 @@ class Observations:
         used, length = np.flatnonzero(self.used), size // blocks
         starts = np.linspace(0, max(len(used) - length, 0), blocks).astype(int)
         rows = np.unique(used.take(starts[:, None] + np.arange(length), mode="clip"))
-        part = replace(
-            self,
-            t=self.t[rows],
-            values=self.values.take(rows, axis=1),
-            precision=self.precision.take(rows, axis=1),
-            roughness=self.roughness[np.append(rows, -1)],
-            source_row=self.source_row[rows],
-            row_weights=None if self.row_weights is None else self.row_weights[rows],
-        )
+        part = self.take(rows)
         # A channel that is seldom observed may be all but absent from the blocks.
         thin = np.count_nonzero(part.precision, axis=1) < length
         return self if any(self.precision[axis, :, c].any() for axis, c in np.argwhere(thin)) else part
 
 
 def observe(
-    t: Any,
-    y: Any,
-    v: Any = None,
+    t: Times,
+    y: ArrayLike,
+    v: ArrayLike | None = None,
     *,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
+    memory: float | str | None = None,
     y_noise: Noise | None = None,
     v_noise: Noise | None = None,
     order: int = 2,
@@ -129,6 +243,7 @@ def observe(
     """Check a user's arrays and sort them by time."""
     order = whole("order", order, 1)
     clock, times = Clock.start(t)
+    memory, v, names = check_memory(memory, order), _in_the_columns_of(y, v), _names(y)
     y = _channel("y", y, len(times))
     given = [y] if v is None else [y, _channel("v", v, len(times))]
     if given[-1].shape != y.shape:
@@ -141,6 +256,8 @@ def observe(
     source_row = np.arange(len(times)) if in_order else np.argsort(times, kind="stable")
     sort: Any = slice(None) if in_order else source_row
     noise = [check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)]
+    if any(is_symbolic(value) for each in noise for value in (each.scale, each.rho, each.factor)):
+        raise InputError("a Noise with a tensor is for VSplineNormal; here, give numbers or 'estimate'")
     values = np.zeros((y.size // len(y), len(y), 2))
     precision = np.zeros(values.shape)
     for c, channel in enumerate(given):
@@ -155,7 +272,26 @@ def observe(
     times = np.array(times[sort])
     require_determined(times, precision, order)
     rough = roughness(weights, times, y.reshape(len(y), -1)[sort].T)
-    return Observations(times, values, precision, rough, source_row, (noise[0], noise[1]), order, clock, y.ndim == 1)
+    columns = times, values, precision, rough, source_row
+    model = (noise[0], noise[1]), order, clock, y.ndim == 1
+    return Observations(*columns, *model, memory=memory, learns_weights=to_estimate(weights), names=names)
+
+
+def check_memory(memory: Any, order: int) -> Any:
+    """Return None, a timescale, "estimate" or a tensor."""
+    if memory is None:
+        return None
+    if order != 2:
+        raise InputError(f"memory runs from order 2 to order 3, so it cannot go with order={order}; leave order out")
+    if to_estimate(memory) or is_symbolic(memory):
+        return memory
+    try:
+        return positive("memory", in_seconds(memory))
+    except InputError:
+        raise InputError(
+            f"memory must be a positive timescale or 'estimate', not {memory!r}; "
+            "leave it out for no memory, or give order=3 for an endless one"
+        ) from None
 
 
 def check_noise(name: str, noise: Noise | None, shape: tuple[int, ...]) -> Noise:
@@ -164,11 +300,30 @@ def check_noise(name: str, noise: Noise | None, shape: tuple[int, ...]) -> Noise
         return Noise()
     if not isinstance(noise, Noise):
         raise InputError(f"{name} must be a Noise, not {type(noise).__name__}")
-    if noise.scale is not None and noise.scale.shape not in (shape, shape[:1]):
+    if name == "y_noise" and not noise.direct:
+        raise InputError("lag and factor describe the velocities; give them in v_noise")
+    if name == "y_noise" and to_estimate(noise.drift):
+        raise InputError("a drift of y cannot be told from the path, so it cannot be estimated; give (sd, timescale)")
+    if isinstance(noise.scale, np.ndarray) and noise.scale.shape not in (shape, shape[:1]):
         raise InputError(f"{name}: scale must have one entry a row, {shape}, not {noise.scale.shape}")
     if noise.precision is not None and len(noise.precision) != shape[0]:
         raise InputError(f"{name}: precision must be {shape[0]} by {shape[0]}, not {noise.precision.shape}")
     return noise
+
+
+def _names(y: Any) -> tuple[str, ...] | None:
+    if hasattr(y, "columns"):
+        return tuple(map(str, y.columns))
+    return (y.name,) if isinstance(getattr(y, "name", None), str) and np.ndim(y) == 1 else None
+
+
+def _in_the_columns_of(y: Any, v: Any) -> Any:
+    """Frames with the same column names are paired by name."""
+    if hasattr(y, "columns") and hasattr(v, "columns"):
+        names = list(y.columns)
+        if len(set(names)) == len(names) == len(v.columns) and set(names) == set(v.columns):
+            return v[names]
+    return v
 
 
 def _channel(name: str, value: Any, rows: int) -> Array:

@@ -48,3 +48,11 @@ def _measure(data: Observations) -> Scales:
     y, v = (float(np.median(p[p > 0])) if p.any() else 1.0 for p in data.precision.T)
     roughness = float(np.exp(np.log(data.roughness).mean()))
     return Scales(float(step), roughness, (y, v), (float(spread[0]), float(spread[1])), exact)
+
+
+def scatter(data: Observations, c: int) -> float:
+    """A robust size of a channel's second differences, scaled to equal the standard deviation of white noise."""
+    bends = np.abs(
+        np.concatenate([np.diff(x[p > 0], 2) for x, p in zip(data.values[..., c], data.precision[..., c], strict=True)])
+    )
+    return float(np.median(bends[bends > 0]) / (0.6745 * np.sqrt(6))) if bends.any() else measure(data).spread[c]

@@ -17,8 +17,11 @@ def roughness(weights: Any, t: Array, y: Array | None = None) -> Any:
     if weights is None:
         return np.ones(len(t) + 1)
     if isinstance(weights, str) and y is not None:
-        one_of("weights", weights, ["adaptive"])
+        if one_of("weights", weights, ["adaptive", "estimate"]) == "estimate":
+            return np.ones(len(t) + 1)
         weights = adaptive(t, y)
+    if isinstance(weights, str):
+        raise InputError(f"weights={weights!r} is for fit and sample; here, give the weights or a prior for them")
     if not is_symbolic(weights):
         weights = positives("weights", weights)
     if weights.ndim != 1:

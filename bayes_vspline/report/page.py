@@ -1,6 +1,7 @@
-"""The self-contained HTML report."""
+"""The self-contained HTML report, and a result's card in a notebook."""
 
 import base64
+import html
 import io
 import warnings
 from importlib.resources import files
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.bayes.checks import Checks
-from bayes_vspline.spline.curve import Curve
+from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.spline.spline import Spline
 
 _CAPTIONS = {
@@ -35,7 +36,7 @@ def render(
     **labels: Any,
 ) -> str:
     """The page: the verdict, then figures and tables. ``labels`` are the names and units for ``plot``."""
-    kinds = ["path", *["plan"] * (curve._data.axes > 1), "checks"]
+    kinds = ["path", *["plan"] * (typical(curve).data.axes > 1), "checks"]
     if not isinstance(curve, Spline):
         kinds += ["hyperparameters", "limit", *["scores"] * scores]
     template = jinja2.Template(files(__package__).joinpath("page.html").read_text("utf-8"), autoescape=True)
@@ -51,6 +52,15 @@ def render(
             for name, table in {"Model checks": passed, **tables}.items()
             if not table.empty
         },
+    )
+
+
+def card(curve: Curve, table: pd.DataFrame) -> str:
+    """A result as a notebook shows it."""
+    notes = "".join(f"<li>{html.escape(note)}</li>" for note in curve.notes)
+    return (
+        f"<div><b>{html.escape(repr(curve))}</b>{table.to_html(border=0, float_format='{:.4g}'.format)}<ul>{notes}</ul>"
+        f'<img alt="{_CAPTIONS["path"]}" style="max-width: 40rem" src="data:image/png;base64,{_png(curve, "path", {})}"></div>'
     )
 
 

@@ -1,14 +1,15 @@
 """Figures of the path: against time, and from above."""
 
-from typing import Any
+from collections.abc import Callable
 
 import matplotlib.dates
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from scipy.stats import chi2
 
-from bayes_vspline.report.style import AXIS_COLOURS, BLUE, GREY, ORANGE, VERMILION, Labels, legend, panels
-from bayes_vspline.spline.curve import Curve
+from bayes_vspline.report.style import AXIS_COLOURS, BLUE, GREY, ORANGE, VERMILION, Labels, Panels, legend, panels
+from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.spline.robust import outliers
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
@@ -16,9 +17,9 @@ from bayes_vspline.support.inputs import Array
 _GRID, _POINTS, _ELLIPSES = 1200, 4000, 40
 
 
-def path(curve: Curve, ax: Any, labels: Labels) -> Any:
+def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     """A column for each axis: position, position about its mean, and velocity. One given Axes gets the positions."""
-    data = curve._data
+    data = typical(curve).data
     grid = np.linspace(data.t[0], data.t[-1], _GRID)
     views = [(0, False), (0, True), (1, False)][: 2 + (data.order > 1)]
     alone = ax is not None and np.size(ax) == 1
@@ -54,22 +55,22 @@ def path(curve: Curve, ax: Any, labels: Labels) -> Any:
     return axes[0, 0] if alone else axes
 
 
-def plan(curve: Curve, ax: Any, labels: Labels) -> Any:
+def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     """The first two axes from above, with 95% ellipses that are enlarged if they would not show."""
-    data = curve._data
+    data = typical(curve).data
     if data.axes < 2:
         raise InputError("a plan view needs a track with two axes")
     panel, shown = panels(ax, 1, 1, (7, 6))[0, 0], _shown(len(data.t))
-    line = curve.mean(data.clock.labels(np.linspace(data.t[0], data.t[-1], 10 * _GRID)))[:, :2]
+    line = _by_axis(curve, curve.mean(data.clock.labels(np.linspace(data.t[0], data.t[-1], 10 * _GRID))))[:2].T
     fixes = data.with_gaps()[:2, shown, 0]
     _scatter(panel, fixes[0], fixes[1], outliers(data)[shown, 0], data.n)
     panel.plot(*line.T, color=BLUE, lw=1.1, label="mean")
     panel.plot(*line[0], "D", color="black", ms=5, label="start")
 
     times = data.clock.labels(np.linspace(data.t[0], data.t[-1], _ELLIPSES))
-    sizes = 2 * np.sqrt(chi2.ppf(0.95, 2)) * curve.std(times)[:, :2]
+    sizes = 2 * np.sqrt(chi2.ppf(0.95, 2)) * _by_axis(curve, curve.std(times))[:2].T
     zoom = 10 ** np.floor(np.log10(max(0.06 * np.ptp(line, axis=0).max() / max(np.median(sizes), 1e-300), 1)))
-    for i, (centre, size) in enumerate(zip(curve.mean(times)[:, :2], zoom * sizes, strict=True)):
+    for i, (centre, size) in enumerate(zip(_by_axis(curve, curve.mean(times))[:2].T, zoom * sizes, strict=True)):
         label = "_" if i else "95% region" + f", enlarged {zoom:g}×" * int(zoom > 1)
         panel.add_patch(Ellipse(centre, *size, facecolor=ORANGE, edgecolor=ORANGE, alpha=0.4, label=label))
     for i, setter in enumerate((panel.set_xlim, panel.set_ylim)):
@@ -86,10 +87,10 @@ def _shown(rows: int) -> Array:
 
 
 def _by_axis(curve: Curve, values: Array) -> Array:
-    return values.reshape(-1, curve._data.axes).T
+    return values.reshape(-1, typical(curve).data.axes).T
 
 
-def _scatter(panel: Any, x: Array, y: Array, marked: Array, rows: int) -> None:
+def _scatter(panel: Axes, x: Array, y: Array, marked: Array, rows: int) -> None:
     if not np.isnan(y).all():
         label = "data" if rows <= _POINTS else f"data ({_POINTS:,} of {rows:,} rows)"
         panel.plot(x[~marked], y[~marked], ".", color=GREY, ms=5 if rows < 300 else 2, alpha=0.6, mew=0, label=label)
@@ -97,7 +98,7 @@ def _scatter(panel: Any, x: Array, y: Array, marked: Array, rows: int) -> None:
         panel.plot(x[marked], y[marked], "x", color=VERMILION, ms=3, mew=0.7, label="outlier")
 
 
-def _limit(setter: Any, fitted: Array, seen: Array) -> None:
+def _limit(setter: Callable[[float, float], object], fitted: Array, seen: Array) -> None:
     """Show the fit and the data, but let no wild value squash them."""
     seen, (low, high) = seen[~np.isnan(seen)], (fitted.min(), fitted.max())
     if seen.size:

@@ -1,9 +1,10 @@
 """What the figures share: colours, labels and axes."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
@@ -12,8 +13,11 @@ from bayes_vspline.support.inputs import Array
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
 AXIS_COLOURS = (BLUE, VERMILION, GREEN, ORANGE)
 CHOICES = {"reml": (VERMILION, "o", "-"), "gcv": (GREEN, "s", "--"), "loocv": (ORANGE, "^", ":")}
-SYMBOLS = {"sigma2": "σ²", "beta": "β", "gamma": "γ", "lam": "λ", "y_rho": "ρ of y", "v_rho": "ρ of v"}
+SYMBOLS = {"sigma2": "σ²", "beta": "β", "gamma": "γ", "lam": "λ", "memory": "memory"}
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+Panels: TypeAlias = Any  # Matplotlib's Axes, or an array of them
 
 
 class Labels(NamedTuple):
@@ -31,6 +35,7 @@ class Labels(NamedTuple):
         """A symbol with its unit."""
         span = self.time + (str(2 * order - 1).translate(_RAISED) if order > 1 else "")
         units = {"sigma2": f"{self.length}²", "beta": f"{self.length}²/{span}", "gamma": f"{self.time}²", "lam": span}
+        units["memory"] = self.time
         return f"{SYMBOLS[name]} ({units[name]})" if name in units else SYMBOLS[name]
 
 
@@ -39,7 +44,7 @@ def literal(text: str) -> str:
     return str(text).replace("$", r"\$")
 
 
-def panels(ax: Any, rows: int, columns: int, size: tuple[float, float], **options: Any) -> Array:
+def panels(ax: Panels | None, rows: int, columns: int, size: tuple[float, float], **options: Any) -> Array:
     """The user's axes as a grid, or new ones, each of this size in inches."""
     if ax is None:
         figsize = size[0] * columns, size[1] * rows
@@ -49,6 +54,6 @@ def panels(ax: Any, rows: int, columns: int, size: tuple[float, float], **option
     return np.reshape(ax, (rows, columns))
 
 
-def legend(ax: Any, **options: Any) -> None:
+def legend(ax: Axes, **options: Any) -> None:
     """A small legend."""
     ax.legend(fontsize="small", framealpha=0.85, **options)

@@ -2,23 +2,23 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import Array, Number
 
 
 class Evidence(NamedTuple):
     """The log-likelihood is −(dof·log 2π + log_det + misfit)/2."""
 
-    log_det: Any
-    misfit: Any
+    log_det: Number
+    misfit: Number
 
     @property
-    def deviance(self) -> Any:
+    def deviance(self) -> Number:
         """−2 × the log-likelihood, up to a constant."""
         return self.log_det + self.misfit
 
@@ -26,36 +26,45 @@ class Evidence(NamedTuple):
 class CrossSums(NamedTuple):
     """Sums over the rows that have a position, from which GCV and LOOCV follow."""
 
-    yy: Any  # products of the whitened residuals of y and v
-    yv: Any
-    vv: Any
-    free_y: Any  # tr(I − S)
-    y_by_v: Any  # tr(γT); this and the next two are over rows that also have a velocity
-    v_by_y: Any  # tr(U), for the paper's smoother block U
-    free_v: Any  # tr(I − γV)
-    left_out: Any  # weighted squares of the leave-one-out position errors
+    yy: Number  # products of the whitened residuals of y and v
+    yv: Number
+    vv: Number
+    free_y: Number  # tr(I − S)
+    y_by_v: Number  # tr(γT); this and the next two are over rows that also have a velocity
+    v_by_y: Number  # tr(U), for the paper's smoother block U
+    free_v: Number  # tr(I − γV)
+    left_out: Number  # weighted squares of the leave-one-out position errors
 
 
 class Smoothed(NamedTuple):
     """The posterior at the rows."""
 
-    mean: Array  # (axes, rows, order), of f, f′, …
-    variance: Array  # (axes, rows, order)
-    pull: Array  # (axes, rows, order); Σ Tᵀ(c, b)/β over later rows, carried to the next row
-    error: Array  # (axes, rows, 2); the mean square of each value's error, less its drift
+    mean: Array  # (axes, rows, derivatives), of f, f′, …
+    variance: Array  # likewise
+    r: Array  # likewise; Durbin and Koopman's r for the gap after each row, which is Σ Tᵀ(c, b)/β over later rows
+
+
+class Disturbances(NamedTuple):
+    """How large one source of noise turned out, summed over the axes. Arrays have shape (sources, rows).
+
+    Under the model a ``square`` has the mean ``freedom``, so their ratio rescales that source's variance.
+    """
+
+    square: Array
+    freedom: Array
 
 
 class Influence(NamedTuple):
     """Each row against all the others. Entries for missing values are zero."""
 
-    pull: Array  # (axes, rows, 2); the paper's (c, b)/β
-    precision: Array  # (axes, rows, 2, 2); of (y, v) given the other rows
-    hat: Array  # (axes, rows, 2, 2); the change in (f, f′) for a unit change in (y, v)
+    u: Array  # (axes, rows, 2); Durbin and Koopman's smoothing errors, which are the paper's (c, b)/β
+    precision: Array  # (axes, rows, 2, 2); their D: the precision of (y, v) given the other rows
+    hat: Array  # (axes, rows, 2, 2); the change in the path's share of (y, v) for a unit change in (y, v)
 
     def left_out(self, seen: Array) -> tuple[Array, Array]:
         """Each row's (y, v) less their prediction from the others, and the log-density of that."""
         yy, vv = (self.precision[..., c, c] + ~seen[..., c] for c in range(2))
-        yv, y, v = self.precision[..., 0, 1], self.pull[..., 0], self.pull[..., 1]
+        yv, y, v = self.precision[..., 0, 1], self.u[..., 0], self.u[..., 1]
         det = yy * vv - yv * yv
         with np.errstate(divide="ignore", invalid="ignore"):  # the others may not determine the row
             residual = np.stack([vv * y - yv * v, yy * v - yv * y], axis=-1) / det[..., None]
@@ -66,15 +75,23 @@ class Influence(NamedTuple):
 class Solver(ABC):
     """One track on one engine. ``times`` are sorted and by the track's clock."""
 
-    name: ClassVar[str]
+    name: str
 
     def __init__(self, data: Observations) -> None:
         self.data = data
 
     @property
     def fast(self) -> bool:
-        """Whether batches of parameters cost far less than their sets one by one."""
+        """Whether the two-state filter applies, for which scores and gradients cost far less."""
         return False
+
+    def on(self, data: Observations) -> "Solver":
+        """The same engine on another track."""
+        return self if data is self.data else type(self)(data)
+
+    def aligned(self, p: Parameters) -> "Solver":
+        """A solver that has each value on a row at the time that it measures."""
+        return self
 
     @abstractmethod
     def evidence(self, p: Parameters) -> Evidence:
@@ -83,6 +100,10 @@ class Solver(ABC):
     @abstractmethod
     def smooth(self, p: Parameters) -> Smoothed:
         """The posterior at the rows."""
+
+    @abstractmethod
+    def disturbances(self, p: Parameters) -> tuple[Disturbances, Disturbances]:
+        """Of the own errors of y and v in each row, and of each column of ``data.rates`` in the gap after it."""
 
     @abstractmethod
     def moments(self, p: Parameters, times: Array, nu: int) -> tuple[Array, Array]:
@@ -108,6 +129,30 @@ class Solver(ABC):
     def simulate(self, p: Parameters, rng: np.random.Generator, path: bool) -> Array:
         """New errors, NaN where a value is missing; with ``path``, added to a prior path that starts at zero."""
 
+    def fitted(self, p: Parameters) -> Array:
+        """The path's share of each value."""
+        mean = self.smooth(p).mean
+        return sum(mean[..., nu, None] * loading for nu, loading in self._loadings(p))
+
+    def draw_fitted(self, p: Parameters, rng: np.random.Generator) -> Array:
+        """Like ``fitted``, for a path drawn from the posterior."""
+        values, seed = np.zeros(self.data.values.shape), rng.integers(2**63)
+        for nu, loading in self._loadings(p):
+            values += next(self.draws(p, self.data.t, nu, 1, np.random.default_rng(seed)))[0, ..., None] * loading
+        return values
+
+    def _loadings(self, p: Parameters) -> list[tuple[int, Array]]:
+        """Each derivative that is measured, with the loadings of y and v on it along the last dimension."""
+        columns = [
+            np.stack(np.broadcast_arrays(*pair), axis=-1) for pair in zip(*self.data.state.reading(p), strict=True)
+        ]
+        return [(nu, column) for nu, column in enumerate(columns[: self.data.derivatives]) if column.any()]
+
+    def _error_disturbances(self, p: Parameters, squares: Array, variances: Array) -> Disturbances:
+        """From squared residuals and their variances, both times the precision and summed over the axes."""
+        white = np.array(p.variance)[:, None]
+        return Disturbances(squares / white, np.maximum(self.data.axes_seen - variances / white, 0))
+
     def evidences(self, batch: Parameters) -> Evidence:
         """The marginal likelihood of each set in a batch."""
         return Evidence(*np.array([self.evidence(p) for p in batch.each()]).T)
@@ -118,9 +163,7 @@ class Solver(ABC):
 
     def _cross_sums(self, p: Parameters) -> CrossSums:
         data, seen = self.data, self.data.precision > 0
-        residual = data.values.copy()
-        fitted = self.smooth(p).mean[..., :2]
-        residual[..., : fitted.shape[-1]] -= fitted
+        residual = data.values - self.fitted(p)
         y, v = (self.whiten(p, residual * seen) * np.sqrt(p.variance))[seen[..., 0]].T
         influence = self.influence(p)
         hat, both = influence.hat, influence.hat[seen.all(axis=-1)]

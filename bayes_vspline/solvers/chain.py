@@ -1,180 +1,203 @@
-"""One axis of the model as a Markov chain, and the linear equations that define it.
+"""One axis of the model as a Markov chain, and the Kalman filter's steps along it.
 
-The state is f, f′, … up to the order, then one entry for each AR(1) or drifting error.
+The state is a list of parts (``model.state``), of which nothing here knows more than their matrices.
+What is known of the state is a triangle (``triangle``). Each step is compiled by Numba for any layout,
+and is also traced for one layout at a time (``kernels``).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
-from bayes_vspline.model.noise import Noise
-from bayes_vspline.solvers.jit import compiled, inlined
+from bayes_vspline.model import parts
+from bayes_vspline.model.parts import MAX_SIZE, Block
+from bayes_vspline.model.state import (
+    BOTH,
+    COUNTS,
+    FIRST,
+    INTENSITY,
+    KIND,
+    LOADING,
+    RATE,
+    READ_BY,
+    SHAPE,
+    SIZE,
+    WHITE,
+    slot,
+)
+from bayes_vspline.solvers.jit import stage, step
 from bayes_vspline.solvers.triangle import absorb, forget
 from bayes_vspline.support.inputs import Array
 
-MAX_ORDER = 3
-VARIANCE, RHO, DRIFT_SD, DRIFT_TIME = range(4)  # the columns of Chain.errors
-LINKED, DRIFTING = range(2)  # the columns of Chain.slots
-
-# Integrated Brownian motion separates into independent equations, with the Padé coefficients of exp.
-# Over a gap h, for the entry that has k more above it (primes mark the next row):
-#     Σⱼ PADE[k, j] hʲ ((−1)ʲ x′[j] − x[j]) = 0 ± √(rate · SPREAD[k] · h²ᵏ⁺¹)
-PADE = np.array([[1, 0, 0], [1, 1 / 2, 0], [1, 1 / 2, 1 / 12]])
-SPREAD = np.array([1, 1 / 12, 1 / 720])
+for _function in (parts.integrated, parts.decaying, parts.singer, parts.singer_terms, parts.phis, slot):
+    step(_function)
+stage(parts.describe)
 
 
 class Chain(NamedTuple):
-    """The first four fields are those of ``Observations``, for one axis."""
+    """The first five fields are those of ``Observations``, for one axis."""
 
-    t: Array
+    gaps: Array
     values: Array
     precision: Array
-    roughness: Array
-    is_data: Array  # (rows,); false for inserted times, across which AR(1) errors do not step
-    order: int
+    steps: Array
+    rates: Array
+    layout: Array
+    numbers: Array
+    anchor: int  # the row at which the diffuse entries have a proper prior, or -1
+    prior: Array  # there: the mean of f, then the variances of f, f′, …
+    limits: tuple[float, float] = (0.0, np.inf)  # the variances that stand for "exact" and for "unknown"
+
+
+class Work(NamedTuple):
+    """Room for the filter and the smoother."""
+
     size: int  # of the state
-    slots: Array  # (2, 2); where each channel's LINKED and DRIFTING errors are in the state, or -1
-    beta: float
-    errors: Array  # (2, 4); each channel's VARIANCE, RHO, DRIFT_SD and DRIFT_TIME
-    anchor: int  # the row at which f, f′, … have a proper prior, or -1 for a diffuse one
-    anchor_mean: float  # of f; its derivatives have mean zero
-    anchor_variance: Array  # (order,)
+    state: Array  # the triangle on the state
+    joint: Array  # the triangle on two successive states
+    equation: Array
+    block: Block
+    gaps: Array  # for which each part's matrices were last worked out
+    equations: Array  # R⁻¹[−T, I]; times the two states, these are the independent disturbances
+    selection: Array  # R
+    variance: Array  # of the disturbances, at a rate of one
+    mean: Array  # of two successive states, given all the data
+    covariance: Array
+    r: Array  # Durbin and Koopman's r: the predicted precision times the smoothed less the predicted state
+    n: Array  # their N, the variance of r, for the entries of one part
+    weighed: Array  # the columns of the predicted precision for those entries
+    direction: Array
 
 
-def lay_out(order: int, noise: tuple[Noise, Noise]) -> tuple[int, Array]:
-    """Return a chain's ``size`` and ``slots``."""
-    flags = np.array([(each.linked, each.drift is not None) for each in noise])
-    return order + int(flags.sum()), np.where(flags, order - 1 + flags.cumsum().reshape(2, 2), -1)
+@register_jitable
+def workspace(layout: Array, dtype: Any) -> Work:
+    """Room for a chain of this layout."""
+    size, most = int(layout[-1, FIRST] + layout[-1, SIZE]) if len(layout) else 0, MAX_SIZE
+    square, vector = (most, most), 2 * size
+    return Work(
+        size,
+        np.zeros((size, size + 1), dtype),
+        np.zeros((vector, vector + 1), dtype),
+        np.zeros(vector + 3, dtype),
+        Block(np.zeros(square, dtype), np.zeros(square, dtype), np.zeros(most, dtype), np.zeros(most, dtype)),
+        np.full(len(layout), -1.0, dtype),
+        np.zeros((size, vector), dtype),
+        np.zeros((size, size), dtype),
+        np.zeros(size, dtype),
+        np.zeros(vector, dtype),
+        np.zeros((vector, vector), dtype),
+        np.zeros(size, dtype),
+        np.zeros(square, dtype),
+        np.zeros((most, size), dtype),
+        np.zeros(vector, dtype),
+    )
 
 
-@compiled
-def insert(chain: Chain, times: Array) -> tuple[Chain, Array]:
-    """Add an empty row for each of the sorted ``times`` that has none; return the row of each."""
-    n, most = len(chain.t), len(chain.t) + len(times)
-    t, values, precision = np.empty(most), np.zeros((most, 2)), np.zeros((most, 2))
-    roughness, is_data = np.empty(most + 1), np.zeros(most, np.bool_)
-    rows, anchor = np.empty(len(times), np.int64), -1
-    old = new = count = 0
-    while old < n or new < len(times):
-        roughness[count] = chain.roughness[old]
-        if new == len(times) or (old < n and chain.t[old] <= times[new]):
-            t[count], is_data[count] = chain.t[old], chain.is_data[old]
-            for c in range(2):
-                values[count, c], precision[count, c] = chain.values[old, c], chain.precision[old, c]
-            anchor = count if old == chain.anchor else anchor
-            old, count = old + 1, count + 1
-        else:
-            if count == 0 or t[count - 1] != times[new]:
-                t[count], count = times[new], count + 1
-            rows[new], new = count - 1, new + 1
-    roughness[count] = chain.roughness[n]
-    columns = t[:count], values[:count], precision[:count], roughness[: count + 1], is_data[:count]
-    model = chain.order, chain.size, chain.slots, chain.beta, chain.errors
-    return Chain(*columns, *model, anchor, chain.anchor_mean, chain.anchor_variance), rows
+@step
+def gap_of(chain: Chain, part: int, row: int) -> float:
+    """The gap after ``row``, by the part's own clock."""
+    counts = chain.layout[part, COUNTS]
+    return chain.gaps[row] if counts < 0 else 1.0 * chain.steps[row, counts]
 
 
-@inlined
-def transition(chain: Chain, row: int, entry: int, equation: Array, before: int, after: int, size: int) -> float:
-    """Write the equation that carries one entry of the state into ``row``, and return its variance.
+@step
+def rate_of(chain: Chain, part: int, interval: int) -> float:
+    """The part's intensity in the interval before the row of that number."""
+    column = chain.layout[part, RATE]
+    return chain.numbers[slot(part, INTENSITY)] * (1.0 if column < 0 else chain.rates[interval, column])
 
-    The states before and after the gap start at those offsets of ``equation``.
+
+@stage
+def begin(chain: Chain, work: Work) -> None:
+    """Set the state for the first row: each entry is diffuse, or in its steady state."""
+    forget(work.state, 0, work.size, work.size + 1)
+    for part in range(len(chain.layout)):
+        first, size = chain.layout[part, FIRST], chain.layout[part, SIZE]
+        parts.describe(chain.layout[part, KIND], size, 0.0, chain.numbers[slot(part, SHAPE)], work.block)
+        for i in range(size):
+            steady = work.block.steady[i]
+            work.state[first + i, first + i] = chain.limits[1] if steady == np.inf else steady * rate_of(chain, part, 0)
+
+
+@step
+def _discretise(chain: Chain, part: int, gap: float, work: Work) -> None:
+    """Write a part's equations for a gap, by back-substitution in R."""
+    first, size, block = chain.layout[part, FIRST], chain.layout[part, SIZE], work.block
+    parts.describe(chain.layout[part, KIND], size, gap, chain.numbers[slot(part, SHAPE)], block)
+    for i in range(size - 1, -1, -1):
+        work.variance[first + i] = block.variance[i]
+        for k in range(i, size):
+            before, after = -block.transition[i, k], 1.0 if k == i else 0.0
+            for j in range(i + 1, k + 1):
+                before = before - block.selection[i, j] * work.equations[first + j, first + k]
+                after = after - block.selection[i, j] * work.equations[first + j, work.size + first + k]
+            work.equations[first + i, first + k], work.equations[first + i, work.size + first + k] = before, after
+            work.selection[first + i, first + k] = 1.0 if k == i else block.selection[i, k]
+    work.gaps[part] = gap
+
+
+@stage
+def predict(chain: Chain, row: int, work: Work, backwards: bool) -> float:
+    """Carry the state over the gap after ``row``, and return the factor in the likelihood's determinant.
+
+    ``work.joint`` is left as the triangle on the state that was left behind, followed by the new one.
     """
-    for k in range(2 * size + 1):
-        equation[k] = 0.0
-    h = chain.t[row] - chain.t[row - 1]
-    if entry < chain.order:
-        above, power = chain.order - 1 - entry, 1.0
-        for j in range(above + 1):
-            power = power * h if j else 1.0
-            equation[before + entry + j] = -PADE[above, j] * power
-            equation[after + entry + j] = PADE[above, j] * (-power if j % 2 else power)
-        return chain.beta * chain.roughness[row] * SPREAD[above] * power * power * h
-
-    # An error decays by some factor, and gains what keeps its variance steady.
-    c = 0 if entry == chain.slots[0, LINKED] or entry == chain.slots[0, DRIFTING] else 1
-    if entry == chain.slots[c, LINKED]:
-        loss = 1 - chain.errors[c, RHO] if chain.is_data[row] else 0.0
-    else:
-        loss = -np.expm1(-h / chain.errors[c, DRIFT_TIME])
-    equation[before + entry], equation[after + entry] = loss - 1, 1.0
-    return steady_variance(chain, entry) * loss * (2 - loss)
-
-
-@inlined
-def steady_variance(chain: Chain, entry: int) -> float:
-    """The marginal variance of an error in the state."""
-    c = 0 if entry == chain.slots[0, LINKED] or entry == chain.slots[0, DRIFTING] else 1
-    return chain.errors[c, VARIANCE] if entry == chain.slots[c, LINKED] else chain.errors[c, DRIFT_SD] ** 2
-
-
-@inlined
-def measurement(chain: Chain, row: int, c: int, equation: Array, size: int) -> float:
-    """Write the equation of an observed value in channel ``c``, and return its variance."""
-    for k in range(size):
-        equation[k] = 1.0 if (k == c and k < chain.order) or k == chain.slots[c, DRIFTING] else 0.0
-    equation[size] = chain.values[row, c]
-    if chain.slots[c, LINKED] < 0:
-        return chain.errors[c, VARIANCE] / chain.precision[row, c]
-    equation[chain.slots[c, LINKED]] = chain.precision[row, c] ** -0.5
-    return 0.0
-
-
-@inlined
-def begin(chain: Chain, state: Array, size: int) -> None:
-    """Set the triangle for the first row: a diffuse path, and errors in their steady state."""
-    forget(state, 0, size, size + 1)
-    for entry in range(chain.order, size):
-        state[entry, entry] = steady_variance(chain, entry)
-
-
-@inlined
-def cross(chain: Chain, row: int, state: Array, joint: Array, equation: Array, backwards: bool, size: int) -> float:
-    """Carry ``state`` over the gap before ``row``, and return the determinant's factor.
-
-    ``joint`` is left as the triangle on the state that was left behind, followed by the new one.
-    """
+    size, state, joint, equation = work.size, work.state, work.joint, work.equation
     forget(joint, 0, 2 * size, 2 * size + 1)
     for i in range(size):
         for k in range(i, size):
             joint[i, k] = state[i, k]
         joint[i, 2 * size] = state[i, size]
-    factor = 1.0
-    for entry in range(size):
-        variance = transition(chain, row, entry, equation, size * backwards, size * (not backwards), size)
-        factor *= absorb(joint, equation, variance, 2 * size, 2 * size + 1)[1]
+    factor, before, after = 1.0, size * backwards, size * (not backwards)
+    for part in range(len(chain.layout)):
+        gap, first, rate = gap_of(chain, part, row), chain.layout[part, FIRST], rate_of(chain, part, row + 1)
+        if gap != work.gaps[part]:
+            _discretise(chain, part, gap, work)
+        for i in range(first, first + chain.layout[part, SIZE]):
+            for k in range(size):
+                equation[before + k], equation[after + k] = work.equations[i, k], work.equations[i, size + k]
+            equation[2 * size] = 0.0
+            factor *= absorb(joint, equation, rate * work.variance[i] + chain.limits[0], 2 * size, 2 * size + 1)[1]
     for i in range(size):
         for k in range(i, size + 1):
             state[i, k] = joint[size + i, size + k]
     return factor
 
 
-@inlined
-def hold(chain: Chain, row: int, state: Array, equation: Array, size: int) -> tuple[float, float]:
-    """Absorb the proper prior if ``row`` is the anchor; return the determinant's factor and the misfit."""
-    factor, misfit = 1.0, 0.0
-    if row == chain.anchor:
-        for entry in range(chain.order):
-            for k in range(size):
-                equation[k] = k == entry
-            equation[size] = 0.0 if entry else chain.anchor_mean
-            variance, part = absorb(state, equation, chain.anchor_variance[entry], size, size + 1)
-            factor, misfit = factor * part, misfit + equation[size] ** 2 / variance
-    return factor, misfit
+@step
+def measurement(chain: Chain, row: int, c: int, work: Work) -> float:
+    """Write the equation of the value in channel ``c``, and return its variance.
 
-
-@inlined
-def take_in(
-    chain: Chain, row: int, state: Array, equation: Array, innovations: Array, size: int
-) -> tuple[float, float]:
-    """Absorb all that is known at ``row``; return the determinant's factor and the misfit.
-
-    Standardised innovations are written to ``innovations`` unless it is empty.
+    The equation of a missing value is empty, with unit variance.
     """
-    factor, misfit = hold(chain, row, state, equation, size)
-    for c in range(2):
-        if chain.precision[row, c] > 0:
-            variance, part = absorb(state, equation, measurement(chain, row, c, equation, size), size, size + 1)
-            factor, misfit = factor * part, misfit + equation[size] ** 2 / variance
-            if len(innovations) and variance < np.inf:
-                innovations[row, c] = equation[size] / np.sqrt(variance)
-    return factor, misfit
+    seen = 1.0 * (chain.precision[row, c] > 0)
+    relative = 1 / (chain.precision[row, c] + (1 - seen))
+    for part in range(len(chain.layout)):
+        read_by = chain.layout[part, READ_BY]
+        scale = seen * np.sqrt(relative) if chain.layout[part, COUNTS] == c else seen
+        for i in range(chain.layout[part, SIZE]):
+            read = read_by == c or (read_by == BOTH and (i > 0) == (c > 0))  # y reads f, and v its derivatives
+            loading = chain.numbers[slot(part, LOADING) + MAX_SIZE * c + i]
+            work.equation[chain.layout[part, FIRST] + i] = scale * loading if read else 0.0
+    work.equation[work.size] = seen * chain.values[row, c]
+    return seen * (chain.numbers[WHITE + c] * relative + chain.limits[0]) + (1 - seen)
+
+
+@step
+def update(chain: Chain, row: int, c: int, work: Work) -> tuple[float, float, float]:
+    """Absorb one value. Return its innovation v, that one's variance F, and the determinant's factor."""
+    variance, factor = absorb(work.state, work.equation, measurement(chain, row, c, work), work.size, work.size + 1)
+    return work.equation[work.size], variance, factor
+
+
+@step
+def apply_prior(chain: Chain, row: int, entry: int, state: Array, work: Work) -> tuple[float, float, float]:
+    """Like ``update``, for the proper prior on one entry. It says nothing unless ``row`` is the anchor."""
+    here = 1.0 * (row == chain.anchor)
+    for k in range(work.size):
+        work.equation[k] = here if k == entry else 0.0
+    work.equation[work.size] = 0.0 if entry else here * chain.prior[0]
+    variance = here * chain.prior[1 + entry] + (1 - here)
+    variance, factor = absorb(state, work.equation, variance, work.size, work.size + 1)
+    return work.equation[work.size], variance, factor

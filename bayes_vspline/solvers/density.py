@@ -1,45 +1,31 @@
 """The model as compiled functions of plain arrays, which a tensor library can call.
 
-All take the arrays of ``Observations``, then ``theta`` and ``settings``. ``precision`` and ``theta`` have
-one entry for each axis, or one for all. Parameters out of range give a log-likelihood of −∞.
+All take ``(t, values, precision, rates, numbers, settings)``. ``precision`` and ``numbers`` have one entry
+for each axis, or one for all. NaN in ``values`` is missing. Numbers out of range give a log-likelihood of −∞.
 """
 
 import numpy as np
 
-from bayes_vspline.model.noise import Noise
-from bayes_vspline.solvers.chain import Chain, insert, lay_out
-from bayes_vspline.solvers.gradient import BETA, GAMMA, SIGMA2, TAU2, V_RHO, Y_RHO, chain_gradient, pair_gradient
+from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.parts import AUTOREGRESSIVE
+from bayes_vspline.model.state import COUNTS, INTENSITY, KIND, RATE, SHAPE, TAU2, WHITE, State, slot
+from bayes_vspline.solvers.chain import Chain
+from bayes_vspline.solvers.gradient import Slopes, chain_gradient, pair_gradient
 from bayes_vspline.solvers.jit import compiled
 from bayes_vspline.solvers.sweeps import draw_prior
 from bayes_vspline.support.inputs import Array
 
-
-def pack_settings(noise: tuple[Noise, Noise], origin: float, start_unit: Array) -> Array:
-    """What is never symbolic, as one vector. The prior variances at ``origin`` are τ²·``start_unit``."""
-    size, slots = lay_out(len(start_unit), noise)
-    drifts = [each.drift or (0, 1) for each in noise]
-    return np.concatenate([[size, origin], slots.ravel(), np.ravel(drifts), start_unit])
+ORIGIN, _EVERY_ROW_STEPS, _ORDER, _REST = range(4)  # of the settings
 
 
-@compiled
-def _chain(
-    t: Array, values: Array, precision: Array, roughness: Array, theta: Array, settings: Array, pinned: bool
-) -> Chain:
-    """Undo ``pack_settings``. If ``pinned``, a diffuse start gives way to a path that starts at zero."""
-    origin, drifts, start_unit = settings[1], settings[6:10], settings[10:]
-    errors = np.array(
-        [
-            [theta[SIGMA2], theta[Y_RHO], drifts[0], drifts[1]],
-            [theta[SIGMA2] / theta[GAMMA], theta[V_RHO], drifts[2], drifts[3]],
-        ]
-    )
-    columns = t.copy(), values.copy(), precision.copy(), roughness.copy(), np.ones(len(t), np.bool_)
-    model = (len(start_unit), int(settings[0]), settings[2:6].astype(np.int64).reshape(2, 2), theta[BETA], errors)
-    if theta[TAU2] == np.inf:
-        return Chain(*columns, *model, int(pinned) - 1, 0.0, 0 * start_unit)
-    chain, rows = insert(Chain(*columns, *model, -1, 0.0, 0 * start_unit), np.array([origin]))
-    longer = chain.t, chain.values, chain.precision, chain.roughness, chain.is_data
-    return Chain(*longer, *model, rows[0], 0.0, theta[TAU2] * start_unit)
+def pack_settings(state: State, origin: float, start_unit: Array, every_row_steps: bool = False) -> Array:
+    """What has no gradient, as one vector. The prior variances at ``origin`` are τ²·``start_unit``."""
+    return np.concatenate([[origin, every_row_steps, state.order], start_unit, np.ravel(state.layout)])
+
+
+def settings_of(data: Observations) -> Array:
+    """The settings of a track, whose τ² applies at its first time."""
+    return pack_settings(data.state, data.t[0], data.start_variance(1.0), data.step_rows is not None)
 
 
 @compiled
@@ -48,63 +34,122 @@ def _own(per_axis: Array, axis: int) -> Array:
 
 
 @compiled
-def _finish(theta: Array, value: float, slope: Array, roughness: Array) -> float:
-    """Turn slopes in log θ into slopes in θ, and a failure into −∞."""
-    ok = np.isfinite(value) and abs(theta[Y_RHO]) < 1 and abs(theta[V_RHO]) < 1
-    for k in (SIGMA2, BETA, GAMMA, TAU2):
-        ok &= theta[k] > 0
-        slope[k] /= theta[k]
-    for each in roughness:
-        ok &= each > 0
-    if not ok:
-        slope[:] = 0.0
-    return value if ok else -np.inf
+def _layout(settings: Array) -> Array:
+    return settings[_REST + int(settings[_ORDER]) :].astype(np.int64).reshape(-1, RATE + 1)
+
+
+@compiled
+def _chain(
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array, pinned: bool
+) -> tuple[Chain, int]:
+    """A chain with an empty row at the origin, and the number of that row.
+
+    With a diffuse start that row is the first. If ``pinned``, the path then starts at zero.
+    """
+    n, order, diffuse = len(t), int(settings[_ORDER]), numbers[TAU2] == np.inf
+    origin = t[0] if diffuse else settings[ORIGIN]
+    added = np.searchsorted(t, origin)
+    times, longer = np.full(n + 2, origin), np.empty((n + 2, rates.shape[1]))
+    own_values, own_precision, steps = np.zeros((n + 1, 2)), np.zeros((n + 1, 2)), np.zeros((n + 1, 2), np.bool_)
+    for row in range(n):
+        at = row + (row >= added)
+        times[at] = t[row]
+        for c in range(2):
+            if not np.isnan(values[row, c]):
+                own_values[at, c], own_precision[at, c] = values[row, c], precision[row, c]
+            steps[at, c] = own_precision[at, c] > 0 or settings[_EVERY_ROW_STEPS] > 0
+    times[n + 1] = times[n]
+    for interval in range(n + 2):
+        for column in range(rates.shape[1]):
+            longer[interval, column] = rates[interval - (interval > added), column]
+    prior = np.zeros(1 + order)
+    for entry in range(0 if diffuse else order):
+        prior[1 + entry] = numbers[TAU2] * settings[_REST + entry]
+    columns, anchor = (times[1:] - times[:-1], own_values, own_precision, steps, longer), added
+    if diffuse and not pinned:
+        anchor = -1
+    return Chain(*columns, _layout(settings), numbers, anchor, prior, (0.0, np.inf)), added
+
+
+@compiled
+def _in_range(numbers: Array, layout: Array, precision: Array, rates: Array) -> bool:
+    ok = numbers[TAU2] > 0
+    for c in range(2):
+        linked = False
+        for part in range(len(layout)):
+            linked |= layout[part, COUNTS] == c
+        ok &= linked or numbers[WHITE + c] > 0
+    for part in range(len(layout)):
+        ok &= numbers[slot(part, INTENSITY)] > 0
+        ok &= abs(numbers[slot(part, SHAPE)]) < (1 if layout[part, KIND] == AUTOREGRESSIVE else np.inf)
+    for rate in rates.ravel():
+        ok &= rate > 0
+    for each in precision.ravel():
+        ok &= each >= 0
+    return ok
 
 
 @compiled
 def pair_density(
-    t: Array, values: Array, precision: Array, roughness: Array, theta: Array, settings: Array
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
 ) -> tuple[Array, Array]:
-    """Each axis's log-likelihood and its gradient in θ, by the two-state filter."""
-    logp, slopes = np.empty(len(values)), np.zeros((len(values), theta.shape[1]))
-    t, roughness = np.ascontiguousarray(t), np.ascontiguousarray(roughness)
+    """Each axis's log-likelihood and its gradient in the numbers, by the two-state filter."""
+    logp, slopes = np.empty(len(values)), np.zeros((len(values), numbers.shape[1]))
+    t, roughness = np.ascontiguousarray(t), np.ascontiguousarray(rates).ravel()
     for axis in range(len(values)):
-        own = _own(theta, axis)
-        value = pair_gradient(t, _own(values, axis), _own(precision, axis), roughness, own, slopes[axis])
-        logp[axis] = _finish(own, value, slopes[axis], roughness)
+        own, measured, weights = _own(numbers, axis), _own(values, axis), _own(precision, axis)
+        logp[axis] = pair_gradient(t, measured, weights, roughness, own, slopes[axis])
+        if np.isnan(logp[axis]):  # which is how a missing value shows, at no cost to a track without one
+            measured, weights = measured.copy(), weights.copy()
+            for i in range(measured.size):
+                if np.isnan(measured.flat[i]):
+                    measured.flat[i] = weights.flat[i] = 0.0
+            logp[axis] = pair_gradient(t, measured, weights, roughness, own, slopes[axis])
+        if not (np.isfinite(logp[axis]) and _in_range(own, _layout(settings), weights[:0], rates[:0])):
+            logp[axis], slopes[axis] = -np.inf, 0.0
     return logp, slopes
 
 
 @compiled
 def chain_density(
-    t: Array, values: Array, precision: Array, roughness: Array, theta: Array, settings: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Each axis's log-likelihood and its gradients in θ, the values and the roughness, for any model."""
-    logp, slopes = np.empty(len(values)), np.zeros((len(values), theta.shape[1]))
-    by_values, by_roughness = np.zeros(values.shape), np.zeros((len(values), len(roughness)))
-    for axis in range(len(values)):
-        own = _own(theta, axis)
-        chain = _chain(t, values[axis], _own(precision, axis), roughness, own, settings, False)
-        own_values, own_roughness = np.zeros(chain.values.shape), np.zeros(len(chain.roughness))
-        logp[axis] = _finish(
-            own, chain_gradient(chain, slopes[axis], own_roughness, own_values), slopes[axis], roughness
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
+) -> tuple[Array, Array, Array, Array, Array]:
+    """Each axis's log-likelihood and its gradients in the numbers, values, precision and rates, for any model."""
+    axes, n = len(values), len(t)
+    logp, by_numbers = np.full(axes, -np.inf), np.zeros((axes, numbers.shape[1]))
+    by_values, by_precision, by_rates = (
+        np.zeros((axes, n, 2)),
+        np.zeros((axes, n, 2)),
+        np.zeros((axes, n + 1, rates.shape[1])),
+    )
+    for axis in range(axes):
+        chain, added = _chain(t, values[axis], _own(precision, axis), rates, _own(numbers, axis), settings, False)
+        own = Slopes(
+            np.zeros(numbers.shape[1]), np.zeros((n + 1, 2)), np.zeros((n + 1, 2)), np.zeros(chain.rates.shape)
         )
-        row = 0
-        for i in range(len(chain.t)):  # the origin may have added a row
-            by_roughness[axis, row] += own_roughness[i] / roughness[row]
-            if chain.is_data[i]:
-                by_values[axis, row, 0], by_values[axis, row, 1] = own_values[i, 0], own_values[i, 1]
-                row += 1
-    return logp, slopes, by_values, by_roughness
+        value = chain_gradient(chain, own)
+        if np.isfinite(value) and _in_range(chain.numbers, chain.layout, chain.precision, chain.rates):
+            logp[axis] = value
+            for k in range(len(own.numbers)):
+                by_numbers[axis, k] = own.numbers[k]
+            for row in range(n):
+                for c in range(2):
+                    by_values[axis, row, c] = own.values[row + (row >= added), c]
+                    by_precision[axis, row, c] = own.precision[row + (row >= added), c]
+            for interval in range(n + 2):
+                for column in range(rates.shape[1]):
+                    by_rates[axis, interval - (interval > added), column] += own.rates[interval, column]
+    return logp, by_numbers, by_values, by_precision, by_rates
 
 
 @compiled
-def simulation(t: Array, normals: Array, precision: Array, roughness: Array, theta: Array, settings: Array) -> Array:
+def simulation(t: Array, normals: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Array:
     """Turn standard normals, shape (axes, rows + 1, state size + 2), into y and v."""
     out = np.zeros((len(normals), len(t), 2))
     for axis in range(len(normals)):
-        chain = _chain(t, out[axis], _own(precision, axis), roughness, _own(theta, axis), settings, True)
-        values = draw_prior(chain, normals[axis, : len(chain.t)].copy())
-        for row, i in enumerate(np.flatnonzero(chain.is_data)):
-            out[axis, row, 0], out[axis, row, 1] = values[i, 0], values[i, 1]
+        chain, added = _chain(t, out[axis], _own(precision, axis), rates, _own(numbers, axis), settings, True)
+        values = draw_prior(chain, normals[axis].copy())
+        for row in range(len(t)):
+            for c in range(2):
+                out[axis, row, c] = values[row + (row >= added), c]
     return out

@@ -1,110 +1,172 @@
-"""The log-likelihood and its analytic gradient.
+"""The log-likelihood and its gradient, from one pass of the smoother (Koopman and Shephard, 1992).
 
-``theta`` holds the fields of ``Parameters`` in order. The likelihood integrates over a flat prior of
-density one on the polynomial's coefficients, unless τ² is finite.
+The likelihood integrates over a flat prior of density one on the diffuse entries, unless the chain has an anchor.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.solvers import pair, sweeps
-from bayes_vspline.solvers.chain import DRIFTING, LINKED, RHO, VARIANCE, Chain, transition
-from bayes_vspline.solvers.jit import compiled, inlined
-from bayes_vspline.solvers.triangle import blank_tape
+from bayes_vspline.model.parts import MAX_SIZE, describe
+from bayes_vspline.model.state import COUNTS, FIRST, INTENSITY, KIND, LOADING, RATE, SHAPE, SIZE, TAU2, WHITE, slot
+from bayes_vspline.solvers import pair, smoother, sweeps
+from bayes_vspline.solvers.chain import Chain, Work, gap_of, rate_of
+from bayes_vspline.solvers.jit import compiled, stage
+from bayes_vspline.solvers.triangle import blank_tape, solve
 from bayes_vspline.support.inputs import Array
 
-SIGMA2, BETA, GAMMA, Y_RHO, V_RHO, TAU2 = range(6)
 LOG_2PI = float(np.log(2 * np.pi))
+_NUDGE = 1e-5  # of a part's shape, whose matrices are differenced; that leaves an error near 1e-10
+
+
+class Slopes(NamedTuple):
+    """Of the log-likelihood, each shaped like that field of the chain."""
+
+    numbers: Array
+    values: Array
+    precision: Array
+    rates: Array
 
 
 @compiled
-def pair_gradient(t: Array, values: Array, precision: Array, roughness: Array, theta: Array, slope: Array) -> float:
-    """For one axis that suits the two-state filter: return the log-likelihood, and set its slope in log θ."""
-    sigma2, gamma, dof = theta[SIGMA2], theta[GAMMA], -2
+def pair_gradient(t: Array, values: Array, precision: Array, roughness: Array, numbers: Array, slope: Array) -> float:
+    """For one axis that suits the two-state filter: return the log-likelihood, and set its slope in the variances."""
+    sigma2, v_variance, beta, dof = numbers[WHITE], numbers[WHITE + 1], numbers[slot(0, INTENSITY)], -2
     for row in range(len(t)):
         dof += (precision[row, 0] > 0) + (precision[row, 1] > 0)
-    totals = pair.sums(t, values, precision, roughness, theta[BETA] / sigma2, gamma, False)
+    totals = pair.sums(t, values, precision, roughness, beta / sigma2, sigma2 / v_variance, False)
     log_det, misfit, yy, _, vv, free_y, _, _, free_v, _ = totals
-    by_y, by_v = (yy / sigma2 - free_y) / 2, (gamma * vv / sigma2 - free_v) / 2
-    slope[SIGMA2], slope[GAMMA] = by_y + by_v, -by_v
-    slope[BETA] = (misfit / sigma2 - dof) / 2 - slope[SIGMA2]  # scaling all variances has a closed form
+    by_y, by_v = (yy / sigma2 - free_y) / 2, (vv / v_variance - free_v) / 2
+    slope[WHITE], slope[WHITE + 1] = by_y / sigma2, by_v / v_variance
+    slope[slot(0, INTENSITY)] = (
+        (misfit / sigma2 - dof) / 2 - by_y - by_v
+    ) / beta  # scaling all three has a closed form
     return -(dof * (LOG_2PI + np.log(sigma2)) + log_det + misfit / sigma2) / 2
 
 
 @compiled
-def chain_gradient(chain: Chain, slope: Array, by_roughness: Array, by_values: Array) -> float:
-    """For any chain: return the log-likelihood, and add its slopes to the arrays.
-
-    Slopes are with respect to the logarithms of θ and of the roughness, but to the correlations and
-    values themselves.
-    """
-    size, n = chain.size, len(chain.t)
-    tape = blank_tape(n, 2 * size)
-    log_det, misfit = sweeps.forward(chain, tape, np.zeros((0, 2)))
-    joint, covariance = np.zeros((2 * size, 2 * size + 1)), np.zeros((2 * size, 2 * size))
-    mean, scratch, equations = np.zeros(2 * size), np.zeros((3, 2 * size)), np.zeros((size, 2 * size + 1))
-    by_noise, dof = np.zeros(2), -chain.order * (chain.anchor < 0)
+def chain_gradient(chain: Chain, slopes: Slopes) -> float:
+    """For any chain: return the log-likelihood, and add to its ``slopes``."""
+    n, count = len(chain.gaps), len(chain.layout)
+    tape = blank_tape(n, chain.layout[-1, FIRST] + chain.layout[-1, SIZE])
+    log_det, misfit, work = sweeps.forward(chain, tape, np.zeros((0, 2)))
+    changes, gaps = np.zeros((count, 3, MAX_SIZE, MAX_SIZE)), np.full(count, -1.0)
+    by_state, diffuse = np.zeros(work.size), len(chain.prior) - 1
+    smoother.turn(work)
+    dof = -diffuse * (chain.anchor < 0)
     for row in range(n - 1, -1, -1):
-        sweeps.step_back(tape, row, joint, mean, covariance, size)
-        sweeps.weigh(joint, mean, scratch[2], True, size)
-        for entry in range(size if row + 1 < n else 0):
-            if entry == chain.slots[0, DRIFTING] or entry == chain.slots[1, DRIFTING]:
-                continue  # a drift has no free parameter
-            variance = transition(chain, row + 1, entry, equations[entry], 0, size, size)
-            pull, curvature = _disturbance(joint, covariance, equations, entry, scratch, size)
-            by_variance = variance * (pull * pull - curvature) / 2
-            if entry < chain.order:
-                slope[BETA] += by_variance
-                by_roughness[row + 1] += by_variance
-            for c in range(2):
-                if entry == chain.slots[c, LINKED]:
-                    by_noise[c] += by_variance
-                    decay = -equations[entry, entry]
-                    by_values[row + 1, c] -= pull * np.sqrt(chain.precision[row + 1, c])
-                    by_values[row, c] += decay * pull * np.sqrt(chain.precision[row, c])
-                    if chain.is_data[row + 1]:
-                        rho = chain.errors[c, RHO]
-                        lagged = covariance[entry, size + entry] + mean[entry] * mean[size + entry]
-                        square = covariance[entry, entry] + mean[entry] ** 2
-                        slope[Y_RHO + c] += (lagged - rho * square) / variance
-                        slope[Y_RHO + c] -= by_variance * 2 * rho / (1 - rho * rho)
-
-        # Fisher's identity: the slope in the log-variance of a term is (E[term²]/variance − 1)/2.
+        smoother.step_back(chain, tape, row, work)
+        for part in range(count if row + 1 < n else 0):
+            if gaps[part] != gap_of(chain, part, row):
+                gaps[part] = gap_of(chain, part, row)
+                _difference(chain, part, gaps[part], work, changes[part])
+            _by_gap(chain, part, row, work, changes[part], by_state, slopes)
         for c in range(2):
-            variance, entry = chain.errors[c, VARIANCE], chain.slots[c, LINKED]
             dof += chain.precision[row, c] > 0
-            if entry < 0 and chain.precision[row, c] > 0:
-                error, square = sweeps.error_moments(chain, row, c, mean, covariance)
-                by_noise[c] += (square * chain.precision[row, c] / variance - 1) / 2
-                by_values[row, c] -= error * chain.precision[row, c] / variance
-            elif entry >= 0 and row == 0:
-                by_noise[c] += ((mean[entry] ** 2 + covariance[entry, entry]) / variance - 1) / 2
-                by_values[row, c] -= mean[entry] / variance * np.sqrt(chain.precision[row, c])
-        for entry in range(chain.order if row == chain.anchor else 0):
-            square = (mean[entry] - (entry == 0) * chain.anchor_mean) ** 2 + covariance[entry, entry]
-            slope[TAU2] += (square / chain.anchor_variance[entry] - 1) / 2
-    slope[SIGMA2] += by_noise[0] + by_noise[1]
-    slope[GAMMA] -= by_noise[1]
+            if chain.precision[row, c] > 0 and chain.numbers[WHITE + c] > 0:
+                _by_value(chain, row, c, work, slopes)
+        for entry in range(diffuse if row == chain.anchor else 0):
+            square = (work.mean[entry] - (entry == 0) * chain.prior[0]) ** 2 + work.covariance[entry, entry]
+            slopes.numbers[TAU2] += (square / chain.prior[1 + entry] - 1) / (2 * chain.numbers[TAU2])
+    for part in range(count):
+        _difference(chain, part, 0.0, work, changes[part])
+        _by_start(chain, part, work, changes[part], by_state, slopes)
     return -(dof * LOG_2PI + log_det + misfit) / 2
 
 
-@inlined
-def _disturbance(
-    joint: Array, covariance: Array, equations: Array, entry: int, scratch: Array, size: int
-) -> tuple[float, float]:
-    """de Jong's r and N, projected on the direction in which one equation's noise moves the next state.
+@stage
+def _difference(chain: Chain, part: int, gap: float, work: Work, change: Array) -> None:
+    """Set the derivatives in the part's shape: of T, of Q, and in one row of the logarithms of the steady variances."""
+    size, block = chain.layout[part, SIZE], work.block
+    for side in (-1.0, 1.0):
+        describe(chain.layout[part, KIND], size, gap, chain.numbers[slot(part, SHAPE)] + side * _NUDGE, block)
+        kept, weight = side > 0, side / (2 * _NUDGE)
+        for a in range(size):
+            block.selection[a, a] = 1.0
+        for a in range(size):
+            steady = np.log(block.steady[a]) if gap == 0 and block.steady[a] < np.inf else 0.0
+            change[2, 0, a] = kept * change[2, 0, a] + weight * steady
+            for b in range(a, size):
+                noise = 0.0
+                for k in range(b, size):
+                    noise += block.selection[a, k] * block.variance[k] * block.selection[b, k]
+                change[0, a, b] = kept * change[0, a, b] + weight * block.transition[a, b]
+                change[1, a, b] = change[1, b, a] = kept * change[1, a, b] + weight * noise
 
-    The last row of ``scratch`` must hold r.
-    """
-    direction, weighed, pull = scratch[0], scratch[1], scratch[2]
-    for i in range(size - 1, -1, -1):
-        direction[size + i] = i == entry
-        for k in range(i + 1, entry + 1):
-            direction[size + i] -= equations[i, size + k] * direction[size + k]
-    sweeps.weigh(joint, direction, weighed, False, size)
-    along = curvature = 0.0
-    for i in range(size):
-        along += direction[size + i] * pull[i]
-        curvature += direction[size + i] * weighed[i]
+
+@stage
+def _by_intensity(chain: Chain, part: int, interval: int, by_logarithm: float, slopes: Slopes) -> None:
+    slopes.numbers[slot(part, INTENSITY)] += by_logarithm / chain.numbers[slot(part, INTENSITY)]
+    if (column := chain.layout[part, RATE]) >= 0:
+        slopes.rates[interval, column] += by_logarithm / chain.rates[interval, column]
+
+
+@stage
+def _by_gap(chain: Chain, part: int, row: int, work: Work, change: Array, by_state: Array, slopes: Slopes) -> None:
+    """The slope in Q is (rrᵀ − N)/2, and that in T is r·x̂ᵀ − N·T·P, for the filtered covariance P."""
+    first, count, size = chain.layout[part, FIRST], chain.layout[part, SIZE], work.size
+    square, freedom = smoother.disturbance(chain, part, row, work)
+    _by_intensity(chain, part, row + 1, (square - freedom) / 2, slopes)
+    for a in range(count):
+        r = work.r[first + a]
         for k in range(size):
-            curvature -= weighed[i] * covariance[size + i, size + k] * weighed[k]
-    return along, curvature
+            work.direction[size + k] = k == first + a
+        solve(work.joint, work.direction, size, 2 * size, -1)  # a column of the smoother's gain
+        for k in range(size):
+            by_state[k] = r * work.mean[k] - work.direction[k]
+            for j in range(size):
+                by_state[k] += work.weighed[a, j] * work.covariance[size + j, k]
+        for b in range(count):
+            by_noise = rate_of(chain, part, row + 1) * (r * work.r[first + b] - work.n[a, b]) / 2
+            slopes.numbers[slot(part, SHAPE)] += by_state[first + b] * change[0, a, b] + by_noise * change[1, a, b]
+        if chain.layout[part, COUNTS] >= 0:
+            _by_exact_value(chain, part, row, work.equations[first, first], r, by_state, slopes)
+            for k in range(size):
+                by_state[k] = r * work.mean[size + k] - (k == first)
+                for j in range(size):
+                    by_state[k] += work.weighed[a, j] * work.covariance[size + j, size + k]
+            _by_exact_value(chain, part, row + 1, 1.0, r, by_state, slopes)
+
+
+@stage
+def _by_start(chain: Chain, part: int, work: Work, change: Array, by_state: Array, slopes: Slopes) -> None:
+    """The steady state in which a part starts."""
+    first = chain.layout[part, FIRST]
+    for a in range(chain.layout[part, SIZE]):
+        variance, entry = work.block.steady[a] * np.exp(-_NUDGE * change[2, 0, a]) * rate_of(chain, part, 0), first + a
+        if variance < np.inf:
+            by_logarithm = ((work.mean[entry] ** 2 + work.covariance[entry, entry]) / variance - 1) / 2
+            _by_intensity(chain, part, 0, by_logarithm, slopes)
+            slopes.numbers[slot(part, SHAPE)] += by_logarithm * change[2, 0, a]
+        if chain.layout[part, COUNTS] >= 0:
+            for k in range(work.size):
+                by_state[k] = (work.mean[entry] * work.mean[k] + work.covariance[entry, k]) / variance - (k == entry)
+            _by_exact_value(chain, part, 0, 1.0, work.mean[entry] / variance, by_state, slopes)
+
+
+@stage
+def _by_value(chain: Chain, row: int, c: int, work: Work, slopes: Slopes) -> None:
+    """Fisher's identity: the slope in the log-variance of an error is (E[error²]/variance − 1)/2."""
+    (error, variance), white = smoother.residual(chain, row, c, work), chain.numbers[WHITE + c]
+    weight = chain.precision[row, c] / white
+    by_logarithm = ((error * error + variance) * weight - 1) / 2
+    slopes.numbers[WHITE + c] += by_logarithm / white
+    slopes.precision[row, c] -= by_logarithm / chain.precision[row, c]
+    slopes.values[row, c] -= error * weight
+    for k in range(chain.layout[0, SIZE]):
+        slopes.numbers[slot(0, LOADING) + MAX_SIZE * c + k] += (error * work.mean[k] - work.direction[k]) * weight
+
+
+@stage
+def _by_exact_value(chain: Chain, part: int, row: int, sign: float, r: float, by_state: Array, slopes: Slopes) -> None:
+    """A channel without white noise has an entry of the state to itself, through which its slopes follow.
+
+    Zᵀu is the r before the row less Tᵀ times the r after it, and likewise for the slope in Z. This adds one of the two.
+    """
+    c = chain.layout[part, COUNTS]
+    if chain.precision[row, c] > 0:
+        weight = sign * np.sqrt(chain.precision[row, c])
+        slopes.values[row, c] -= weight * r
+        slopes.precision[row, c] -= sign * by_state[chain.layout[part, FIRST]] / (2 * chain.precision[row, c])
+        for k in range(chain.layout[0, SIZE]):
+            slopes.numbers[slot(0, LOADING) + MAX_SIZE * c + k] += weight * by_state[k]

@@ -3,16 +3,21 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
+
+Step = TypeVar("Step", bound=Callable[..., Any])
 
 # Fused multiply-adds are the only liberty taken with floating point: the recursions rely on infinities.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 # Numba's cache notices a change to a function's own file, but not to the files it calls into.
-# Whatever is cached therefore has this digest of all the solvers in its name.
-DIGEST = hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))).hexdigest()[:12]
+# Whatever is cached therefore has this digest of all the compiled sources in its name.
+_PACKAGE = Path(__file__).parents[1]
+_SOURCES = sorted([*_PACKAGE.glob("solvers/*.py"), *_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("bayes/native.py")])
+DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 
 def compiled(function: Callable[..., Any]) -> Any:
@@ -28,6 +33,16 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a step of a loop into its callers. It may not allocate, and so counts no references."""
     return numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def step(function: Step) -> Step:
+    """Like ``inlined``, but the function stays plain Python too, so that it can be traced."""
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+
+
+def stage(function: Step) -> Step:
+    """A step that is large enough to compile once, and call."""
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
 def _cached(function: Callable[..., Any], decorator: Callable[[bool], Any]) -> Any:

@@ -1,41 +1,44 @@
 """The linear-time engine."""
 
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import pair, sweeps
-from bayes_vspline.solvers.base import CrossSums, Evidence, Influence, Smoothed, Solver
-from bayes_vspline.solvers.chain import MAX_ORDER, Chain, insert, lay_out
+from bayes_vspline.model.parts import MAX_SIZE
+from bayes_vspline.model.state import RATE, State
+from bayes_vspline.solvers import kernels, pair, sweeps
+from bayes_vspline.solvers.base import CrossSums, Disturbances, Evidence, Influence, Smoothed, Solver
+from bayes_vspline.solvers.chain import Chain
 from bayes_vspline.solvers.lanes import WIDTH
 from bayes_vspline.solvers.threads import cores, share
-from bayes_vspline.solvers.triangle import blank_tape
+from bayes_vspline.solvers.triangle import tape_length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
-_UNWANTED = np.zeros((0, 2))
+_NO_TAPE, _NO_TIMES = np.zeros((0, 2)), np.zeros(0)
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
 
 
 def require_linear_time(order: int, noise: tuple[Noise, Noise], other: str) -> None:
     """Refuse a model that is no Markov chain of ours, and name the ``other`` way to fit it."""
-    if order > MAX_ORDER:
-        raise InputError(f"the statespace engine goes up to order {MAX_ORDER}; for order {order} use {other}")
+    if order > MAX_SIZE:
+        raise InputError(f"the statespace engine goes up to order {MAX_SIZE}; for order {order} use {other}")
     if any(each.precision is not None for each in noise):
         raise InputError(f"the statespace engine cannot take a precision matrix; use {other}")
 
 
-def suits_pair(t: Array, precision: Array, order: int, noise: tuple[Noise, Noise]) -> bool:
+def suits_pair(t: Array, precision: Array, state: State) -> bool:
     """Whether the two-state filter applies and is exact.
 
     It loses digits if the slope is first learnt from two positions at almost the same time.
     """
-    if order != 2 or not all(each.independent for each in noise):
+    if state.order != 2 or state.memory or not all(each.independent and each.direct for each in state.noise):
         return False
     for axis in precision:
         first = np.argmax(axis[:, 0] > 0)
@@ -57,18 +60,14 @@ class StateSpace(Solver):
 
     @cached_property
     def fast(self) -> bool:
-        return suits_pair(self.data.t, self.data.precision, self.data.order, self.data.noise)
+        return suits_pair(self.data.t, self.data.precision, self.data.state)
 
     def evidence(self, p: Parameters) -> Evidence:
-        if self.fast and p.tau2 == np.inf:
-            return Evidence(*(float(part[0]) for part in self.evidences(p)))
-        parts = [sweeps.forward(chain, _UNWANTED, _UNWANTED) for chain in self._chains(p)]
-        return Evidence(*map(sum, zip(*parts, strict=True)))
+        return Evidence(*(float(part[0]) for part in self.evidences(p)))
 
     def evidences(self, batch: Parameters) -> Evidence:
-        if not self.fast or np.any(batch.tau2 != np.inf):
-            sets = batch.each()
-            return Evidence(*np.array(share(self.evidence, sets, len(self.data.t) * len(sets))).T)
+        if not self.fast or batch.by_axis or np.any(batch.tau2 != np.inf):
+            return self._traced_evidences(batch)
         log_det, misfit = self._pair_sums(batch, scoring=False)[:2]
         return Evidence(log_det + self.data.dof * np.log(batch.sigma2), misfit / batch.sigma2)
 
@@ -76,67 +75,97 @@ class StateSpace(Solver):
         return CrossSums(*self._pair_sums(batch, scoring=True)[2:]) if self.fast else super().cross_sums(batch)
 
     def smooth(self, p: Parameters) -> Smoothed:
-        return self._smooth(self._chains(p))
+        data = self._rows(p)[0]
+        return Smoothed(*(self._own_rows(data, each) for each in _smooth(data, p, self.data)))
+
+    def disturbances(self, p: Parameters) -> tuple[Disturbances, Disturbances]:
+        data = self.data
+        errors, noises = np.zeros((2, 2, len(data.t))), np.zeros((2, data.rates.shape[1], len(data.t)))
+        for _, run in _smoothings(kernels.disturbances, data, p, data):
+            run(errors, noises)
+        noises[..., -1] = 0
+        return self._error_disturbances(p, *errors), Disturbances(noises[0], np.maximum(noises[1], 0))
 
     def moments(self, p: Parameters, times: Array, nu: int) -> tuple[Array, Array]:
-        chains, rows = self._with_times(p, times)
-        smoothed = self._smooth(chains)
+        data, rows = self._rows(p, times)
+        smoothed = _smooth(data, p, self.data)
         return smoothed.mean[:, rows, nu], smoothed.variance[:, rows, nu]
 
     def draws(self, p: Parameters, times: Array, nu: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
-        chains, rows = self._with_times(p, times)
-        tapes = [_tape(chain) for chain in chains]
-        shape = len(chains[0].t), chains[0].size
+        data, rows = self._rows(p, times)
+        chains, shape = self._chains(p, data), (len(data.t), data.state.size)
         batch = max(1, _NUMBERS_DRAWN_AT_ONCE // (shape[0] * shape[1] * len(chains)))
         for done in range(0, size, batch):
             states = rng.standard_normal((len(chains), *shape, min(batch, size - done)))
-            for tape, axis in zip(tapes, states, strict=True):
-                sweeps.draw(tape, axis)
+            for chain, axis in zip(chains, states, strict=True):
+                sweeps.draw(chain, axis)
             yield np.moveaxis(states[:, :, nu].take(rows, axis=1), -1, 0)
 
     def influence(self, p: Parameters) -> Influence:
-        shape = self.data.values.shape
-        out = Influence(np.zeros(shape), np.zeros((*shape, 2)), np.zeros((*shape, 2)))
-        for chain, *axis in zip(self._chains(p), *out, strict=True):
-            sweeps.leave_one_out(chain, blank_tape(len(chain.t), chain.size), *axis)
-        return out
+        data = self._rows(p)[0]
+        out = Influence(*(np.zeros(data.values.shape + extra) for extra in [(), (2,), (2,)]))
+        for chain, *axis in zip(self._chains(p, data), *out, strict=True):
+            sweeps.leave_one_out(chain, *axis)
+        return Influence(*(self._own_rows(data, each) for each in out))
 
     def innovations(self, p: Parameters, values: Array) -> Array:
-        return _innovations(self._chains(p), values)
+        data = StateSpace(replace(self.data, values=np.ascontiguousarray(values)))._rows(p)[0]
+        return self._own_rows(data, _innovations(self._chains(p, data), data.values))
 
     def whiten(self, p: Parameters, errors: Array) -> Array:
-        return np.nan_to_num(_innovations(self._chains(p, path=False), errors))
+        return np.nan_to_num(_innovations(self._chains(p, self.data, path=False), errors))
 
     def simulate(self, p: Parameters, rng: np.random.Generator, path: bool) -> Array:
-        chains = self._chains(p._replace(tau2=0.0), path)
-        normals = rng.standard_normal((len(chains), len(self.data.t), chains[0].size + 2))
-        return np.array(
-            [sweeps.draw_prior(c._replace(anchor_mean=0.0), x) for c, x in zip(chains, normals, strict=True)]
-        )
+        chains = self._chains(p._replace(tau2=np.inf), self.data, path)
+        size = (self.data.state if path else replace(self.data.state, order=0)).size
+        normals = rng.standard_normal((len(chains), len(self.data.t), size + 2))
+        pinned = [chain._replace(anchor=0, prior=np.zeros(len(chain.prior))) for chain in chains]
+        return np.array([sweeps.draw_prior(chain, x) for chain, x in zip(pinned, normals, strict=True)])
 
-    def _chains(self, p: Parameters, path: bool = True) -> list[Chain]:
-        """One chain for each axis; without ``path``, of the errors alone."""
-        data, order = self.data, self.data.order * path
-        size, slots = lay_out(order, data.noise)
-        errors = np.array([[p.variance[c], p.rho[c], *(data.noise[c].drift or (0, 1))] for c in range(2)], float)
-        anchor, means, variances = -1, np.zeros(data.axes), np.ones(order)
-        if path and p.tau2 < np.inf:
-            anchor, means, variances = 0, data.standard[0], data.start_variance(p.tau2)
-        model = np.ones(len(data.t), bool), order, size, slots, float(p.beta), errors, anchor
+    def _rows(self, p: Parameters, times: Array = _NO_TIMES) -> tuple[Observations, Array]:
+        """The track with a row at each of ``times``, and at the origin if that matters; and the row of each time."""
+        if self.data.origin is not None and np.any(p.tau2 < np.inf):
+            data, rows = self.data.with_rows_at(np.append(times, self.data.origin))
+            return data, rows[:-1]
+        return self.data.with_rows_at(times) if len(times) else (self.data, np.zeros(0, int))
+
+    def _own_rows(self, data: Observations, per_row: Array) -> Array:
+        return per_row if len(data.t) == len(self.data.t) else per_row[:, np.isin(data.t, self.data.t)]
+
+    def _chains(self, p: Parameters, data: Observations, path: bool = True) -> list[Chain]:
+        """One chain for each axis of ``data``; without ``path``, of the errors alone."""
+        state = data.state if path else replace(data.state, order=0)
+        layout, anchor = (
+            np.array(state.layout, np.int64).reshape(-1, RATE + 1),
+            _anchor(data, p, self.data) if path else -1,
+        )
+        numbers = _numbers(data, p, self.data, state)[1][..., 0]
+        priors = numbers[:, -1 - MAX_SIZE :][:, : 1 + state.order].copy()
         return [
-            Chain(data.t, values, precision, data.roughness, *model, mean, variances)
-            for values, precision, mean in zip(data.values, data.precision, means, strict=True)
+            Chain(data.gaps, values, precision, steps, data.rates, layout, own, anchor, prior)
+            for values, precision, steps, own, prior in zip(
+                data.values, data.precision, data.steps, numbers, priors, strict=True
+            )
         ]
 
-    def _with_times(self, p: Parameters, times: Array) -> tuple[list[Chain], Array]:
-        inserted = [insert(chain, times) for chain in self._chains(p)]
-        return [chain for chain, _ in inserted], inserted[0][1]
+    def _traced_evidences(self, batch: Parameters) -> Evidence:
+        data = self._rows(batch)[0]
+        structure, numbers = _numbers(data, batch, self.data)
+        count, kernel = numbers.shape[-1], kernels.likelihood(structure, WIDTH)
+        groups = -(-count // WIDTH)
+        lanes = numbers.take(np.arange(groups * WIDTH).reshape(groups, WIDTH), axis=-1, mode="clip")
+        lanes, out = np.ascontiguousarray(lanes.transpose(0, 2, 1, 3)), np.empty((data.axes, groups, 3, WIDTH))
 
-    def _smooth(self, chains: list[Chain]) -> Smoothed:
-        shape = len(chains), len(chains[0].t)
-        out = Smoothed(*(np.empty((*shape, width)) for width in [self.data.order] * 3 + [2]))
-        share(lambda i: sweeps.smooth(chains[i], _tape(chains[i]), *(a[i] for a in out)), range(shape[0]), shape[1])
-        return out
+        def run(jobs: list[tuple[int, ...]]) -> None:
+            for axis, group in jobs:
+                columns = data.gaps, data.values[axis], data.precision[axis], data.steps[axis], data.rates
+                kernel(*columns, lanes[axis, group], out[axis, group])
+
+        jobs = list(np.ndindex(data.axes, groups))
+        share(run, [jobs[i :: cores()] for i in range(cores())], len(data.t) * len(jobs))
+        mantissa, exponent, misfit = out.transpose(2, 0, 1, 3).reshape(3, data.axes, -1)[..., :count]
+        log_det = np.log(mantissa) + np.log(2) * exponent - data.order * np.log(kernels.EXTREME * batch.sigma2)
+        return Evidence(log_det.sum(axis=0), misfit.sum(axis=0))
 
     def _pair_sums(self, batch: Parameters, scoring: bool) -> Array:
         """Run the two-state filter on a batch, and return shape (SUMS, sets)."""
@@ -165,14 +194,60 @@ class StateSpace(Solver):
         return sums.transpose(1, 0, 2).reshape(pair.SUMS, -1)[:, : len(rate)]
 
 
-def _tape(chain: Chain) -> Array:
-    tape = blank_tape(len(chain.t), 2 * chain.size)
-    sweeps.forward(chain, tape, _UNWANTED)
-    return tape
+def _anchor(data: Observations, p: Parameters, own: Observations) -> int:
+    """The row at which τ² applies, for ``data`` that is ``own`` with rows added; -1 if τ² is infinite."""
+    if np.all(p.tau2 == np.inf):
+        return -1
+    return int(np.searchsorted(data.t, own.t[0] if own.origin is None else own.origin))
+
+
+def _numbers(
+    data: Observations, p: Parameters, own: Observations, state: State | None = None
+) -> tuple[kernels.Structure, Array]:
+    """What a kernel needs of ``p``, with shape (axes, numbers, sets)."""
+    state, anchor = state or data.state, _anchor(data, p, own)
+    prior = [0.0] * (1 + MAX_SIZE)
+    if anchor >= 0:
+        prior[: 1 + own.order] = own.start_mean[:, None], *(unit * p.tau2 for unit in own.start_variance(1.0))
+    rows = [*state.numbers(p), p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME, anchor, *prior]
+    numbers = np.empty(
+        (data.axes, len(rows), max((each.shape or (1,))[-1] if hasattr(each, "shape") else 1 for each in p))
+    )
+    for i, row in enumerate(rows):
+        numbers[:, i] = row
+    return kernels.Structure(state.layout, state.order * (anchor >= 0)), numbers
+
+
+def _smoothings(
+    kernel_for: Callable[[kernels.Structure, int], Callable[..., None]],
+    data: Observations,
+    p: Parameters,
+    own: Observations,
+) -> list[tuple[slice, Callable[..., None]]]:
+    """Groups of axes that share the lanes, each with a function that smooths them into its arguments."""
+    structure, numbers = _numbers(data, p, own)
+    width = 1 if data.axes % 2 else 2
+
+    def run(axes: slice, *out: Array) -> None:
+        columns = data.gaps, data.values[axes], data.precision[axes], data.steps[axes], data.rates
+        tape = np.empty((len(data.t), tape_length(data.state.size), width))
+        kernel_for(structure, width)(*columns, numbers[axes, :, 0].T.copy(), tape, *out)
+
+    return [
+        (axes, partial(run, axes)) for first in range(0, data.axes, width) for axes in [slice(first, first + width)]
+    ]
+
+
+def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
+    out = Smoothed(*np.empty((3, data.axes, len(data.t), data.derivatives)))
+    share(lambda job: job[1](*(each[job[0]] for each in out)), _smoothings(kernels.path, data, p, own), len(data.t))
+    np.maximum(out.variance, 0, out=out.variance)
+    out.r[:, -1] = 0
+    return out
 
 
 def _innovations(chains: list[Chain], values: Array) -> Array:
     out = np.full(values.shape, np.nan)
     for chain, axis, innovations in zip(chains, np.ascontiguousarray(values), out, strict=True):
-        sweeps.forward(chain._replace(values=axis), _UNWANTED, innovations)
+        sweeps.forward(chain._replace(values=axis), _NO_TAPE, innovations)
     return out

@@ -1,108 +1,67 @@
-"""Passes along a chain: the filter, the smoother, path draws and leave-one-out."""
+"""Passes along a chain of any layout: the filter, path draws and leave-one-out."""
 
 import numpy as np
 
-from bayes_vspline.solvers.chain import DRIFTING, Chain, begin, cross, hold, measurement, take_in
-from bayes_vspline.solvers.jit import compiled, inlined
-from bayes_vspline.solvers.triangle import absorb, blank_tape, forget, pack, solve, spread, unpack
+from bayes_vspline.model.state import SIZE
+from bayes_vspline.solvers.chain import Chain, Work, apply_prior, begin, measurement, predict, update, workspace
+from bayes_vspline.solvers.jit import compiled, stage
+from bayes_vspline.solvers.triangle import absorb, blank_tape, forget, pack, solve, unpack
 from bayes_vspline.support.inputs import Array
 
 
-@compiled
-def forward(chain: Chain, tape: Array, innovations: Array) -> tuple[float, float]:
-    """Filter, and return the log-determinant and the quadratic form of the likelihood.
+@stage
+def _update_row(chain: Chain, row: int, work: Work, innovations: Array) -> tuple[float, float]:
+    """Absorb all that is known at ``row``; return the determinant's factor and the misfit."""
+    product, misfit = 1.0, 0.0
+    for entry in range(len(chain.prior) - 1 if row == chain.anchor else 0):
+        innovation, variance, factor = apply_prior(chain, row, entry, work.state, work)
+        product, misfit = product * factor, misfit + innovation**2 / variance
+    for c in range(2):
+        if chain.precision[row, c] > 0:
+            innovation, variance, factor = update(chain, row, c, work)
+            product, misfit = product * factor, misfit + innovation**2 / variance
+            if len(innovations) and variance < np.inf:
+                innovations[row, c] = innovation / np.sqrt(variance)
+    return product, misfit
 
-    Unless empty, row i of ``tape`` gets the triangle on the states at rows i and i + 1, given the data
-    up to i. The last one gets the final state, beside an empty one.
+
+@compiled
+def forward(chain: Chain, tape: Array, innovations: Array) -> tuple[float, float, Work]:
+    """Filter, and return the likelihood's log-determinant and quadratic form, and the last prediction.
+
+    Unless they are empty, ``tape`` gets the filtered states and ``innovations`` the standardised ones.
     """
-    size, n = chain.size, len(chain.t)
-    state, joint, equation = (np.zeros((size, size + 1)), np.zeros((2 * size, 2 * size + 1)), np.zeros(2 * size + 1))
-    begin(chain, state, size)
+    work = workspace(chain.layout, np.float64)
+    begin(chain, work)
     log_det, misfit, product = 0.0, 0.0, 1.0
-    for row in range(n):
-        factor, part = take_in(chain, row, state, equation, innovations, size)
-        product, misfit = product * factor, misfit + part
-        if row + 1 < n:
-            product *= cross(chain, row + 1, state, joint, equation, False, size)
-        else:
-            forget(joint, 0, 2 * size, 2 * size + 1)
-            for i in range(size):
-                for k in range(i, size + 1):
-                    joint[i, k if k < size else 2 * size] = state[i, k]
+    for row in range(len(chain.gaps)):
+        factor, part = _update_row(chain, row, work, innovations)
         if len(tape):
-            pack(joint, tape, row, 2 * size)
+            pack(work.state, tape, row, work.size)
+        product, misfit = product * factor * predict(chain, row, work, False), misfit + part
         if not 1e-60 < product < 1e60:
             log_det, product = log_det + np.log(product), 1.0
-    return log_det + np.log(product), misfit
-
-
-@inlined
-def step_back(tape: Array, row: int, joint: Array, mean: Array, covariance: Array, size: int) -> None:
-    """Update the posterior of two successive states, so that the first is the state at ``row``."""
-    unpack(joint, tape, row, 2 * size)
-    for i in range(size):
-        mean[size + i] = mean[i]
-        for k in range(size):
-            covariance[size + i, size + k] = covariance[i, k]
-    solve(joint, mean, size, 2 * size, 2 * size)
-    spread(joint, covariance, size, 2 * size)
-
-
-@inlined
-def weigh(joint: Array, x: Array, out: Array, centred: bool, size: int) -> None:
-    """Multiply x[size:] by the precision of the predicted state; if ``centred``, take the prediction off first.
-
-    For the smoothed state that gives r, the pull of the later data.
-    """
-    for i in range(size):
-        out[i] = 0.0
-    for i in range(size, 2 * size):
-        residual = x[i] - centred * joint[i, 2 * size]
-        for k in range(i + 1, 2 * size):
-            residual += joint[i, k] * x[k]
-        residual /= joint[i, i]
-        for k in range(i, 2 * size):
-            out[k - size] += residual * (1.0 if k == i else joint[i, k])
-
-
-@inlined
-def error_moments(chain: Chain, row: int, c: int, mean: Array, covariance: Array) -> tuple[float, float]:
-    """The posterior mean and mean square of a value's error, less its drift."""
-    error, variance, drift = chain.values[row, c] - mean[c], covariance[c, c], chain.slots[c, DRIFTING]
-    if drift >= 0:
-        error -= mean[drift]
-        variance += 2 * covariance[c, drift] + covariance[drift, drift]
-    return error, error * error + max(variance, 0.0)
+    return log_det + np.log(product), misfit, work
 
 
 @compiled
-def smooth(chain: Chain, tape: Array, means: Array, variances: Array, pulls: Array, errors: Array) -> None:
-    """Fill one axis of the fields of ``base.Smoothed``, from the tape."""
-    size = chain.size
-    joint, covariance = np.zeros((2 * size, 2 * size + 1)), np.zeros((2 * size, 2 * size))
-    mean, pull = np.zeros(2 * size), np.zeros(size)
-    for row in range(len(chain.t) - 1, -1, -1):
-        step_back(tape, row, joint, mean, covariance, size)
-        weigh(joint, mean, pull, True, size)
-        for i in range(chain.order):
-            means[row, i], variances[row, i], pulls[row, i] = mean[i], max(covariance[i, i], 0.0), pull[i]
-        for c in range(2):
-            errors[row, c] = error_moments(chain, row, c, mean, covariance)[1] if chain.precision[row, c] else 0.0
-
-
-@compiled
-def draw(tape: Array, states: Array) -> None:
+def draw(chain: Chain, states: Array) -> None:
     """Turn standard normals, shape (rows, size, draws), into posterior draws of the states."""
     n, size, draws = states.shape
-    joint = np.zeros((2 * size, 2 * size + 1))
+    tape = blank_tape(n, size)
+    work = forward(chain, tape, np.zeros((0, 2)))[2]
     for row in range(n - 1, -1, -1):
-        unpack(joint, tape, row, 2 * size)
+        unpack(work.state, tape, row, size)
+        triangle, width = work.state, size
+        if row + 1 < n:
+            predict(chain, row, work, False)
+            triangle, width = work.joint, 2 * size
         for i in range(size - 1, -1, -1):
-            centre, sd = joint[i, 2 * size], np.sqrt(joint[i, i])
+            centre, sd = triangle[i, width], np.sqrt(triangle[i, i])
             for j in range(draws):
                 states[row, i, j] = centre + sd * states[row, i, j]
-            for k in range(i + 1, 2 * size if row + 1 < n else size):
-                weight, other, entry = joint[i, k], row + (k >= size), k - size * (k >= size)
+            for k in range(i + 1, width):
+                weight, other, entry = triangle[i, k], row + (k >= size), k - size * (k >= size)
                 for j in range(draws):
                     states[row, i, j] -= weight * states[other, entry, j]
 
@@ -113,38 +72,34 @@ def draw_prior(chain: Chain, normals: Array) -> Array:
 
     A chain with a path needs an anchor.
     """
-    size, n = chain.size, len(chain.t)
-    unseen = Chain(chain.t, chain.values, np.zeros((n, 2)), *chain[3:])
-    tape, states = blank_tape(n, 2 * size), normals[:, :size].copy()
-    forward(unseen, tape, np.zeros((0, 2)))
-    draw(tape, states.reshape(n, size, 1))
-    values, equation = np.full((n, 2), np.nan), np.zeros(size + 1)
+    work, n = workspace(chain.layout, np.float64), len(chain.gaps)
+    states = normals[:, : work.size].copy()
+    draw(Chain(chain.gaps, chain.values, np.zeros((n, 2)), *chain[3:]), states.reshape(n, work.size, 1))
+    values = np.full((n, 2), np.nan)
     for row in range(n):
         for c in range(2):
             if chain.precision[row, c] > 0:
-                values[row, c] = np.sqrt(measurement(chain, row, c, equation, size)) * normals[row, size + c]
-                for k in range(size):
-                    values[row, c] += equation[k] * states[row, k]
+                values[row, c] = np.sqrt(measurement(chain, row, c, work)) * normals[row, work.size + c]
+                for k in range(work.size):
+                    values[row, c] += work.equation[k] * states[row, k]
     return values
 
 
 @compiled
-def leave_one_out(chain: Chain, ahead: Array, pulls: Array, precisions: Array, hats: Array) -> None:
+def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> None:
     """Fill one axis of the fields of ``base.Influence``, which start as zeros.
 
     A filter from each end gives a row's state without that row, with no subtraction. The row is then
     absorbed with two more right-hand sides, which follow a unit change in y and in v.
     """
-    size, n = chain.size, len(chain.t)
-    state, joint = np.zeros((size, size + 1)), np.zeros((2 * size, 2 * size + 1))
-    both, equation, response = np.zeros((size, size + 3)), np.zeros(2 * size + 3), np.zeros(size)
-    unwanted = np.zeros((0, 2))
-    begin(chain, state, size)
+    work, n = workspace(chain.layout, np.float64), len(chain.gaps)
+    size, state, equation = work.size, work.state, work.equation
+    ahead, both, unwanted = blank_tape(n, size), np.zeros((size, size + 3)), np.zeros((0, 2))
+    begin(chain, work)
     for row in range(n):
         pack(state, ahead, row, size)
-        take_in(chain, row, state, equation, unwanted, size)
-        if row + 1 < n:
-            cross(chain, row + 1, state, joint, equation, False, size)
+        _update_row(chain, row, work, unwanted)
+        predict(chain, row, work, False)
 
     forget(state, 0, size, size + 1)
     for row in range(n - 1, -1, -1):
@@ -155,20 +110,23 @@ def leave_one_out(chain: Chain, ahead: Array, pulls: Array, precisions: Array, h
                 for k in range(size + 1):
                     equation[k] = state[i, k] if k > i else k == i
                 absorb(both, equation, state[i, i], size, size + 1)
-        hold(chain, row, both, equation, size)
+        for entry in range(len(chain.prior) - 1 if row == chain.anchor else 0):
+            apply_prior(chain, row, entry, both, work)
         for c in range(2):
             if chain.precision[row, c] > 0:
-                variance = measurement(chain, row, c, equation, size)
+                variance = measurement(chain, row, c, work)
                 equation[size + 1], equation[size + 2] = c == 0, c == 1
                 variance = absorb(both, equation, variance, size, size + 3)[0]
                 for i in range(2):
-                    pulls[row, i] += equation[size + 1 + i] * equation[size] / variance
+                    u[row, i] += equation[size + 1 + i] * equation[size] / variance
                     for k in range(2):
                         precisions[row, i, k] += equation[size + 1 + i] * equation[size + 1 + k] / variance
         for c in range(2):
-            solve(both, response, size, size, size + 1 + c)
-            for i in range(min(chain.order, 2)):
-                hats[row, i, c] = response[i]
-        take_in(chain, row, state, equation, unwanted, size)
+            solve(both, work.mean, size, size, size + 1 + c)
+            for i in range(2):
+                measurement(chain, row, i, work)
+                for k in range(chain.layout[0, SIZE]):
+                    hats[row, i, c] += equation[k] * work.mean[k]
+        _update_row(chain, row, work, unwanted)
         if row:
-            cross(chain, row, state, joint, equation, True, size)
+            predict(chain, row - 1, work, True)

@@ -12,11 +12,11 @@ repeated times and noise-free states need no special cases.
 import numpy as np
 from numba.extending import register_jitable
 
-from bayes_vspline.solvers.jit import inlined
+from bayes_vspline.solvers.jit import step
 from bayes_vspline.support.inputs import Array
 
 
-@inlined
+@step
 def forget(triangle: Array, first: int, size: int, width: int) -> None:
     """Empty rows ``first`` to ``size``."""
     for i in range(first, size):
@@ -24,7 +24,7 @@ def forget(triangle: Array, first: int, size: int, width: int) -> None:
             triangle[i, k] = np.inf if k == i else 0.0
 
 
-@inlined
+@step
 def absorb(triangle: Array, equation: Array, variance: float, size: int, width: int) -> tuple[float, float]:
     """Rotate an equation on ``size`` unknowns into the triangle, leaving its innovation in ``equation``.
 
@@ -42,7 +42,10 @@ def absorb(triangle: Array, equation: Array, variance: float, size: int, width: 
                 triangle[i, k] = equation[k] * inverse
             return np.inf, x * x
         total = variance + triangle[i, i] * x * x
-        keep, gain = (variance / total, triangle[i, i] * x / total) if total > 0 else (1.0, 0.0)
+        keep, gain = 1.0, 0.0
+        if total != 0.0:
+            inverse = 1 / total
+            keep, gain = variance * inverse, triangle[i, i] * x * inverse
         for k in range(i + 1, width):
             known, new = triangle[i, k], equation[k]
             triangle[i, k] = keep * known + gain * new
@@ -52,17 +55,17 @@ def absorb(triangle: Array, equation: Array, variance: float, size: int, width: 
     return variance, variance
 
 
-@inlined
+@step
 def solve(triangle: Array, x: Array, rows: int, size: int, column: int) -> None:
-    """Find x[:rows] for the right-hand side in ``column``, given x[rows:size]."""
+    """Find x[:rows] for the right-hand side in ``column``, or for zero if that is negative, given x[rows:size]."""
     for i in range(rows - 1, -1, -1):
-        value = triangle[i, column]
+        value = triangle[i, column] if column >= 0 else 0.0
         for k in range(i + 1, size):
             value -= triangle[i, k] * x[k]
         x[i] = value
 
 
-@inlined
+@step
 def spread(triangle: Array, covariance: Array, rows: int, size: int) -> None:
     """Fill in the first ``rows`` rows and columns of the unknowns' covariance, given the rest."""
     for i in range(rows - 1, -1, -1):
@@ -73,7 +76,7 @@ def spread(triangle: Array, covariance: Array, rows: int, size: int) -> None:
             covariance[i, k] = covariance[k, i] = value
 
 
-@inlined
+@step
 def pack(triangle: Array, tape: Array, row: int, size: int) -> None:
     """Copy the upper part of a triangle and its right-hand side into a row of ``tape``."""
     slot = 0
@@ -83,7 +86,7 @@ def pack(triangle: Array, tape: Array, row: int, size: int) -> None:
             slot += 1
 
 
-@inlined
+@step
 def unpack(triangle: Array, tape: Array, row: int, size: int) -> None:
     """Undo ``pack``."""
     slot = 0
@@ -94,6 +97,12 @@ def unpack(triangle: Array, tape: Array, row: int, size: int) -> None:
 
 
 @register_jitable
+def tape_length(size: int) -> int:
+    """The numbers that ``pack`` writes for a triangle on ``size`` unknowns."""
+    return size * (size + 3) // 2
+
+
+@register_jitable
 def blank_tape(rows: int, size: int) -> Array:
     """Room to pack ``rows`` triangles on ``size`` unknowns."""
-    return np.empty((rows, size * (size + 3) // 2))
+    return np.empty((rows, tape_length(size)))

@@ -1,23 +1,45 @@
 """What ``Spline`` and ``Posterior`` share: reading a path and its uncertainty at any times."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from scipy.interpolate import PPoly
 from scipy.special import ndtri
 
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
-from bayes_vspline.solvers.base import Smoothed
+from bayes_vspline.solvers.widened import Widened
 from bayes_vspline.spline import mixture, pieces, robust
-from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, positive, whole
+from bayes_vspline.support.inputs import Array, Seed, Times, positive, whole
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
 
 _NUMBERS_HELD = 4_000_000  # beyond this, the components of a mixture are computed again and not kept
+
+
+class Case(NamedTuple):
+    """A track with one set of hyperparameters, which together make the path a Gaussian process."""
+
+    solver: Solver
+    parameters: Parameters
+    offset: Array | float = 0.0  # the known mean of the measurements, which the solver's values are without
+
+    @property
+    def data(self) -> Observations:
+        """The track."""
+        return self.solver.data
+
+
+def typical(curve: "Curve") -> Case:
+    """A result's track at its central hyperparameters. The rest of the package looks into a result through this."""
+    return curve._typical
 
 
 class Curve(ABC):
@@ -34,23 +56,31 @@ class Curve(ABC):
 
     def __init__(self, solver: Solver, notes: tuple[str, ...]) -> None:
         self._solver, self._data, self.notes = solver, solver.data, notes
+        self._axes: tuple[int, ...] = () if self._data.flat else (self._data.axes,)  # the last dimensions of results
 
-    def mean(self, t: Any, nu: int = 0) -> Array:
+    def mean(self, t: Times, nu: int = 0) -> Array:
         """The posterior mean of derivative ``nu``."""
-        times, nu = self._data.clock.seconds(t), whole("nu", nu, 0)
-        if len(self._sets) == 1 and nu < self._data.order and np.array_equal(times, self._data.t):
-            values = self._at_rows.mean[..., nu].T.copy()
-        else:
+        data, times, nu = self._data, self._data.clock.seconds(t), whole("nu", nu, 0)
+        if nu < data.derivatives and np.array_equal(times, data.t):
+            values = self._at_rows[0][..., nu].T.copy()
+        elif data.memory is None and data.origin is None:
             values = self._pieces(times, nu)
-        return values[..., 0] if self._data.flat else values
+        elif nu < data.derivatives:
+            query = self._query(t, nu)
+            return query.for_caller(self._mean_and_sd(query)[0])
+        else:
+            raise InputError(
+                f"this path is no piecewise polynomial, and has derivatives only up to nu={data.derivatives - 1}"
+            )
+        return values.reshape(times.shape + self._axes)
 
-    def std(self, t: Any, nu: int = 0) -> Array:
+    def std(self, t: Times, nu: int = 0) -> Array:
         """The posterior standard deviation of derivative ``nu``."""
         query = self._query(t, nu)
-        return query.for_caller(mixture.moments(lambda: self._moments(query))[1])
+        return query.for_caller(self._mean_and_sd(query)[1])
 
     def band(
-        self, t: Any, nu: int = 0, prob: float = 0.95, simultaneous: bool = False, *, predictive: bool = False
+        self, t: Times, nu: int = 0, prob: float = 0.95, simultaneous: bool = False, *, predictive: bool = False
     ) -> tuple[Array, Array]:
         """The lower and upper limits of a central credible band.
 
@@ -70,8 +100,8 @@ class Curve(ABC):
             raise InputError("a band is either simultaneous or predictive, not both")
         if predictive:
             limits = self._predictive(query, prob)
-        elif simultaneous or len(self._sets) == 1:
-            mean, sd = mixture.moments(lambda: self._moments(query))
+        elif simultaneous or len(self._cases) == 1:
+            mean, sd = self._mean_and_sd(query)
             reach = ndtri((1 + prob) / 2)
             if simultaneous:
                 reach = max(reach, self._largest_excursion(query, mean, sd, prob))
@@ -80,12 +110,12 @@ class Curve(ABC):
             limits = mixture.interval(self._components(query), prob)
         return query.for_caller(limits[0]), query.for_caller(limits[1])
 
-    def draw(self, t: Any, size: int, nu: int = 0, random_seed: Any = None) -> Array:
+    def draw(self, t: Times, size: int, nu: int = 0, random_seed: Seed = None) -> Array:
         """Draw paths, shape (size, len(t)[, axes]). One seed and ``t`` give the same paths for every ``nu``."""
         query, rng = self._query(t, nu), np.random.default_rng(random_seed)
         paths = np.empty((whole("size", size, 0), self._data.axes, len(query.times)))
         slots = rng.permutation(size)
-        for batch in self._draws(query, self._sets, size, rng):
+        for batch in self._draws(query, self._cases, size, rng):
             paths[slots[: len(batch)]], slots = batch, slots[len(batch) :]
         return query.for_caller(paths)
 
@@ -96,7 +126,27 @@ class Curve(ABC):
         marked[self._data.source_row] = robust.outliers(self._data)
         return marked
 
-    def plot(self, ax: Any = None, *, kind: str = "path", names: Any = None, units: Any = None) -> Any:
+    def to_dataframe(self, t: Times | None = None, *, prob: float = 0.95) -> "pd.DataFrame":
+        """The path as a table indexed by time; by default at the data's times, in their order.
+
+        Each axis ``A`` has the columns ``A``, ``A_sd``, ``A_lo`` and ``A_hi``, and the same for ``v_A``, and for
+        ``a_A`` if the acceleration has a band. Axes are named after the columns of ``y``, if it had any.
+        """
+        import pandas as pd
+
+        data = self._data
+        seconds = data.t[np.argsort(data.source_row)] if t is None else np.ravel(data.clock.seconds(t))
+        times = data.clock.labels(seconds)
+        return pd.DataFrame(columns(self, times, data.axis_names, prob), pd.Index(times, name="time"))
+
+    def plot(
+        self,
+        ax: "Axes | Array | None" = None,
+        *,
+        kind: str = "path",
+        names: Sequence[str] | None = None,
+        units: tuple[str, str] | None = None,
+    ) -> "Axes | Array":
         """Draw a figure, and return its Matplotlib axes.
 
         Parameters
@@ -114,85 +164,109 @@ class Curve(ABC):
 
         return plot(self, ax, kind, names, units)
 
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the hyperparameters, the notes and a figure."""
+        from bayes_vspline.report.page import card
+
+        return card(self, self._overview())
+
     @abstractmethod
-    def save(self, path: AnyPath) -> None:
-        """Write one netCDF file, which ``load`` reads."""
+    def _overview(self) -> "pd.DataFrame":
+        """The hyperparameters, one a row."""
 
     @property
     @abstractmethod
-    def _sets(self) -> list[Parameters]:
-        """The equally likely sets of hyperparameters to average over."""
+    def _typical(self) -> Case:
+        """The central hyperparameters."""
 
     @property
-    def _plausible(self) -> list[Parameters]:
-        """The sets whose paths a simultaneous band must hold."""
-        return self._sets
+    @abstractmethod
+    def _cases(self) -> list[Case]:
+        """The equally likely cases to average over, as bands read them."""
 
     @property
-    def _centre(self) -> Parameters:
-        """One typical set."""
-        return self._sets[0]
+    def _plausible(self) -> list[Case]:
+        """The cases whose paths a simultaneous band must hold."""
+        return self._cases
 
     @cached_property
     def _reader(self) -> Solver:
         return robust.for_bands(self._solver)
 
     @cached_property
-    def _at_rows(self) -> Smoothed:
-        return self._reader.smooth(self._sets[0])
+    def _banded(self) -> Solver:
+        """What means, bands and draws are read from."""
+        return self._reader if self._data.doubt is None else cast(Solver, Widened(self._reader))
+
+    @cached_property
+    def _at_rows(self) -> tuple[Array, Array]:
+        """The mean and variance of each derivative."""
+        smoothed = (solver.smooth(p)[:2] for solver, p, _ in self._cases)
+        if len(self._cases) == 1:
+            return next(smoothed)
+        mean, sd = mixture.moments(lambda: smoothed)
+        return mean, sd**2
 
     @cached_property
     def _pieces(self) -> PPoly:
-        total: Any = 0.0
-        for i, p in enumerate(self._sets):
-            total += pieces.derivatives(self._data, p.beta, self._reader.smooth(p) if i else self._at_rows)
-        return pieces.to_pieces(self._data, total / len(self._sets))
+        aligned = [(solver.aligned(p), p) for solver, p, _ in self._cases]
+        total = sum(pieces.derivatives(solver.data, p.beta, solver.smooth(p)) for solver, p in aligned)
+        return pieces.to_pieces(aligned[0][0].data, np.divide(total, len(aligned)))
 
-    def _query(self, t: Any, nu: int) -> "_Query":
-        order = self._data.order
-        if whole("nu", nu, 0) >= order:
-            raise InputError(
-                f"derivative {nu} of a spline of order {order} has a mean but no band: "
-                f"its variance is infinite; fit with order={nu + 1}"
-            )
-        return _Query(self._data.clock.seconds(t), nu, self._data.flat)
+    def _query(self, t: Times, nu: int) -> "_Query":
+        data = self._data
+        if whole("nu", nu, 0) >= data.derivatives:
+            kind = f"a spline of order {data.order} has a mean but" if data.memory is None else "a path with memory has"
+            way = f"order={nu + 1}" + ' or memory="estimate"' * (nu == 2) + ' and engine="dense"' * (nu > 2)
+            raise InputError(f"derivative {nu} of {kind} no band: its variance is infinite; fit with {way}")
+        return _Query(data.clock.seconds(t), nu, self._axes)
 
-    def _moments(self, query: "_Query") -> Iterator[tuple[Array, Array]]:
-        if len(self._sets) == 1:  # the solution at the rows may hold all that is asked
-            rows = np.searchsorted(self._data.t[:-1], query.times)
-            if np.array_equal(self._data.t[rows], query.times):
-                yield self._at_rows.mean[:, rows, query.nu], self._at_rows.variance[:, rows, query.nu]
-                return
-        for p in self._sets:
-            yield self._reader.moments(p, query.times, query.nu)
+    def _mean_and_sd(self, query: "_Query") -> tuple[Array, Array]:
+        rows = np.searchsorted(self._data.t[:-1], query.times)
+        if np.array_equal(self._data.t[rows], query.times):  # the solution at the rows holds all that is asked
+            mean, variance = (each[:, rows, query.nu] for each in self._at_rows)
+            return mean, np.sqrt(variance)
+        return mixture.moments(self._components(query))
 
-    def _components(self, query: "_Query", noise: Any = None) -> mixture.Components:
+    def _components(
+        self, query: "_Query", measured: Callable[..., tuple[Array, Array]] | None = None
+    ) -> mixture.Components:
         def again() -> Iterator[tuple[Array, Array]]:
-            for p, (mean, variance) in zip(self._sets, self._moments(query), strict=True):
-                yield mean, variance + (noise(p) if noise else 0.0)
+            for case in self._cases:
+                yield measured(case) if measured else case.solver.moments(case.parameters, query.times, query.nu)
 
-        if len(self._sets) * self._data.axes * len(query.times) > _NUMBERS_HELD:
+        if len(self._cases) * self._data.axes * len(query.times) > _NUMBERS_HELD:
             return again
         return list(again()).copy
 
     def _predictive(self, query: "_Query", prob: float) -> Array:
-        data, c = self._data, query.nu
-        if c > 1 or not data.counts[c]:
+        c = query.nu
+        if c > 1 or not self._data.counts[c]:
             raise InputError(f"there is no predictive band for nu={c}: that derivative was not measured")
-        noise = data.noise[c]
-        size = 1.0 if noise.scale is None else float(np.median(noise.scale)) ** 2
-        if noise.precision is not None:
-            size *= float(np.median(np.diag(np.linalg.inv(noise.precision))))
-        drift = noise.drift[0] ** 2 if noise.drift else 0.0
-        if noise.dof is None:
-            return mixture.interval(self._components(query, lambda p: size * p.variance[c] + drift), prob)
-        tails = mixture.student_noise(size * np.mean([p.variance[c] for p in self._sets]), noise.dof)
-        return mixture.interval(self._components(query, lambda p: drift), prob, tails)
+        dof = self._data.noise[c].dof
 
-    def _draws(self, query: "_Query", sets: list[Parameters], size: int, rng: np.random.Generator) -> Iterator[Array]:
-        counts = np.bincount(rng.permutation(len(sets))[np.arange(size) % len(sets)])
+        def measured(case: Case) -> tuple[Array, Array]:
+            solver, p, offset = case
+            factor, lag = (p.factor, p.lag) if c else (1.0, 0.0)
+            mean, variance = solver.moments(p, query.times - lag, c)
+            if np.ndim(offset):
+                if np.ptp(offset := np.asarray(offset)[..., c], axis=1).any():
+                    raise InputError(
+                        "there is no predictive band where mu differs between rows; use the replicates in idata"
+                    )
+                offset = offset[:, :1]
+            drift = sum(sd**2 for sd, _ in p.drifts(c, case.data.noise[c]))
+            return offset + factor * mean, factor**2 * variance + drift + (dof is None) * _typical_noise(case, c)
+
+        tails = mixture.NO_NOISE
+        if dof is not None:
+            tails = mixture.student_noise(float(np.mean([_typical_noise(case, c) for case in self._cases])), dof)
+        return mixture.interval(self._components(query, measured), prob, tails)
+
+    def _draws(self, query: "_Query", cases: list[Case], size: int, rng: np.random.Generator) -> Iterator[Array]:
+        counts = np.bincount(rng.permutation(len(cases))[np.arange(size) % len(cases)])
         for i in np.flatnonzero(counts):
-            yield from self._reader.draws(sets[i], query.times, query.nu, counts[i], rng)
+            yield from cases[i].solver.draws(cases[i].parameters, query.times, query.nu, counts[i], rng)
 
     def _largest_excursion(self, query: "_Query", mean: Array, sd: Array, prob: float) -> float:
         """A quantile of the largest standardised distance of a path from the mean, from seeded draws."""
@@ -204,11 +278,31 @@ class Curve(ABC):
         return float(np.quantile(largest, prob, method="weibull"))
 
 
+def columns(curve: Curve, times: Times, names: Sequence[str], prob: float = 0.95) -> dict[str, Array]:
+    """The columns of ``to_dataframe``, for a vector of times. The velocity of an order-1 spline has no band."""
+    found, derivatives = {}, typical(curve).data.derivatives
+    for nu, prefix in enumerate(["", "v_", "a_"][: max(derivatives, 2)]):
+        mean = curve.mean(times, nu)
+        spread = (curve.std(times, nu), *curve.band(times, nu, prob)) if nu < derivatives else (mean * np.nan,) * 3
+        for suffix, values in zip(["", "_sd", "_lo", "_hi"], [mean, *spread], strict=True):
+            found[prefix, suffix] = values.reshape(len(values), len(names))
+    return {prefix + name + suffix: x[:, i] for i, name in enumerate(names) for (prefix, suffix), x in found.items()}
+
+
+def _typical_noise(case: Case, c: int) -> Array:
+    """The variance of the own error of a row of median scale."""
+    noise = case.data.noise[c]
+    size = 1.0 if noise.scale is None else float(np.median(noise.scale)) ** 2
+    if noise.precision is not None:
+        size *= float(np.median(np.diag(np.linalg.inv(noise.precision))))
+    return size * case.parameters.variance[c]
+
+
 class _Query:
     """The user's times in order, and the way back."""
 
-    def __init__(self, times: Array, nu: int, flat: bool) -> None:
-        self.shape, self.nu, self.flat = times.shape, nu, flat
+    def __init__(self, times: Array, nu: int, axes: tuple[int, ...]) -> None:
+        self.shape, self.nu, self.axes = times.shape, nu, axes
         self.order = np.argsort(times, axis=None, kind="stable")
         self.times = times.ravel()[self.order]
 
@@ -217,4 +311,4 @@ class _Query:
         *lead, axes, count = values.shape
         out = np.empty((*lead, count, axes))
         out[..., self.order, :] = values.swapaxes(-1, -2)
-        return out.reshape((*lead, *self.shape) if self.flat else (*lead, *self.shape, axes))
+        return out.reshape((*lead, *self.shape, *self.axes))

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 from bayes_vspline.support.inputs import Array
 
 Components = Callable[[], Iterable[tuple[Array, Array]]]  # each call starts again on the means and variances
-NO_NOISE = ((0.0, 1.0),)
+NO_NOISE = [(0.0, 1.0)]
 
 
 def moments(components: Components) -> tuple[Array, Array]:

@@ -13,15 +13,15 @@ from bayes_vspline.support.inputs import Array
 def derivatives(data: Observations, beta: float, smoothed: Smoothed) -> Array:
     """All 2m derivatives of the mean just after each row, shape (2m, rows, axes).
 
-    The upper m come from f⁽ᵐ⁾(u) = (β/w) Σⱼ pull[j] (h − u)ᵐ⁻¹⁻ʲ/(m−1−j)!. Differences of the
+    The upper m come from f⁽ᵐ⁾(u) = (β/w) Σⱼ r[j] (h − u)ᵐ⁻¹⁻ʲ/(m−1−j)!. Differences of the
     values at the knots would give the same, but lose every digit over a tiny gap.
     """
     m = data.order
-    gap, rate = np.diff(data.t, append=data.t[-1])[:, None], beta * data.roughness[1:, None]
+    gap, rate = data.gaps[:, None], np.ravel(beta) * data.roughness[1:, None]
     out = np.empty((2 * m, len(data.t), data.axes))
-    out[:m], pull = smoothed.mean.T, smoothed.pull.T
+    out[:m], r = smoothed.mean.T, smoothed.r.T
     for i in range(m):
-        out[m + i] = (-1) ** i * rate * sum(pull[m - 1 - i - k] * (gap**k / factorial(k)) for k in range(m - i))
+        out[m + i] = (-1) ** i * rate * sum(r[m - 1 - i - k] * (gap**k / factorial(k)) for k in range(m - i))
     return out
 
 

@@ -1,7 +1,6 @@
 """Student-t errors, as Gaussian errors with one weight for each row and channel."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -10,6 +9,7 @@ from scipy.ndimage import median_filter
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
+from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.support.inputs import Array
 
 _OUTLIER = 5.0  # a row is marked when its error is this many times the noise scale
@@ -24,6 +24,8 @@ def screen(data: Observations) -> Observations:
     From equal weights a flexible curve would follow an outlier and never find it out, above all at the
     ends. A good row that starts low gets its weight back.
     """
+    if not any(noise.dof for noise in data.noise):
+        return data
     weights = np.ones((len(data.t), 2))
     for values, (has_y, has_v) in zip(data.values, data.precision.transpose(0, 2, 1) > 0, strict=True):
         for c, seen in enumerate((has_y, has_v)):
@@ -49,7 +51,7 @@ def _by_dead_reckoning(offset: Array) -> Array:
     return weights
 
 
-def _plausibility(miss: Array, usual: Any) -> Array:
+def _plausibility(miss: Array, usual: Array | float) -> Array:
     return np.divide(4 * usual, miss, out=np.ones(len(miss)), where=miss > 4 * usual).clip(_LEAST_WEIGHT**0.125) ** 4
 
 
@@ -70,23 +72,27 @@ def _by_neighbours(t: Array, x: Array) -> Array:
     return _plausibility(miss, usual)
 
 
-def settle(solver: Solver, p: Parameters, steps: int) -> Solver:
-    """Update the weights, w ← (ν + axes)/(ν + E‖error‖²/variance), until the path stops moving."""
-    last = None
+def reweighed(data: Observations, errors: Disturbances) -> Observations:
+    """One update of the weights, w ← (ν + axes)/(ν + E‖error‖²/variance)."""
+    if data.row_weights is None:
+        return data
+    weights = data.row_weights.copy()
+    for c, noise in enumerate(data.noise):
+        if noise.dof is not None:
+            seen = data.axes_seen[c]
+            square = (errors.square[c] + seen - errors.freedom[c]) / weights[:, c]
+            weights[:, c] = (noise.dof + seen) / (noise.dof + square)
+    return data.reweighted(np.maximum(weights, _LEAST_WEIGHT))
+
+
+def settle(solver: Solver, p: Parameters, steps: int = 50) -> Solver:
+    """Update the weights until they stop moving."""
     for _ in range(steps):
-        data, smoothed = solver.data, solver.smooth(p)
-        assert data.row_weights is not None
-        weights = data.row_weights.copy()
-        for c, noise in enumerate(data.noise):
-            if noise.dof is not None:
-                square = (smoothed.error[..., c] * data.precision[..., c]).sum(axis=0) / weights[:, c]
-                weights[:, c] = (noise.dof + _axes_seen(data, c)) / (noise.dof + square / p.variance[c])
-        solver = type(solver)(data.reweighted(np.maximum(weights, _LEAST_WEIGHT)))
-        if last is not None:
-            moved = (smoothed.mean - last) ** 2 / np.maximum(smoothed.variance, 1e-300)
-            if moved.mean() < 0.02**2 and moved.max() < 1:
-                break
-        last = smoothed.mean
+        before, solver = solver.data, solver.on(reweighed(solver.data, solver.disturbances(p)[0]))
+        assert before.row_weights is not None
+        change = np.abs(np.log(solver.data.row_weights / before.row_weights))
+        if change.mean() < 0.02 and change.max() < 0.5:
+            break
     return solver
 
 
@@ -95,7 +101,7 @@ def outliers(data: Observations) -> Array:
     marked = np.zeros((len(data.t), 2), bool)
     for c, noise in enumerate(data.noise):
         if noise.dof is not None and data.row_weights is not None:
-            marked[:, c] = data.row_weights[:, c] < (noise.dof + _axes_seen(data, c)) / (noise.dof + _OUTLIER**2)
+            marked[:, c] = data.row_weights[:, c] < (noise.dof + data.axes_seen[c]) / (noise.dof + _OUTLIER**2)
     return marked
 
 
@@ -109,8 +115,4 @@ def for_bands(solver: Solver) -> Solver:
     if data.row_weights is None:
         return solver
     share = [1 - 2 / (noise.dof + data.axes + 2) if noise.dof else 1.0 for noise in data.noise]
-    return type(solver)(replace(data, precision=data.precision * share))
-
-
-def _axes_seen(data: Observations, c: int) -> Array:
-    return np.count_nonzero(data.precision[..., c], axis=0)
+    return solver.on(replace(data, precision=data.precision * share))

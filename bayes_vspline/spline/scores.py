@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.support.inputs import Array
@@ -11,26 +10,21 @@ CRITERIA = ("reml", "gcv", "loocv")
 _TINY = 1e-300
 
 
-def profiles(data: Observations) -> bool:
-    """Whether σ² has a closed form. It has none beside a drift, whose size is fixed."""
-    return all(noise.drift is None for noise in data.noise)
-
-
 def with_best_sigma2(solver: Solver, p: Parameters) -> Parameters:
-    """Scale σ² and β together to their REML value, if that has a closed form."""
-    if not profiles(solver.data):
-        return p
-    factor = max(solver.evidence(p).misfit / solver.data.dof, 1e-60)
+    """Scale σ² and β together to their REML value."""
+    factor = solver.evidence(p).misfit / solver.data.dof
+    if not factor > 0:  # no noise at all: stay far below the rounding error of the data, whatever their units
+        factor = (1e-20 * (np.abs(solver.data.values).max() or 1.0)) ** 2 / p.sigma2
     return p._replace(sigma2=p.sigma2 * factor, beta=p.beta * factor)
 
 
-def score(solver: Solver, batch: Parameters, criterion: str) -> Array:
-    """The negative log marginal likelihood at the best σ², or a mean squared position error."""
+def score(solver: Solver, batch: Parameters, criterion: str, profiled: bool = True) -> Array:
+    """The negative log marginal likelihood at the best σ² if ``profiled``, or a mean squared position error."""
     data = solver.data
     with np.errstate(divide="ignore", invalid="ignore"):
         if criterion == "reml":
             log_det, misfit = solver.evidences(batch)
-            if profiles(data):
+            if profiled and not any(noise.drift for noise in data.noise):
                 misfit = data.dof * (1 + np.log(np.maximum(misfit / data.dof, _TINY)))
             return (data.dof * np.log(2 * np.pi) + log_det + misfit) / 2
         sums, n = solver.cross_sums(batch), data.counts[0]
@@ -40,9 +34,9 @@ def score(solver: Solver, batch: Parameters, criterion: str) -> Array:
         return n * (sums.yy + 2 * share * sums.yv + share**2 * sums.vv) / (sums.free_y - share * sums.v_by_y) ** 2
 
 
-def loss(solver: Solver, batch: Parameters, criterion: str) -> Array:
+def loss(solver: Solver, batch: Parameters, criterion: str, profiled: bool = True) -> Array:
     """A score on the scale of a log-likelihood, where a difference of one is barely evidence."""
-    values = score(solver, batch, criterion)
+    values = score(solver, batch, criterion, profiled)
     if criterion != "reml":
         values = solver.data.counts[0] / 2 * np.log(np.maximum(values, _TINY))
     return np.where(np.isfinite(values), values, np.inf)

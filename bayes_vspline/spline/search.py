@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,8 @@ from scipy.ndimage import minimum_filter
 from bayes_vspline.support.inputs import Array
 
 _DELTA = 2e-3  # the step of the difference stencil
+_SHORT = 1e-3  # a step for which the quadratic model can be trusted
+_LONGEST = 8.0  # the trust radius grows no further than this, a factor of 3,000
 _NEGLIGIBLE = 1e-7  # a change in the function, which is on the scale of a log-likelihood
 
 
@@ -54,8 +55,8 @@ class Search:
             best = self.descend(points[values.argmin()])
         return self._to_edge(best)
 
-    def descend(self, x: Array, steps: int = 60) -> Point:
-        """Newton's method within a trust radius, with derivatives from a stencil."""
+    def descend(self, x: Array, steps: int = 60, enough: float = 0.0) -> Point:
+        """Newton's method within a trust radius, with derivatives from a stencil. A gain below ``enough`` ends it."""
         x, radius = np.clip(x, self.lower, self.upper), 2.0
         value, slope, curvature = self.derivatives(x)
         for remaining in range(steps - 1, -1, -1):
@@ -67,15 +68,18 @@ class Search:
             step = np.zeros(len(x))
             step[free] = -directions @ (along / np.maximum(np.abs(bends), np.abs(along) / radius + 1e-300))
             trial, length = np.clip(x + step, self.lower, self.upper), np.abs(step).max()
-            if -slope @ step < _NEGLIGIBLE and length > 1e-3:  # a plateau
+            if -slope @ step < _NEGLIGIBLE and length > _SHORT:  # a plateau
                 break
-            if length <= 1e-3:  # so short that the quadratic model can be trusted
+            if length <= _SHORT:
                 return Point(trial, value + float(slope @ step) / 2)
-            there = self.derivatives(trial) if remaining else (self.function(trial[None])[0], slope, curvature)
+            last = not remaining or -slope @ step < 2 * enough
+            there = self.derivatives(trial) if not last else (self.function(trial[None])[0], slope, curvature)
             if there[0] < value:
-                x, (value, slope, curvature), radius = trial, there, min(max(radius, 2 * length), 8)
+                x, (value, slope, curvature), radius = trial, there, min(max(radius, 2 * length), _LONGEST)
             else:
                 radius = length / 4
+            if last:
+                break
         return Point(x, value)
 
     def derivatives(self, x: Array) -> tuple[float, Array, Array]:
@@ -85,8 +89,8 @@ class Search:
             return values[0], np.zeros(d), np.full((d, d), np.nan)
         ahead, behind = values[1 : d + 1] - values[0], values[d + 1 : 2 * d + 1] - values[0]
         curvature = np.diag(ahead + behind)
-        for (i, j), corner in zip(combinations(range(d), 2), values[2 * d + 1 :], strict=True):
-            curvature[i, j] = curvature[j, i] = corner - values[0] - ahead[i] - ahead[j]
+        i, j = _corners(d)
+        curvature[i, j] = curvature[j, i] = values[2 * d + 1 :] - values[0] - ahead[i] - ahead[j]
         return values[0], (ahead - behind) / (2 * _DELTA), curvature / _DELTA**2
 
     def covariance_root(self, x: Array, widest: float) -> Array:
@@ -119,6 +123,11 @@ def _ways(d: int) -> Array:
 
 
 @cache
+def _corners(d: int) -> tuple[Array, ...]:
+    return np.triu_indices(d, 1)
+
+
+@cache
 def _stencil(d: int) -> Array:
     unit = np.eye(d)
-    return np.vstack([np.zeros(d), unit, -unit, *(a + b for a, b in combinations(unit, 2))])
+    return np.vstack([np.zeros(d), unit, -unit, unit[_corners(d)[0]] + unit[_corners(d)[1]]])

@@ -1,22 +1,27 @@
 """``fit``, and the ``Spline`` that it returns."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import observe
-from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Solver, solver_for
+from bayes_vspline.solvers import solver_for
 from bayes_vspline.solvers.base import Influence
-from bayes_vspline.spline.curve import Curve
+from bayes_vspline.spline.curve import Case, Curve
 from bayes_vspline.spline.scores import CRITERIA, score
-from bayes_vspline.spline.tuning import plausible_sets, tune
+from bayes_vspline.spline.tuning import Tuned, plausible_sets, tune
 from bayes_vspline.support.atomic import AnyPath
-from bayes_vspline.support.errors import warn
-from bayes_vspline.support.inputs import Array, one_of, positive
+from bayes_vspline.support.errors import InputError, warn
+from bayes_vspline.support.inputs import Array, Times, one_of, positive
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_THAT_SETTLE_TUNING = 10_000
 
 
 class Coefficients(NamedTuple):
@@ -38,18 +43,26 @@ class Spline(Curve):
         The REML estimate of σ² at that λ and γ, and β = σ²/(nλ).
     rho : (float, float)
         The AR(1) correlations of the errors of ``y`` and ``v``.
+    memory : float or None
+        The timescale of the acceleration.
     """
 
-    def __init__(
-        self, solver: Solver, parameters: Parameters, notes: tuple[str, ...], estimated: tuple[str, ...] = ()
-    ) -> None:
-        super().__init__(solver, notes)
-        self._parameters, self._estimated = parameters, estimated
-        self.sigma2, self.beta, self.gamma = parameters[:3]
-        self.lam, self.rho = self.sigma2 / (self._data.n * self.beta), parameters.rho
+    def __init__(self, tuned: Tuned) -> None:
+        super().__init__(tuned.solver, tuned.notes)
+        p = self._parameters = tuned.parameters
+        self._estimated = tuned.estimated
+        self.sigma2, self.beta, self.gamma = p[:3]
+        self.lam, self.rho = self.sigma2 / (self._data.n * self.beta), p.rho
+        self.memory = None if self._data.memory is None else p.memory
 
     def __repr__(self) -> str:
-        return f"Spline(n={self._data.n}, lam={self.lam:.4g}, gamma={self.gamma:.4g}, sigma2={self.sigma2:.4g})"
+        values = {"lam": self.lam, "gamma": self.gamma, "sigma2": self.sigma2} | extras(self._typical)
+        return f"Spline(n={self._data.n}, " + ", ".join(f"{name}={value:.4g}" for name, value in values.items()) + ")"
+
+    @property
+    def weights(self) -> Array:
+        """The stiffness wᵢ of each gap between distinct sorted times, as given or as learnt; all ones otherwise."""
+        return 1 / self._data.roughness[1:][self._data.gaps > 0]
 
     @property
     def leverage(self) -> Array:
@@ -65,14 +78,18 @@ class Spline(Curve):
         """The negative log marginal likelihood ("reml"), or "gcv" or "loocv". Lower is better."""
         return float(score(self._solver, self._parameters, one_of("criterion", criterion, CRITERIA))[0])
 
-    def coefficients(self, origin: Any = 0.0) -> Coefficients:
+    def coefficients(self, origin: Times = 0.0) -> Coefficients:
         """The paper's d, shape (order[, axes]), and c and b, shape (n[, axes]), with times from ``origin``."""
+        self._require_polynomial("coefficients")
+        if not self._data.noise[1].direct:
+            raise InputError("the paper's coefficients are for velocities without a lag or factor; use to_ppoly")
         d = np.array([self.mean(origin, nu) for nu in range(self._data.order)])
-        pull = self.beta * self._data.for_caller(self._influence.pull)
-        return Coefficients(d, pull[..., 0], pull[..., 1])
+        c_and_b = self.beta * self._data.for_caller(self._influence.u)
+        return Coefficients(d, c_and_b[..., 0], c_and_b[..., 1])
 
     def to_ppoly(self) -> PPoly:
         """The mean as a SciPy piecewise polynomial. Datetimes become Unix seconds."""
+        self._require_polynomial("to_ppoly")
         pieces = self._pieces
         return PPoly((pieces.c[..., 0] if self._data.flat else pieces.c).copy(), pieces.x + self._data.clock.epoch)
 
@@ -80,33 +97,60 @@ class Spline(Curve):
         """Write one netCDF file, which ``load`` reads."""
         from bayes_vspline.spline import store
 
-        store.write(path, store.Saved("spline", self._solver, self._parameters, self.notes, {}, self._estimated))
+        store.write(path, store.Saved("spline", Tuned(self._solver, self._parameters, self.notes, self._estimated), {}))
+
+    def _require_polynomial(self, what: str) -> None:
+        if self.memory is not None:
+            raise InputError(
+                f"{what} has no meaning for a path with memory, which is no piecewise polynomial; "
+                "use mean(t, nu), or fit with order=2 or order=3 and no memory"
+            )
+
+    def _overview(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        values = {name: getattr(self, name) for name in ("lam", "gamma", "sigma2", "beta")} | extras(self._typical)
+        return pd.DataFrame(values, ["estimate"]).T
 
     @property
-    def _sets(self) -> list[Parameters]:
-        return [self._parameters]
+    def _typical(self) -> Case:
+        return Case(self._solver, self._parameters)
+
+    @property
+    def _cases(self) -> list[Case]:
+        return [Case(self._banded, self._parameters)]
 
     @cached_property
-    def _plausible(self) -> list[Parameters]:
+    def _plausible(self) -> list[Case]:
         """The largest of many errors is sensitive to the error in tuning, which matters on a short track."""
-        if self._estimated and self._data.n < 10_000:
-            return plausible_sets(self._solver, self._parameters, self._estimated)
-        return self._sets
+        if self._estimated and self._data.n < _ROWS_THAT_SETTLE_TUNING:
+            solver = self._solver.on(self._data.for_learning())
+            return [Case(self._banded, p) for p in plausible_sets(solver, self._parameters, self._estimated)]
+        return self._cases
 
     @cached_property
     def _influence(self) -> Influence:
         return self._reader.influence(self._parameters)
 
 
+def extras(case: Case) -> dict[str, float]:
+    """The hyperparameters that the paper's model does not have, where they are in use."""
+    p, v_noise = case.parameters, case.data.noise[1]
+    values = {name: getattr(p, name) for name in ("memory", "y_rho", "v_rho", "lag") if getattr(p, name)}
+    values |= {"factor": p.factor} if p.factor != 1 else {}
+    return values | ({"v_drift": p.v_drift, "v_drift_time": p.v_drift_time} if v_noise.drift == "estimate" else {})
+
+
 def fit(
-    t: Any,
-    y: Any,
-    v: Any = None,
+    t: Times,
+    y: ArrayLike,
+    v: ArrayLike | None = None,
     *,
     lam: float | None = None,
     gamma: float | None = None,
-    criterion: str = "reml",
-    weights: Any = None,
+    criterion: str | None = None,
+    weights: ArrayLike | None = None,
+    memory: float | str | None = None,
     y_noise: Noise | None = None,
     v_noise: Noise | None = None,
     order: int = 2,
@@ -122,10 +166,13 @@ def fit(
         Positions and velocities, with NaN where missing. Axes share the hyperparameters.
     lam, gamma : float, optional
         Whichever is left out is tuned. ``gamma=0`` ignores ``v``.
-    criterion : {"reml", "gcv", "loocv"}
-        The score to tune by.
-    weights : array or "adaptive", optional
+    criterion : {"reml", "gcv", "loocv"}, optional
+        The score to tune by. The default is REML, but with a noise variance held up where REML would
+        take noise for roughness or miss rounding; a note says so.
+    weights : array, "estimate" or "adaptive", optional
         One stiffness for each gap between distinct sorted times, or two more for the outer intervals.
+    memory : float or "estimate", optional
+        How long an acceleration lasts. The path then lies between orders 2 and 3, and has acceleration with bands.
     y_noise, v_noise : Noise, optional
         The errors, if they are not white and Gaussian.
     order : int
@@ -139,11 +186,19 @@ def fit(
     >>> print(spline.mean(1.5).round(1))
     2.3
     """
-    one_of("criterion", criterion, CRITERIA)
+    if criterion is not None:
+        one_of("criterion", criterion, CRITERIA)
     lam = None if lam is None else positive("lam", lam)
     gamma = None if gamma is None else positive("gamma", gamma, zero=True)
-    data = observe(t, y, v, weights=weights, y_noise=y_noise, v_noise=v_noise, order=order, use_v=gamma != 0)
-    spline = Spline(*tune(solver_for(engine, data), lam, gamma, criterion))
+    model: dict[str, Any] = {
+        "weights": weights,
+        "memory": memory,
+        "y_noise": y_noise,
+        "v_noise": v_noise,
+        "order": order,
+    }
+    data = observe(t, y, v, use_v=gamma != 0, **model)
+    spline = Spline(tune(solver_for(engine, data), lam, gamma, criterion))
     for note in spline.notes:
         warn(note)
     return spline

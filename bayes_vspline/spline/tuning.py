@@ -1,71 +1,89 @@
 """Choose the hyperparameters that the user left out."""
 
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
-from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
-from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver
-from bayes_vspline.spline import robust
-from bayes_vspline.spline.scores import loss, profiles, with_best_sigma2
+from bayes_vspline.spline import collapse, learning, notes, repeats, robust
+from bayes_vspline.spline.problem import DECADE, Problem
 from bayes_vspline.spline.search import Search
-from bayes_vspline.spline.space import RHOS, Space
+from bayes_vspline.spline.space import Space
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import to_estimate
 
-DECADE = float(np.log(10))
-_ROBUST_ROWS = 4000  # Student-t hyperparameters of a long track come from an excerpt of this size
-_EDGES = {
-    "lam": ("the curve passes through the data", "the data show no curvature beyond their noise"),
-    "gamma": (
-        "the velocities are all but ignored",
-        "the velocities count as exact, so their bands are too narrow; try order 3",
-    ),
-    "y_rho": ("the position errors alternate", "the position errors cannot be told from the path"),
-    "v_rho": ("the velocity errors alternate", "the velocity errors look like a constant bias"),
-}
+_STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from an excerpt of this size
+_MEMORY_WORTH_IT = 2.0  # in log-likelihood. A memory that is fitted to noise narrows the velocity bands
 
 
 class Tuned(NamedTuple):
-    """The outcome. Under Student-t errors the solver holds the reweighted rows."""
+    """The outcome. The solver holds the rows with any weights that were learnt."""
 
     solver: Solver
     parameters: Parameters
     notes: tuple[str, ...]
     estimated: tuple[str, ...] = ()  # what REML chose, among the coordinates of ``Space``
+    held: tuple[str, ...] = ()  # of "sigma2", "v_variance" and "memory": what a posterior must leave as it is
 
 
-def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, criterion: str = "reml") -> Tuned:
-    """Tune λ and γ by ``criterion``. What describes the noise is always tuned first, by REML."""
-    data = solver.data
-    curve = ("lam",) * (lam is None) + ("gamma",) * (gamma is None and data.has_velocity)
-    rhos = {name: noise.rho for name, noise in zip(RHOS, data.noise, strict=True)}
-    noise = tuple(name for name in RHOS if rhos[name] == "estimate") + ("sigma2",) * (not profiles(data))
-    if curve + noise and data.n < 3:
-        raise InputError(f"too few rows: tuning needs 3 with a value, and y and v have {data.n}")
-    fixed = Parameters(1.0, 1 / (data.n * (lam or 1.0)), (gamma or 1.0) * data.has_velocity)
-    fixed = fixed._replace(**{name: rho for name, rho in rhos.items() if name not in noise})
-    space = Space(data, measure(data), curve + noise, fixed)
+def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, criterion: str | None = None) -> Tuned:
+    """Tune λ and γ by ``criterion``. All else is tuned first, by REML.
 
-    if space.scales.exact:
+    Without a criterion, REML is guarded against repeated and rounded values, and against taking noise for roughness.
+    """
+    data, guarded = solver.data, criterion is None and lam is None
+    heavy_tailed = any(noise.dof for noise in data.noise)
+    if guarded or (heavy_tailed and lam is None):
+        data = repeats.thin(data)
+    thinned, evidence = data.worth is not None, data.for_learning()
+    problem, said = Problem(solver.on(evidence), _space(evidence, lam, gamma)), [notes.REPEATS] * thinned
+    space = problem.space
+    if space.scales.exact and not thinned:
         x = np.array([{"lam": DECADE, "sigma2": -4 * DECADE}.get(name, 0.0) for name in space.names])
-        note = "The data are exactly a polynomial, such as a straight line: there is no noise to measure."
-        return Tuned(solver, _finish(solver, space.parameters(x)), (note,))
-    heavy_tailed = data.row_weights is None and any(each.dof for each in data.noise)
-    if heavy_tailed:
-        solver, p = _tune_with_weights(solver, space)
+        return Tuned(solver, problem.finish(space.parameters(x)), (notes.EXACT,))
+
+    curve = tuple(name for name in space.names if name in ("lam", "gamma"))
+    cross_validated = criterion not in (None, "reml")
+    if cross_validated and curve == space.names and not heavy_tailed and not data.learns_weights:
+        p = space.fixed
     else:
-        p = _Problem(solver, space, "reml" if noise else criterion).solve()
-    problem = _Problem(solver, space, criterion)
-    if criterion != "reml" and (noise or heavy_tailed):
-        problem = _Problem(solver, replace(space, names=curve, fixed=p), criterion)
+        problem, p = _by_reml(problem, heavy_tailed)
+    if criterion is None:
+        problem, p = _guard(problem, p, said, floors=guarded)
+    if cross_validated:
+        problem = Problem(problem.solver, replace(space, names=curve, fixed=p), str(criterion))
         p = problem.solve()
-    return Tuned(solver, _finish(solver, p), problem.notes(p), space.names if criterion == "reml" else ())
+    said += notes.of_optimum(problem, p) + notes.of_data(problem, p)
+
+    learnt = problem.solver.data
+    if thinned:
+        learnt = replace(data, roughness=learnt.roughness, doubt=learnt.doubt)
+        solver = robust.settle(solver.on(robust.screen(learnt)), p) if heavy_tailed else solver.on(learnt)
+    else:
+        solver = problem.solver
+    held = ("sigma2",) * problem.space.holds_y + ("v_variance",) * problem.space.holds_v
+    return Tuned(solver, p, tuple(said), () if cross_validated else problem.space.names, held)
+
+
+def tune_curve(solver: Solver, p: Parameters, criterion: str, names: tuple[str, ...] = ("lam", "gamma")) -> Tuned:
+    """Tune λ and γ alone by one plain score, with the rest as in ``p``."""
+    data = solver.data
+    space = Space(
+        data,
+        measure(data),
+        tuple(name for name in names if name == "lam" or data.has_velocity),
+        p._replace(tau2=np.inf),
+    )
+    problem = Problem(solver, space, criterion)
+    if space.scales.exact:
+        return Tuned(solver, space.fixed, (notes.EXACT,))
+    best = problem.solve()
+    return Tuned(solver, best, tuple(notes.of_optimum(problem, best)), space.names if criterion == "reml" else ())
 
 
 def plausible_sets(solver: Solver, p: Parameters, estimated: tuple[str, ...], count: int = 64) -> list[Parameters]:
@@ -77,83 +95,80 @@ def plausible_sets(solver: Solver, p: Parameters, estimated: tuple[str, ...], co
     return space.parameters(x + np.vstack([z, -z]) @ search.covariance_root(x, widest=1)).each()
 
 
-@dataclass(frozen=True)
-class _Problem:
-    solver: Solver
-    space: Space
-    criterion: str
-
-    @property
-    def search(self) -> Search:
-        return Search(lambda x: loss(self.solver, self.space.parameters(x), self.criterion), *self.space.bounds)
-
-    def on(self, data: Observations) -> "_Problem":
-        return self if data is self.solver.data else replace(self, solver=type(self.solver)(data))
-
-    def solve(self) -> Parameters:
-        """Search everywhere on an excerpt of the track, then refine on all of it."""
-        if not self.space.names:
-            return self.space.fixed
-        reml, data = self.criterion == "reml", self.solver.data
-        if self.solver.name == "dense":
-            survey = self.on(data.excerpt(200, blocks=4))
-        else:
-            survey = self.on(data.excerpt(1500 if reml else 25_000))
-        # Cross-validation scores have more minima than REML, and short tracks more than long ones.
-        fine = self.solver.fast and len(data.t) <= 2000
-        spacing = DECADE * ((1.0 if fine else 2.0) if reml else (1 / 3 if fine else 1.0))
-        best = survey.search.best_from(survey._starts(spacing), spacing).x
-        return self.space.parameters(best if survey is self else self.search.descend(best).x)
-
-    def _starts(self, spacing: float) -> list[Array]:
-        space, data = self.space, self.solver.data
-        curve = tuple(name for name in space.names if name in ("lam", "gamma"))
-        if curve == space.names:
-            return self.search.grid_minima(spacing, 2 if self.criterion == "reml" else 6)
-        # Start from the white-noise fit. Correlated errors take over some of its wiggles, so try smoother too.
-        white = self.on(replace(data, noise=(Noise(), Noise())))
-        p = replace(white, space=replace(space, names=curve)).solve()
-        x = space.point(with_best_sigma2(white.solver, p))
-        moves: dict[str, list[float]] = {"lam": [0, 2 * DECADE, 5 * DECADE], "gamma": [0], "sigma2": [0]}
-        points = x + np.array(list(product(*(moves.get(name, [0, 1.2]) for name in space.names))))
-        points = np.clip(points, *space.bounds)
-        return list(points[np.argsort(self.search.function(points))[: 1 if space.names[-1] == "sigma2" else 2]])
-
-    def notes(self, p: Parameters) -> tuple[str, ...]:
-        """What a user should know about this optimum."""
-        names, x, notes = self.space.names, self.space.point(p), []
-        for name, value, bounds in zip(names, x, self.space.bounds.T, strict=True):
-            for side in np.flatnonzero(np.abs(value - bounds) < 1e-6) if name in _EDGES else []:
-                edge = f"The best {name} is at the {('lower', 'upper')[side]} edge of the search"
-                notes.append(f"{edge}: {_EDGES[name][side]}.")
-        if "gamma" in names and "sigma2" not in names:
-            ways = [[name == "gamma" for name in names], [name in ("lam", "gamma") for name in names]]
-            values = self.search.function(x + 2 * DECADE * np.vstack([0 * x, ways, -np.array(ways, float)]))
-            if values[1:].min() < values[0] + 1:
-                advice = "Give gamma if you know it" + ("." if self.criterion == "reml" else ", or tune by REML.")
-                notes.append(
-                    f"The data do not determine gamma: the {self.criterion.upper()} score hardly changes "
-                    f"over a factor of 100. {advice}"
-                )
-        return tuple(notes)
+def _space(data: Observations, lam: float | None, gamma: float | None) -> Space:
+    """What is left to tune, and the values of the rest."""
+    v_noise, scales = data.noise[1], measure(data)
+    given = dict(zip(RHOS, (noise.rho for noise in data.noise), strict=True))
+    given |= {"memory": data.memory or 0.0, "factor": v_noise.factor, "lag": v_noise.lag}
+    names = ["lam"] * (lam is None) + ["gamma"] * (gamma is None and data.has_velocity)
+    names += sorted((name for name, value in given.items() if to_estimate(value)), key=lambda name: name != "memory")
+    names += ["v_drift", "v_drift_time"] * to_estimate(v_noise.drift)
+    names += ["sigma2"] * any(noise.drift for noise in data.noise)
+    if names and data.n < 3:
+        raise InputError(f"too few rows: tuning needs 3 with a value, and y and v have {data.n}")
+    fixed = Parameters(1.0, 1 / (data.n * (lam or 1.0)), (gamma or 1.0) * data.has_velocity)
+    fixed = fixed._replace(**{name: value for name, value in given.items() if name not in names})
+    fixed = fixed._replace(memory=scales.step) if "memory" in names else fixed
+    fixed = fixed._replace(factor=_rough_factor(data)) if "factor" in names else fixed
+    return Space(data, scales, tuple(names), fixed)
 
 
-def _tune_with_weights(solver: Solver, space: Space) -> tuple[Solver, Parameters]:
-    """Variational EM: alternate the Student-t weights with a Newton step on the hyperparameters."""
-    whole = robust.screen(solver.data)
-    problem = _Problem(solver, space, "reml").on(whole.excerpt(_ROBUST_ROWS))
-    p = _finish(problem.solver, problem.solve())
-    for _ in range(40):
-        before = p
-        problem = replace(problem, solver=robust.settle(problem.solver, p, steps=3))
-        if space.names:
-            p = space.parameters(problem.search.descend(space.point(p), steps=1).x)
-        p = _finish(problem.solver, p)
-        if np.allclose(p[:-1], before[:-1], rtol=0.01, atol=0):
-            break
-    last = problem if len(problem.solver.data.t) == len(whole.t) else problem.on(whole)
-    return robust.settle(last.solver, p, steps=50), p
+def _rough_factor(data: Observations) -> float:
+    """How far the velocities say that the track went, over how far it did."""
+    ratios = [1.0]
+    for values, seen in zip(data.values, data.precision.transpose(0, 2, 1) > 0, strict=True):
+        if seen[1].any():
+            t, y, reach = data.t[seen[0]], values[seen[0], 0], max(seen[0].sum() // 10, 1)
+            travel = np.interp(t, data.t[seen[1]], cumulative_trapezoid(values[seen[1], 1], data.t[seen[1]], initial=0))
+            moved, told = (np.median(np.abs(each[reach:] - each[:-reach])) for each in (y, travel))
+            ratios += [told / moved] * 2 if moved and told else []
+    return float(np.median(ratios))
 
 
-def _finish(solver: Solver, p: Parameters) -> Parameters:
-    return with_best_sigma2(solver, Parameters(*map(float, p)))
+def _by_reml(problem: Problem, heavy_tailed: bool) -> tuple[Problem, Parameters]:
+    data = problem.solver.data
+    if heavy_tailed:
+        whole = robust.screen(data)
+        part = problem.on(whole.excerpt(_STUDENT_ROWS))
+        part, p, _ = learning.with_student_weights(part, part.solve())
+        start = part if len(part.solver.data.t) == len(whole.t) else problem.on(whole)
+        problem = replace(problem, solver=robust.settle(start.solver, p))
+    else:
+        p = problem.solve()
+    if data.learns_weights:
+        start = collapse.uncollapsed(problem, p) if "gamma" in problem.space.names else p
+        if (learnt := learning.with_stiffness(problem, start)).gain:
+            problem, p, _ = learnt
+    return _without_idle_memory(problem, p) if "memory" in problem.space.names else (problem, p)
+
+
+def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Parameters]:
+    """Take the shortest memory, which is the paper's model, unless the data speak for a longer one."""
+    space, x = problem.space, problem.space.point(p)
+    x[space.names.index("memory")] = space.coordinates["memory"].lower
+    start = space.parameters(x)
+    plain = replace(problem, space=replace(space, names=tuple(n for n in space.names if n != "memory"), fixed=start))
+    best = plain.refine(start)
+    lost = (problem.solver.evidence(best).deviance - problem.solver.evidence(p).deviance) / 2
+    return (plain, best) if lost < _MEMORY_WORTH_IT else (problem, p)
+
+
+def _guard(problem: Problem, p: Parameters, said: list[str], floors: bool) -> tuple[Problem, Parameters]:
+    """Hold the variances that the likelihood makes too small, and say so."""
+    data = problem.solver.data
+    if floors and p.sigma2 < (least := repeats.rounding_variance(data, 0)):
+        p = p._replace(sigma2=least, gamma=p.gamma * least / p.sigma2 if "gamma" in problem.space.names else p.gamma)
+        names = tuple(name for name in problem.space.names if name != "sigma2")
+        problem = replace(problem, space=replace(problem.space, names=names, fixed=p, holds_y=True))
+        p = problem.solve()
+        said.append(notes.ROUNDED.format("positions"))
+    if "gamma" not in problem.space.names:
+        return problem, p
+    holds = [collapse.needed(problem, p)]
+    if floors and p.variance[1] < (least := repeats.rounding_variance(data, 1)):
+        holds.append(collapse.Hold(least, notes.ROUNDED.format("velocities")))
+    if hold := max(filter(None, holds), default=None):
+        problem, p = collapse.holding(problem, p, hold.variance)
+        p = problem.refine(p)
+        said.append(hold.note)
+    return problem, p

@@ -2,14 +2,19 @@
 
 import numbers
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_vspline.support.errors import InputError
 
 Array = NDArray[Any]
+Times: TypeAlias = ArrayLike  # numbers, datetimes or durations
+Seed: TypeAlias = int | np.random.Generator | None
+# PyTensor is imported late and has no usable annotations, so these two can only be names.
+Tensor: TypeAlias = Any
+Number: TypeAlias = Any  # whatever does arithmetic: a float, an array, a tensor or vector lanes
 
 
 def floats(name: str, value: Any) -> Array:
@@ -66,3 +71,8 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 def is_symbolic(value: Any) -> bool:
     """Tell a PyTensor variable from data, without importing PyTensor."""
     return hasattr(value, "owner") and hasattr(value, "eval")
+
+
+def to_estimate(value: object) -> bool:
+    """Whether the user asked for this value to be estimated."""
+    return isinstance(value, str) and value == "estimate"

@@ -1,19 +1,31 @@
 """What became of the tracks, as lines for the summary."""
 
 from collections import Counter
-from typing import Any
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from bayes_vspline.tracks.smoothing import Outcome
+from bayes_vspline.files.standard import Layout
+from bayes_vspline.tracks.plan import Plan
+from bayes_vspline.tracks.receivers import Origin
+from bayes_vspline.tracks.receiving import Fallback, Reception
+from bayes_vspline.tracks.smoothing import Fitted, Outcome
 
 _LISTED = 10
+# The least that is worth a user's attention.
+_LAG, _FACTOR, _TURN, _GROWTH = 0.15, 0.02, 1.0, 1.5
+_NEVER_MOVES = "The track never moves."
+_FALLBACKS = {
+    Fallback.VELOCITIES: "With the velocities the path strayed from the fixes, so they are set aside; check their unit and direction.",
+    Fallback.OUTLIERS: "A long run of fixes lies far from the rest. The path follows it, so check the fixes for jumps.",
+}
 
 
-def account(outcomes: dict[Any, Outcome]) -> list[str]:
-    """The noise that was used, and each note with the tracks that it applies to."""
+def account(outcomes: dict[Hashable, Outcome], layout: Layout, plan: Plan) -> list[str]:
+    """The noise that was used, and each remark with the tracks that it applies to."""
     fitted = [each for each in outcomes.values() if each.table is not None]
-    noises = Counter(each.noise for each in fitted)
+    alone = len(outcomes) == 1
+    noises = Counter(noise_in_words(each.parts[0], layout, plan, alone) for each in fitted)
     lines = [f"Noise: {noises.most_common(1)[0][0]}" + "; its size differs between tracks" * (len(noises) > 1)]
     marked = [
         each.table[["outlier", "v_outlier"]].sum()
@@ -22,15 +34,95 @@ def account(outcomes: dict[Any, Outcome]) -> list[str]:
     ]
     if marked:
         lines.append("Outliers: {:,} positions and {:,} velocities".format(*np.sum(marked, axis=0)))
-    if len(outcomes) == 1:
-        return lines + [f"Warning: {note}" for note in fitted[0].notes]
+    receptions = [each.parts[0].reception for each in fitted if each.parts[0].reception]
+    if stale := sum(each.stale for each in receptions):
+        lines.append(f"Repeats of the fix before, which count as no new evidence: {stale:,} rows")
+    if speeds := [each.used_speed for each in receptions if each.used_speed is not None]:
+        lines.append(
+            "Speed: used along the path's own direction"
+            if any(speeds)
+            else "Speed: not used; it has no course, and would not help"
+        )
+    if plan.sampling and (receptions or plan.weights == "estimate"):
+        what = "Student-t row weights, stiffness, drifts and lag" if receptions else "weights"
+        lines.append(f"The posterior is conditional on the {what} that fit finds.")
+    if alone:
+        return lines + [f"{kind}: {remark}" for kind, remark in _remarks(fitted[0], layout, alone)]
+
     lines.append(f"Tracks: {len(fitted):,} fitted, {len(outcomes) - len(fitted):,} skipped")
-    by_note: dict[tuple[bool, str], list[str]] = {}
+    by_remark: dict[tuple[bool, str], list[str]] = {}
     for key, each in outcomes.items():
-        for note in each.notes:
-            by_note.setdefault((each.table is not None, note), []).append(str(key))
-    for (was_fitted, note), keys in sorted(by_note.items()):
-        listed = keys[:_LISTED] if was_fitted and "never moves" not in note else keys
+        for remark in [each.failure] if each.table is None else [text for _, text in _remarks(each, layout, alone)]:
+            by_remark.setdefault((each.table is not None, remark), []).append(str(key))
+    for (was_fitted, remark), keys in sorted(by_remark.items()):
+        listed = keys[:_LISTED] if was_fitted and remark != _NEVER_MOVES else keys
         more = f" and {len(keys) - len(listed)} more" * (len(listed) < len(keys))
-        lines.append(f"{'Note on' if was_fitted else 'Skipped'} {', '.join(listed)}{more}: {note}")
+        lines.append(f"{'Note on' if was_fitted else 'Skipped'} {', '.join(listed)}{more}: {remark}")
     return lines
+
+
+def noise_in_words(part: Fitted, layout: Layout, plan: Plan, alone: bool = True) -> str:
+    """The noise model of one part."""
+    if plan.rho is not None:
+        return f"AR(1) and Gaussian, rho = {plan.rho}"
+    if (found := part.reception) is None:
+        scaled = ", scaled by the reported accuracy" * part.scaled
+        return "white and Gaussian" + (", the same in every row" if plan.noise == "white" else scaled)
+    default, unit = f"the default for {layout.source.upper()}", "" if layout.axes else " m"
+    origin = {
+        Origin.REPORTED: "the median reported accuracy",
+        Origin.OVERRIDING: "the median reported accuracy, which overrides --accuracy",
+        Origin.GIVEN: "--accuracy",
+        Origin.DEFAULT: f"{default} (give --accuracy if you know it)",
+        Origin.HDOP: f"{default} times the median HDOP (give --accuracy if you know it)",
+    }[found.anchor.origin]
+    grown = f"; the fixes scatter more, so {found.error:.2g}{unit} is used" * (
+        alone and found.error > _GROWTH * found.anchor.size
+    )
+    over = f" over {plan.drift_time:g} s" if plan.drift_time else ""
+    return f"Student-t, with a drift of {found.anchor.size:.2g}{unit}{over}, from {origin}{grown}"
+
+
+def _remarks(outcome: Outcome, layout: Layout, alone: bool) -> Iterator[tuple[str, str]]:
+    """Each remark, and whether it is a "Note" or a "Warning"."""
+    if outcome.still:
+        yield "Warning", _NEVER_MOVES
+        return
+    apart = bool(layout.axes) and len(outcome.parts) > 1
+    if apart:
+        yield "Note", "The axes differ in noise or roughness, so each is fitted by itself."
+    for i, part in enumerate(outcome.parts):
+        prefix = f"{part.names[0]}: " if apart else "Height: " * (i > 0)
+        yield from (("Warning", prefix + note) for note in part.notes)
+        if part.reception:
+            yield from ((kind, prefix + text) for kind, text in _of_receiver(part.reception, alone, is_height=i > 0))
+
+
+def _of_receiver(found: Reception, alone: bool, is_height: bool) -> Iterator[tuple[str, str]]:
+    """A fleet's remarks have no figures, so that tracks can share them."""
+    verdict = found.verdict
+    if found.fallback is not None:
+        yield "Warning", _FALLBACKS[found.fallback]
+        return
+    if verdict.set_aside:
+        yield (
+            "Warning",
+            f"{f'{verdict.set_aside:,}' if alone else 'Some'} velocities contradict the positions, and are set aside.",
+        )
+    if abs(verdict.factor - 1) > _FACTOR:
+        amount = f"{abs(verdict.factor - 1):.0%} " * alone + ("too low" if verdict.factor < 1 else "too high")
+        yield (
+            "Note",
+            f"The speeds read {amount}, which is allowed for; their factor is {verdict.factor:.3g}."
+            if alone
+            else f"The speeds read {amount}, which is allowed for.",
+        )
+    if abs(verdict.turn) > _TURN:
+        yield "Note", f"The courses are {f'{abs(verdict.turn):.3g} degrees ' * alone}off, which is allowed for."
+    if verdict.bias:
+        yield "Note", f"The velocities have a steady bias{f' of {verdict.bias:.2g}' * alone}, which is taken off."
+    if alone and abs(found.lag) > _LAG and not is_height:
+        yield (
+            "Note",
+            f"The velocities {'lag' if found.lag > 0 else 'lead'} the positions by {abs(found.lag):.2g} s, which is allowed for.",
+        )

@@ -1,6 +1,6 @@
 """``fit_tracks``: one fit for each vehicle, on as many cores or machines as there are."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from concurrent.futures import Executor, as_completed
 from typing import Any
 
@@ -10,13 +10,12 @@ from rich.progress import track as with_progress
 
 from bayes_vspline.files.standard import Layout, split
 from bayes_vspline.solvers.threads import cores
-from bayes_vspline.spline.curve import Curve
-from bayes_vspline.spline.spline import fit
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.tracks.account import account
+from bayes_vspline.tracks.plan import Duration, Plan, seconds_of
 from bayes_vspline.tracks.reading import read_tracks
-from bayes_vspline.tracks.smoothing import Outcome, Plan, seconds_of, smooth_one
+from bayes_vspline.tracks.smoothing import Fitted, Outcome, smooth_one
 
 MAX_OUTPUT_ROWS = 20_000_000
 _ROWS_WORTH_PROCESSES, _ROWS_PER_TRACK = 100_000, 1000  # a track's fixed cost, counted in rows
@@ -25,7 +24,7 @@ _ROWS_WORTH_PROCESSES, _ROWS_PER_TRACK = 100_000, 1000  # a track's fixed cost, 
 def fit_tracks(
     tracks: AnyPath | pd.DataFrame,
     *,
-    every: Any = None,
+    every: Duration | None = None,
     noise: str | None = None,
     accuracy: float | None = None,
     drift_time: float | None = None,
@@ -44,7 +43,7 @@ def fit_tracks(
     noise : {"receiver", "white"}, optional
         By default "receiver" for latitudes and longitudes, and white for local axes.
     accuracy, drift_time : float, optional
-        The standard deviation of the receiver's drift on each axis, if it reports none, and its timescale.
+        The receiver's standard deviation on each axis, if it reports none, and the timescale of its faster drift.
     executor : concurrent.futures.Executor, optional
         Where to run the fits, such as a Dask client's ``get_executor()``. By default, on all cores.
     **options
@@ -55,7 +54,7 @@ def fit_tracks(
     DataFrame
         ``attrs["summary"]`` says what was done, and ``attrs["skipped"]`` which tracks could not be fitted, and why.
     """
-    plan = Plan(seconds_of(every), noise, accuracy, drift_time)
+    plan = Plan(every=seconds_of(every), noise=noise, accuracy=accuracy, drift_time=drift_time)
     table, _ = smooth_all(read_tracks(tracks, **options), plan, executor, progressbar)
     if skipped := table.attrs["skipped"]:
         warn(f"{len(skipped)} of the tracks could not be fitted: see attrs['skipped'].")
@@ -64,8 +63,8 @@ def fit_tracks(
 
 def smooth_all(
     table: pd.DataFrame, plan: Plan, executor: Executor | None, progressbar: bool
-) -> tuple[pd.DataFrame, list[Curve]]:
-    """Smooth a standard table. If it has one track, its curves come back too, and a failure is raised."""
+) -> tuple[pd.DataFrame, list[Fitted]]:
+    """Smooth a standard table. If it has one track, its parts come back too, and a failure is raised."""
     layout, summary = Layout(**table.attrs["layout"]), list(table.attrs["summary"])
     numbered = table.reset_index(drop=True)
     numbered.attrs = {}
@@ -82,7 +81,7 @@ def smooth_all(
         )
         outcomes = {key: done[key] for key in groups}
 
-    skipped = {key: each.notes[0] for key, each in outcomes.items() if each.table is None}
+    skipped = {key: each.failure for key, each in outcomes.items() if each.table is None}
     if len(skipped) == len(groups):
         raise InputError(f"none of the {len(groups)} tracks could be fitted; the first: {next(iter(skipped.values()))}")
     parts = [
@@ -94,23 +93,24 @@ def smooth_all(
     if plan.every is None:
         result = result.sort_index()
         result.index = table.index[result.index]
-    result.attrs = {"summary": summary + account(outcomes), "skipped": skipped}
-    return result, next(iter(outcomes.values())).curves
+    result.attrs = {"summary": summary + account(outcomes, layout, plan), "skipped": skipped}
+    return result, next(iter(outcomes.values())).parts if len(groups) == 1 else []
 
 
 def _attempt(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
     """One track of a fleet, which must not stop the rest."""
     try:
-        return smooth_one(rows, layout, plan)._replace(curves=[])
+        outcome = smooth_one(rows, layout, plan)
+        return outcome._replace(parts=[part._replace(curve=None) for part in outcome.parts])
     except Exception as error:
-        return Outcome(None, "", [str(error) if isinstance(error, InputError) else f"it failed: {error!r}"], [])
+        return Outcome(None, [], str(error) if isinstance(error, InputError) else f"it failed: {error!r}")
 
 
 def _run(
-    groups: dict[Any, pd.DataFrame], layout: Layout, plan: Plan, executor: Executor | None
-) -> Iterator[tuple[Any, Outcome]]:
+    groups: dict[Hashable, pd.DataFrame], layout: Layout, plan: Plan, executor: Executor | None
+) -> Iterator[tuple[Hashable, Outcome]]:
     work = sum(len(rows) + _ROWS_PER_TRACK for rows in groups.values())
-    if executor is None and plan.method is fit and work > _ROWS_WORTH_PROCESSES and cores() > 1:
+    if executor is None and plan.sampling is None and work > _ROWS_WORTH_PROCESSES and cores() > 1:
         import loky  # unlike the standard pool, it does not run the user's script again in each worker
 
         executor = loky.get_reusable_executor(cores())
@@ -124,14 +124,14 @@ def _run(
             error = future.exception()
             yield (
                 futures[future],
-                Outcome(None, "", [f"its worker failed: {error!r}"], []) if error else future.result(),
+                Outcome(None, [], f"its worker failed: {error!r}") if error else future.result(),
             )
     finally:
         for future in futures:
             future.cancel()
 
 
-def _require_few_enough(groups: dict[Any, pd.DataFrame], every: float | None) -> None:
+def _require_few_enough(groups: dict[Hashable, pd.DataFrame], every: float | None) -> None:
     if every is not None:
         spans = [rows["time"].max() - rows["time"].min() for rows in groups.values()]
         count = sum(span.total_seconds() if isinstance(span, pd.Timedelta) else span for span in spans) / every

@@ -1,63 +1,77 @@
-"""The noise model of a real receiver: heavy tails, reported accuracies, and a slow drift of known size.
+"""What is known of a receiver from outside its track. ``docs/accuracy.md`` gives the reasons for these constants."""
 
-``docs/accuracy.md`` gives the reasons for these constants.
-"""
-
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.noise import Noise
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.track import Part, Track
 
-DOF = 4.0
-DRIFT_TIME = 60.0  # seconds
-ACCURACY = {"gnss": 2.5, "ais": 5.0, "adsb": 10.0}  # metres on each horizontal axis, at an HDOP of one
-# m/s. Rounded or damped velocities look noise-free, so a small drift keeps them from counting as exact.
-VELOCITY_DRIFT = {"gnss": 0.01, "ais": 0.03, "adsb": 0.15}
 HEIGHT_FACTOR = 2.0  # satellites are never below the horizon
 
 
-class Errors(NamedTuple):
-    """Keywords for ``fit``, and what the summary says of them."""
+class Habits(NamedTuple):
+    """Typical sizes for one kind of source, in metres and seconds."""
 
-    options: dict[str, Any]
-    description: str
+    accuracy: float  # on each horizontal axis, at an HDOP of one
+    speed_error: float
+    memory: float  # how long an acceleration lasts
+    lag: float  # how late a velocity may be
 
 
-def errors_for(track: Track, part: Part, model: str | None, accuracy: float | None, drift_time: float | None) -> Errors:
-    """By default a geographic track has the receiver model, and a local one white noise with its own scales."""
-    geographic = not track.layout.axes
-    if model == "white":
-        return Errors({}, "white and Gaussian, the same in every row")
-    reported = _known(part.y_sd)
-    hdop = _known(track.rows[["hdop"]].to_numpy()) if "hdop" in track.rows else None
-    y_scale, v_scale = (_scale(sd if sd is not None else hdop, track, part) for sd in (reported, _known(part.v_sd)))
-    if model is None and not geographic and accuracy is None and drift_time is None:
-        noise = {"y_noise": Noise(scale=y_scale), "v_noise": Noise(scale=v_scale)}
-        return Errors(noise, "white and Gaussian" + ", scaled by the reported accuracy" * (reported is not None))
+# A GNSS chip is specified to a circular error probable of 2.5 m, which is 2.1 m on each axis.
+HABITS = {"gnss": Habits(2.1, 0.1, 5.0, 0.5), "ais": Habits(5.0, 0.2, 30.0, 2.0), "adsb": Habits(10.0, 1.0, 20.0, 1.0)}
 
-    factor = HEIGHT_FACTOR if geographic and part.names == ["height"] else 1.0
+
+class Origin(Enum):
+    """Where an anchor's size came from."""
+
+    REPORTED, OVERRIDING, GIVEN, DEFAULT, HDOP = range(5)
+
+
+class Anchor(NamedTuple):
+    """The size of a position's whole error on each axis. The data cannot tell its slow part from the path."""
+
+    size: float
+    origin: Origin
+    habits: Habits  # in the track's own units
+
+
+def anchor_for(track: Track, part: Part, accuracy: float | None) -> Anchor:
+    """From the file, else from the user, else from the kind of source."""
+    habits, reported, hdop = HABITS[track.layout.source], _known(part.y_sd), _hdop(track)
+    factor = HEIGHT_FACTOR if part.is_height else 1.0
     if reported is not None:
-        size = float(np.median(reported))
-        anchor = "the median reported accuracy" + ", which overrides --accuracy" * (accuracy is not None)
+        size, origin = float(np.median(reported)), Origin.REPORTED if accuracy is None else Origin.OVERRIDING
     elif accuracy is not None:
-        size, anchor = factor * accuracy, "--accuracy"
-    elif geographic:
-        size = factor * ACCURACY[track.layout.source] * (1.0 if hdop is None else float(np.median(hdop)))
-        anchor = f"the default for {track.layout.source.upper()}" + " times the median HDOP" * (hdop is not None)
-        anchor += " (give --accuracy if you know it)"
-    else:
+        size, origin = factor * accuracy, Origin.GIVEN
+    elif track.layout.axes:
         raise InputError("the receiver model on local axes needs --accuracy, or a column of accuracies")
-    drift = size * float(np.median(track.distortion)), drift_time or DRIFT_TIME
-    v_drift = (VELOCITY_DRIFT[track.layout.source], drift[1]) if geographic else None
-    noise = {
-        "y_noise": Noise(scale=y_scale, dof=DOF, drift=drift),
-        "v_noise": Noise(scale=v_scale, dof=DOF, drift=v_drift),
-    }
-    return Errors(noise, f"Student-t, with a drift of {size:.2g}{' m' * geographic} over {drift[1]:g} s, from {anchor}")
+    else:
+        size = factor * habits.accuracy * (1.0 if hdop is None else float(np.median(hdop)))
+        origin = Origin.DEFAULT if hdop is None else Origin.HDOP
+    if track.layout.axes:  # whose unit of length is not known
+        habits = habits._replace(speed_error=habits.speed_error * size / habits.accuracy)
+    return Anchor(size, origin, habits)
+
+
+def row_scales(track: Track, part: Part) -> tuple[Array | None, Array | None]:
+    """The relative errors of y and v in the plane: from the reported accuracies, else from the HDOP."""
+
+    def scale(sd: Array | None) -> Array | None:
+        sd = _hdop(track) if sd is None else sd
+        if sd is None and np.ptp(track.distortion) < 1e-3:
+            return None
+        in_plane = track.distortion[:, None] * (1.0 if sd is None else sd)
+        return np.broadcast_to(in_plane / np.median(in_plane), part.y.shape)
+
+    return scale(_known(part.y_sd)), scale(_known(part.v_sd))
+
+
+def _hdop(track: Track) -> Array | None:
+    return _known(track.rows[["hdop"]].to_numpy()) if "hdop" in track.rows else None
 
 
 def _known(sd: Array | None) -> Array | None:
@@ -65,11 +79,3 @@ def _known(sd: Array | None) -> Array | None:
     if sd is None or not (sd > 0).any():
         return None
     return np.where(sd > 0, sd, np.median(sd[sd > 0]))
-
-
-def _scale(sd: Array | None, track: Track, part: Part) -> Array | None:
-    """Relative errors in the plane."""
-    if sd is None and np.ptp(track.distortion) < 1e-3:
-        return None
-    scale = track.distortion[:, None] * (1.0 if sd is None else sd)
-    return np.broadcast_to(scale / np.median(scale), part.y.shape)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.bayes.checks import run_checks
-from tests.faults import FAULTS, faulty_track
+from tests.faults import FAULTS, faulty_track, with_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -25,10 +27,53 @@ def test_each_fault_is_caught_and_named(fault):
     assert np.mean([any(fault in name for name in table.index[~table["ok"]]) for table in tables]) >= 0.9
 
 
-def test_the_advice_mends_the_model():
-    linked = bv.Noise(rho="estimate")
-    assert checks(*faulty_track("autocorrelation", 0), y_noise=linked, v_noise=linked).ok
-    assert checks(*faulty_track("tails", 0), y_noise=bv.Noise(dof=4)).ok
+LINKED = bv.Noise(rho="estimate")
+REMEDIES = {
+    "autocorrelation": ('Noise(rho="estimate")', {"y_noise": LINKED, "v_noise": LINKED}),
+    "tails": ("Noise(dof=4)", {"y_noise": bv.Noise(dof=4)}),
+    "bias": ("subtract", {}),
+    "scale": ('Noise(factor="estimate")', {"v_noise": bv.Noise(factor="estimate")}),
+    "lag": ('Noise(lag="estimate")', {"v_noise": bv.Noise(lag="estimate")}),
+    "roughness": ('weights="estimate"', {"weights": "estimate"}),
+    "smoothness": ('memory="estimate"', {"memory": "estimate"}),
+}
+
+
+def surprise(spline, t, truths):
+    """The negative log-density of the truth under the bands, which punishes both errors and wrong widths."""
+    return sum(
+        np.mean(((spline.mean(t, nu) - x) / spline.std(t, nu)) ** 2 / 2 + np.log(spline.std(t, nu)))
+        for nu, x in enumerate(truths)
+    )
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_following_the_advice_helps(fault):
+    (words, options), passed = REMEDIES[fault], []
+    for seed in range(3):
+        t, y, v, *truths = with_truth(fault, seed)
+        advice = " ".join(checks(t, y, v).advice)
+        assert words in advice
+        mended = v - float(re.search(r"subtract (\S+)", advice)[1]) if fault == "bias" else v
+        assert surprise(bv.fit(t, y, mended, **options), t, truths) < surprise(bv.fit(t, y, v), t, truths)
+        passed.append(checks(t, y, mended, **options).ok)
+    assert sum(passed) >= 2
+
+
+def test_a_smoother_path_is_told_from_correlated_errors():
+    for fault, other in [("smoothness", "autocorrelation"), ("autocorrelation", "smoothness")]:
+        tables = [checks(*faulty_track(fault, seed)).table for seed in range(10)]
+        assert sum(any(other in name for name in table.index[~table["ok"]]) for table in tables) <= 1
+
+
+def test_a_fault_too_small_to_matter_passes():
+    t, y, v, *_ = bv.simulate(50_000, random_seed=0)
+    bias = checks(t, y, v + 0.03).table.loc["velocity bias"]
+    assert (bias["p_value"] < 1e-6, bias["ok"]) == (True, True)
+
+
+def test_the_readme_example_passes():
+    assert bv.sample(*bv.simulate(200, random_seed=0)[:3], random_seed=0, progressbar=False).check().ok
 
 
 def test_a_right_receiver_model_passes():

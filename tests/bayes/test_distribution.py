@@ -32,12 +32,12 @@ def covariance(origin, rho=0.0, **options):
 
 
 @pytest.mark.parametrize("origin", [0.0, 4.0, T[3], 20.0])
-@pytest.mark.parametrize("order", [2, 3])
-def test_finite_tau2_is_the_gaussian_of_the_covariance(origin, order):
+@pytest.mark.parametrize("path", [{}, {"order": 3}, {"memory": 1.5}])
+def test_finite_tau2_is_the_gaussian_of_the_covariance(origin, path):
     weights = np.linspace(0.5, 2, 12)
-    cov = covariance(origin, 0.6, order=order, breaks=np.unique(T), weights=weights)
+    cov = covariance(origin, 0.6, breaks=np.unique(T), weights=weights, **path)
     rv = bv.VSplineNormal.dist(
-        T, 0.2, 0.5, 3, tau2=7, origin=origin, order=order, weights=weights, y_noise=bv.Noise(rho=0.6)
+        T, 0.2, 0.5, 3, tau2=7, origin=origin, weights=weights, y_noise=bv.Noise(rho=0.6), **path
     )
     assert value(pm.logp(rv, FULL)) == pytest.approx(stats.multivariate_normal(cov=cov).logpdf(FULL.ravel()), rel=1e-8)
 
@@ -73,7 +73,27 @@ def each_axis_its_own(theta, values):
     return pm.logp(bv.VSplineNormal.dist(T, theta[:2], theta[2], 2.0, v_noise=bv.Noise(rho=theta[3] - 0.4)), values)
 
 
-@pytest.mark.parametrize("logp", [plain, general, each_axis_its_own])
+def lasting(theta, values):
+    scale = theta[5] ** (np.arange(12) % 2)
+    noise = {
+        "y_noise": bv.Noise(scale=scale, drift=[(0.3, 2), (1, 9)]),
+        "v_noise": bv.Noise(scale, rho=0.5, factor=theta[4] / 6),
+    }
+    weights = pt.specify_shape(theta[5 + np.arange(10) % 2], 10)
+    rv = bv.VSplineNormal.dist(
+        T, theta[0], theta[1], theta[2], memory=theta[6], weights=weights, mu=theta[3] * T[:, None], **noise
+    )
+    return pm.logp(rv, values + np.where(np.isnan(OBSERVED), np.nan, 0))
+
+
+def scaled(theta, values):
+    noise = {"y_noise": bv.Noise(scale=theta[5]), "v_noise": bv.Noise(factor=theta[3])}
+    return pm.logp(
+        bv.VSplineNormal.dist(T, theta[0], theta[1], theta[2], memory=theta[6], tau2=theta[4], **noise), values
+    )
+
+
+@pytest.mark.parametrize("logp", [plain, general, each_axis_its_own, lasting, scaled])
 def test_gradients_match_differences(logp):
     point = [np.array([0.2, 0.5, 3, 0.4, 7, 0.6, 1.7]), np.nan_to_num(OBSERVED)]
     options = {"mode": "FAST_COMPILE", "abs_tol": 1e-5, "rel_tol": 1e-5}

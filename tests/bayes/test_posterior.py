@@ -1,3 +1,8 @@
+import os
+import pickle
+import signal
+import threading
+
 import numpy as np
 import nutpie
 import pytest
@@ -7,14 +12,16 @@ from scipy.optimize import approx_fprime
 from scipy.special import logsumexp
 
 import bayes_vspline as bv
-from bayes_vspline.bayes import models
+from bayes_vspline.bayes import metropolis, models, samplers
 from bayes_vspline.bayes.compat import az, groups_of, pm
-from bayes_vspline.bayes.nuts import _unconstrained
 from bayes_vspline.bayes.priors import default_scales
+from bayes_vspline.bayes.samplers import _unconstrained
 from bayes_vspline.bayes.target import Target
 from bayes_vspline.model.observations import observe
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Dense, StateSpace
+from bayes_vspline.solvers import StateSpace, solver_for
+from bayes_vspline.spline.tuning import Tuned
+from tests.paths import score, shape, signals
 from tests.references import messy_track
 
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -64,16 +71,23 @@ def test_engines_agree_and_recover_the_truth(post, track):
     assert 0 < gaps["finite tau2"] < 1e-3 < gaps["hyperparameters"]
 
 
-@pytest.mark.parametrize("plain", [True, False])
-def test_the_target_and_both_models_have_one_density(plain):
+@pytest.mark.parametrize("kind", ["plain", "linked", "memory", "held"])
+def test_the_target_and_both_models_have_one_density(kind):
     noise = {"y_noise": bv.Noise(rho="estimate"), "v_noise": bv.Noise(drift=(0.2, 3))}
-    data = observe(*messy_track(0), **{} if plain else {"weights": "adaptive", "order": 3, **noise})
-    best = Parameters(0.1, 0.1, 1, tau2=np.inf if plain else 5.0)
-    target = Target(StateSpace(data), best)
+    options = {
+        "linked": {"weights": "adaptive", "order": 3, **noise},
+        "memory": {"memory": "estimate", "v_noise": bv.Noise(factor=0.9, lag=0.2)},
+    }
+    data = observe(*messy_track(0), **options.get(kind, {}))
+    best = Parameters(0.1, 0.1, 1, tau2=np.inf if kind == "plain" else 5.0)
+    best = best._replace(memory=2.0, factor=0.9, lag=0.2) if kind == "memory" else best
+    tuned = Tuned(solver_for("statespace", data), best, (), held=("v_variance",) * (kind == "held"))
+    target = Target(tuned)
     z = np.random.default_rng(0).standard_normal((2, len(target.names)))
     expected = log_density(target, z[0])[0] - log_density(target, z[1])[0]
-    for engine in [StateSpace] if plain else [StateSpace, Dense]:
-        model = models.build(engine(data), best, {})
+    assert -np.diff(target.log_density(z))[0] == pytest.approx(expected, abs=1e-6)
+    for engine in ["statespace", "dense"][: 2 - (kind == "plain")]:
+        model = models.build(tuned, engine, {})
         logp = model.compile_fn(model.logp(), mode="FAST_COMPILE")
         starts = [p._asdict() for p in target.parameters(z).each()]
         a, b = (
@@ -141,7 +155,7 @@ def test_arviz_reads_dated_unsorted_axes():
 
 
 def test_long_tracks_are_replicated_on_request(track, monkeypatch):
-    monkeypatch.setattr("bayes_vspline.bayes.posterior._REPLICATED_VALUES", 1000)
+    monkeypatch.setattr("bayes_vspline.bayes.averaged._REPLICATED_VALUES", 1000)
     post = bv.sample(*track[:3], **QUIET)
     assert "log_likelihood" not in groups_of(post.idata)
     post.replicate(40)
@@ -197,3 +211,84 @@ def test_a_line_is_returned():
 def test_bad_input(track, options, message):
     with pytest.raises(bv.InputError, match=message):
         bv.sample(*track[:3], **options)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_velocity_bands_cover_paths_from_outside_the_model():
+    for tracks in [
+        [shape(name, seed) for seed in range(8)] for name in ("sine, 20 rows", "sine, 50 rows", "sinusoidal speed")
+    ] + [signals(0)]:
+        assert score(bv.sample, tracks, draws=200, **QUIET)[:, 3].mean() >= 0.88
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_hold_is_kept_and_said_unless_gamma_has_a_prior():
+    track = shape("sinusoidal speed", 0)[:3]
+    post, own = bv.sample(*track, **QUIET), bv.sample(*track, priors={"gamma": pm.LogNormal.dist(12, 0.1)}, **QUIET)
+    assert 'memory="estimate"' in post.notes[0]
+    assert_allclose(post.idata.posterior["sigma2"] / post.idata.posterior["gamma"], 0.04, rtol=0.25)
+    assert own.summary().loc["gamma", "mean"] == pytest.approx(np.exp(12), rel=0.3)
+    for each in (post, own):
+        names = [rv.name for rv in each.model.free_RVs]
+        copy = pickle.loads(pickle.dumps(each))
+        assert_allclose(copy.band([3.5]), each.band([3.5]))
+        assert [rv.name for rv in copy.model.free_RVs] == names
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("options", [{}, {"memory": "estimate", "weights": "estimate"}])
+def test_metropolis_and_nuts_have_one_posterior(options):
+    track = shape("stop and go", 0)[:3] if options else bv.simulate(6000, random_seed=0)[:3]
+    quick, nuts = bv.sample(*track, **options, **QUIET), bv.sample(*track, nuts_sampler="nutpie", **options, **QUIET)
+    assert [each._draws_of.attrs.get("sampler") for each in (quick, nuts)] == ["metropolis", None]
+    assert quick.summary()["ess_bulk"].min() > 1000
+    assert set(quick._groups["sample_stats"]) <= set(nuts._groups["sample_stats"])
+    if options:
+        assert "conditional on the weights" in quick.notes[-1]
+        assert quick.compare_to_limit().max_gap_sd < 0.5
+        assert np.all(quick.std(track[0], 2) > 0)
+    for name in quick.summary().index:  # as logarithms, since a memory's tail is long
+        a, b = (np.log(each._draws_of[name].values) for each in (quick, nuts))
+        assert a.mean() == pytest.approx(b.mean(), abs=0.15 * a.std())
+        assert a.std() == pytest.approx(b.std(), rel=0.12)
+
+
+def test_poor_acceptance_falls_back_to_nuts(monkeypatch):
+    monkeypatch.setattr(metropolis, "_LEAST_ACCEPTANCE", 1.0)
+    assert "sampler" not in bv.sample(*bv.simulate(5001, random_seed=0)[:3], draws=300, **QUIET)._draws_of.attrs
+
+
+def test_nutpies_public_route_gives_the_same_draws(post, track, monkeypatch):
+    monkeypatch.setattr(samplers, "fields", lambda kind: [])
+    assert_allclose(bv.sample(*track[:3], **QUIET).summary(), post.summary())
+
+
+@pytest.mark.parametrize("options", [{}, {"nuts_sampler": "nutpie"}, {"nuts_sampler": "pymc", "cores": 1}])
+def test_an_interrupt_is_raised(options, monkeypatch):
+    owner, name = (pm, "sample") if "cores" in options else (nutpie, "sample") if options else (metropolis, "run")
+    original = getattr(owner, name)
+
+    def soon_interrupted(*args, **keywords):
+        if "cores" in options:
+            keywords["callback"] = lambda trace, draw: signal.raise_signal(signal.SIGINT) if len(trace) > 20 else None
+        else:
+            threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+        return original(*args, **keywords)
+
+    monkeypatch.setattr(owner, name, soon_interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        bv.sample(*bv.simulate(20_000, random_seed=0)[:3], draws=100_000, tune=10, **options, **QUIET)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_no_tuning_and_distinct_starts(track):
+    assert bv.sample(*track[:3], tune=0, **QUIET).summary().loc["sigma2", "50.0%"] == pytest.approx(1, rel=0.5)
+    start = samplers._starts_like(list(np.eye(8)[:, :3]))
+    assert len({tuple(start(seed)) for seed in range(0, 64, 8)}) == 8
+
+
+@pytest.mark.parametrize("axes", [None, 2])
+def test_loo_pit_is_uniform(axes):
+    idata = bv.sample(*bv.simulate(150, axes=axes, random_seed=0)[:3], draws=200, **QUIET).idata
+    pit = az.loo_pit(idata, y="y") if hasattr(az, "plot_ppc") else az.loo_pit(idata)["y"]
+    assert stats.kstest(np.ravel(pit), "uniform").pvalue > 0.05

@@ -129,3 +129,27 @@ def test_bad_arguments(change, message):
 def test_bad_noise(options, message):
     with pytest.raises(bv.InputError, match=message):
         bv.Noise(**options)
+
+
+def test_a_duration_is_not_asked_of_a_dated_fit():
+    with pytest.raises(bv.InputError, match="durations"):
+        bv.fit(DATES, Y, V, **FIXED).mean(pd.Timedelta("3s"))
+
+
+def test_zoned_xarray_times():
+    import xarray as xr
+
+    times = xr.DataArray(Y, {"time": pd.DatetimeIndex(DATES, tz="UTC").tz_convert("Asia/Tokyo")})["time"]
+    spline = bv.fit(times, Y, V, **FIXED)
+    assert_allclose(spline.mean(times), bv.fit(DATES, Y, V, **FIXED).mean(DATES))
+    assert spline.mean(times[3]) == pytest.approx(spline.mean(DATES[3]))
+
+
+def test_frames_are_paired_by_name_and_name_the_table():
+    y, v = pd.DataFrame({"east": Y, "north": -Y}), pd.DataFrame({"north": -V, "east": V})
+    spline = bv.fit(DATES, y, v, **FIXED)
+    table = spline.to_dataframe()
+    assert_allclose(table["v_east"], bv.fit(DATES, Y, V, **FIXED).mean(DATES, 1))
+    assert_allclose(table["north_hi"], spline.band(DATES)[1][:, 1])
+    assert (table.index == DATES).all()
+    assert "<img" in spline._repr_html_()

@@ -1,5 +1,7 @@
 """The fast engine against the dense one, on every quantity of the interface."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from numpy.testing import assert_allclose
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import observe
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Dense, StateSpace
+from bayes_vspline.solvers import Dense, StateSpace, solver_for
 from tests.references import messy_track
 
 SCALE = np.random.default_rng(0).uniform(0.5, 2, (24, 2))
@@ -25,7 +27,16 @@ MODELS = {
     "everything": {"y_noise": Noise(rho=0.7, drift=(0.5, 3.0)), "v_noise": Noise(rho=-0.4, drift=(0.1, 9))},
     "order 1": {"order": 1},
     "order 3": {"order": 3, "v_noise": Noise(rho=-0.4)},
+    "memory": {"memory": 1.5},
+    "receiver": {
+        "memory": 1.5,
+        "weights": np.random.default_rng(1).uniform(0.2, 5, 24),
+        "y_noise": Noise(drift=[(0.5, 3.0), (1.0, 300.0)]),
+        "v_noise": Noise(drift=(0.1, 9), factor=0.9),
+    },
+    "lag": {"v_noise": Noise(lag=0.3, factor=0.9)},
 }
+P = Parameters(0.1, 0.02, 2.5, 0.7, -0.4, memory=1.5, factor=0.9, lag=0.3)
 
 
 def close(a, b):
@@ -36,18 +47,26 @@ def close(a, b):
 def engines(request):
     t, y, v = messy_track(3)
     data = observe(t, y, None if request.param == "order 1" else v, **MODELS[request.param])
-    return StateSpace(data), Dense(data)
+    if request.param == "receiver":
+        data = replace(data, small_lag=True, drift_rates=np.random.default_rng(2).uniform(0.2, 5, (25, 2)))
+    return solver_for("statespace", data), solver_for("dense", data)
+
+
+def parameters(data, **changes):
+    return P._replace(**{"factor": 1.0} if data.noise[1].direct else {})._replace(**changes)
 
 
 @pytest.mark.parametrize("tau2", [np.inf, 2.0])
 def test_every_quantity_agrees(engines, tau2):
     fast, dense = engines
-    data, p = fast.data, Parameters(0.1, 0.02, 2.5, 0.7, -0.4, tau2)
+    data, p = fast.data, parameters(fast.data, tau2=tau2)
     close(fast.evidence(p), dense.evidence(p))
     for a, b in zip(fast.smooth(p), dense.smooth(p), strict=True):
         close(a, b)
+    for a, b in zip(fast.disturbances(p), dense.disturbances(p), strict=True):
+        close(np.array(a)[:, 0], np.array(b)[:, 0])
     times = np.sort(np.append(np.linspace(-2, 22, 31), data.t[[0, 4, 4, -1]]))
-    for nu in range(data.order):
+    for nu in range(data.derivatives):
         for a, b in zip(fast.moments(p, times, nu), dense.moments(p, times, nu), strict=True):
             close(a, b)
     seen = data.precision > 0
@@ -60,17 +79,19 @@ def test_every_quantity_agrees(engines, tau2):
 
 def test_batches_agree(engines):
     fast, dense = engines
-    batch = Parameters(np.linspace(0.1, 1, 11), np.geomspace(1e-3, 0.1, 11), np.geomspace(9, 0.2, 11), 0.7, -0.4)
+    batch = parameters(
+        fast.data, sigma2=np.linspace(0.1, 1, 11), beta=np.geomspace(1e-3, 0.1, 11), gamma=np.geomspace(9, 0.2, 11)
+    )
     for method in ["evidences", "cross_sums"]:
         for a, b in zip(getattr(fast, method)(batch), getattr(dense, method)(batch), strict=True):
             close(a, b)
 
 
 def test_draws_have_the_posterior_moments(engines):
-    p, times = Parameters(0.1, 0.02, 2.5, 0.7, -0.4), np.array([-1.0, 3.0, 3.5, 25.0])
+    p, times = parameters(engines[0].data), np.array([-1.0, 3.0, 3.5, 25.0])
     correlations = []
     for solver in engines:
-        for nu in range(solver.data.order):
+        for nu in range(solver.data.derivatives):
             paths = np.concatenate(list(solver.draws(p, times, nu, 20_000, np.random.default_rng(0))))
             mean, variance = solver.moments(p, times, nu)
             assert_allclose((paths.mean(axis=0) - mean) / np.sqrt(variance), 0, atol=0.03)
@@ -80,7 +101,7 @@ def test_draws_have_the_posterior_moments(engines):
 
 
 def test_drawn_errors_whiten_to_standard_normals(engines):
-    p, rng = Parameters(0.1, 0.02, 2.5, 0.7, -0.4), np.random.default_rng(0)
+    p, rng = parameters(engines[0].data), np.random.default_rng(0)
     fast, seen = engines[0], engines[0].data.precision > 0
     for solver in engines:
         white = np.array([fast.whiten(p, solver.simulate(p, rng, path=False))[seen] for _ in range(400)])
@@ -97,3 +118,23 @@ def test_any_start_of_the_track_is_exactly_diffuse(head):
     close(StateSpace(data).evidence(p), Dense(data).evidence(p))
     close(np.ravel(StateSpace(data).cross_sums(p)), np.ravel(Dense(data).cross_sums(p)))
     close(StateSpace(data).smooth(p).variance, Dense(data).smooth(p).variance)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("memory", 10.0 ** np.arange(-6, 7))
+def test_memory_agrees_for_any_gap(memory, weighted):
+    data = observe(*messy_track(3), memory=memory, weights=MODELS["receiver"]["weights"] if weighted else None)
+    fast, dense, p = StateSpace(data), Dense(data), Parameters(0.1, 0.02 * (1 + memory), 2.5, memory=memory)
+    close(fast.evidence(p), dense.evidence(p))
+    for nu in range(3):
+        for a, b in zip(*(each.moments(p, np.linspace(-2, 22, 31), nu) for each in (fast, dense)), strict=True):
+            close(a, b)
+
+
+@pytest.mark.parametrize(("memory", "order"), [(1e-10, 2), (1e12, 3)])
+def test_the_limits_of_memory_are_orders_two_and_three(memory, order):
+    p, track = Parameters(0.1, 0.02, 2.5), messy_track(3)
+    limit = StateSpace(observe(*track, order=order)).smooth(p)
+    near = StateSpace(observe(*track, memory=memory)).smooth(p._replace(memory=memory, beta=0.02 * max(memory, 1) ** 2))
+    close(near.mean[..., :order], limit.mean)
+    close(near.variance[..., :order], limit.variance)

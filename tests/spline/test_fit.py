@@ -16,13 +16,15 @@ ENGINES = ["statespace", "dense"]
 T, Y, V = messy_track(7, n=16, axes=1)
 Y, V = Y[:, 0], V[:, 0]
 GRID = np.linspace(T.min(), T.max(), 41)
-RANK = np.argsort(np.argsort(T, kind="stable"))
 SCALE = np.random.default_rng(0).uniform(0.5, 2, 16)
 WEIGHTS = np.random.default_rng(1).uniform(0.2, 5, 14)
 
 
-def ar1(rho):
-    return rho ** np.abs(RANK[:, None] - RANK)
+def ar1(rho, values):
+    """One step from each observed value to the next."""
+    order = np.argsort(T, kind="stable")
+    step = np.cumsum(~np.isnan(values[order]))[np.argsort(order)]
+    return rho ** np.abs(step[:, None] - step)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -47,7 +49,7 @@ def test_without_velocity_it_is_scipys_spline(engine, without):
         ({"v_noise": bv.Noise(scale=SCALE)}, {"v_cov": np.diag(SCALE**2)}),
         (
             {"y_noise": bv.Noise(rho=0.8, scale=SCALE), "v_noise": bv.Noise(rho=-0.3)},
-            {"y_cov": ar1(0.8) * np.outer(SCALE, SCALE), "v_cov": ar1(-0.3)},
+            {"y_cov": ar1(0.8, Y) * np.outer(SCALE, SCALE), "v_cov": ar1(-0.3, V)},
         ),
     ],
 )

@@ -17,9 +17,10 @@ T, Y, V, *_ = bv.simulate(N, random_seed=4)
 def test_loocv_equals_refits(engine, order, rho):
     y, v, errors = Y.copy(), V.copy(), []
     y[3] = v[8] = np.nan
+    step = np.cumsum(~np.isnan(y))
     for i in np.flatnonzero(~np.isnan(y)):
         rest = [np.where(np.arange(N) == i, np.nan, each) for each in (y, v)]
-        refit = Direct(T, *rest, LAM, GAMMA, n=N, order=order, y_cov=toeplitz(rho ** np.arange(N)))
+        refit = Direct(T, *rest, LAM, GAMMA, n=N, order=order, y_cov=rho ** np.abs(step[:, None] - step))
         errors.append(y[i] - refit(T[i]))
     spline = bv.fit(T, y, v, lam=LAM, gamma=GAMMA, order=order, y_noise=bv.Noise(rho=rho), engine=engine)
     assert spline.score("loocv") == pytest.approx(np.mean(np.square(errors)), rel=1e-8)

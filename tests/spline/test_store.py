@@ -21,6 +21,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
     "options",
     [
         {"weights": "adaptive", "order": 3},
+        {
+            "weights": "estimate",
+            "memory": "estimate",
+            "v_noise": bv.Noise(lag=0.1, factor="estimate", drift="estimate"),
+        },
         {"y_noise": bv.Noise(dof=4, drift=(0.2, 5), scale=np.ones((24, 2))), "v_noise": bv.Noise(rho="estimate")},
         {"y_noise": bv.Noise(precision=np.eye(24) + 0.1), "engine": "dense"},
     ],
@@ -52,7 +57,9 @@ def test_a_posterior_comes_back_whole_and_opens_in_arviz(tmp_path):
     assert_array_equal(bv.load(tmp_path / "b.nc").mean(DATES), post.mean(DATES))
 
 
-@pytest.mark.parametrize("name", ["spline-v1", "posterior-v1-pymc5", "posterior-v1-pymc6"])
+@pytest.mark.parametrize(
+    "name", ["spline-v1", "posterior-v1-pymc5", "posterior-v1-pymc6", "linked-v1", "spline-v2", "posterior-v2"]
+)
 def test_files_of_every_release_and_generation_open(name):
     loaded, expected = bv.load(FIXTURES / f"{name}.nc"), json.loads((FIXTURES / f"{name}.json").read_text())
     times = np.array(expected["times"], "datetime64[s]")
@@ -84,8 +91,8 @@ def test_bad_files_are_named(tmp_path):
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    def fail(tree, path, **options):
-        Path(path).write_text("half")
+    def fail(tree, file, **options):
+        file.write(b"half")
         raise OSError("disk full")
 
     (tmp_path / "a.nc").write_text("old")
@@ -93,3 +100,24 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="disk full"):
         bv.fit(T, Y, V).save(tmp_path / "a.nc")
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [(b'"order": 2', b'"order": 3'), (b'"spline"', b'"splind"'), (b"gamma", b"gamme")]
+)
+def test_a_flipped_bit_in_the_settings_is_caught(tmp_path, old, new):
+    bv.fit(T, Y, V).save(tmp_path / "a.nc")
+    content = (tmp_path / "a.nc").read_bytes()
+    assert old in content
+    (tmp_path / "a.nc").write_bytes(content.replace(old, new))
+    with pytest.raises(bv.InputError, match="damaged"):
+        bv.load(tmp_path / "a.nc")
+
+
+def test_an_old_file_keeps_its_meaning_when_saved_again(tmp_path):
+    old = bv.load(FIXTURES / "linked-v1.nc")
+    old.save(tmp_path / "a.nc")
+    assert_array_equal(bv.load(tmp_path / "a.nc").band(DATES), old.band(DATES))
+    (tmp_path / "b.nc").write_bytes((FIXTURES / "linked-v1.nc").read_bytes().replace(b'"spline"', b'"splind"'))
+    with pytest.raises(bv.InputError, match="damaged"):
+        bv.load(tmp_path / "b.nc")

@@ -1,0 +1,76 @@
+"""What the two kinds of posterior share: draws for ArviZ, and the model checks."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from bayes_vspline.bayes import replicates
+from bayes_vspline.bayes.checks import Checks, run_checks
+from bayes_vspline.bayes.compat import ELPD, InferenceData, az, groups_of, to_idata
+from bayes_vspline.solvers import Solver
+from bayes_vspline.spline.curve import Case, Curve
+from bayes_vspline.support.inputs import whole
+
+_REPLICATED_VALUES = 4_000_000  # draws × rows × axes that ``idata`` holds unasked
+_FEWEST_REPLICATES = 100
+_SMOOTHED_VALUES = 1_000_000  # cases × rows × axes that a mean or a band averages over
+
+
+class Averaged(Curve):
+    """The posterior of the path, averaged over draws of the hyperparameters."""
+
+    def __init__(self, solver: Solver, notes: tuple[str, ...], groups: dict[str, xr.Dataset]) -> None:
+        super().__init__(solver, notes)
+        self._groups, self._draws_of = groups, groups["posterior"]
+
+    def __repr__(self) -> str:
+        sizes = self._draws_of.sizes
+        return f"{type(self).__name__}(n={self._data.n}, chains={sizes['chain']}, draws={sizes['draw']})"
+
+    @cached_property
+    def idata(self) -> InferenceData:
+        """The draws, data, replicates and pointwise log-likelihood, for ArviZ.
+
+        On long tracks the last two are thinned, or left out until ``replicate`` is called.
+        """
+        groups = {"observed_data": replicates.observed_group(self._typical), **self._groups}
+        affordable = _REPLICATED_VALUES // self._data.values[..., 0].size
+        if "log_likelihood" not in groups and affordable >= _FEWEST_REPLICATES:
+            groups |= self._predictive_groups(affordable)
+        return to_idata(groups)
+
+    def replicate(self, draws: int) -> None:
+        """Rebuild ``idata`` with replicates and log-likelihoods for about this many of the draws."""
+        current = groups_of(self.idata) if "idata" in self.__dict__ else self._groups
+        self._groups = current | self._predictive_groups(whole("draws", draws, 1))
+        self.__dict__.pop("idata", None)
+
+    def loo(self) -> ELPD:
+        """ArviZ's leave-one-out estimate, which drops a row's ``y`` and ``v`` together."""
+        if "log_likelihood" not in groups_of(self.idata):
+            self.replicate(_FEWEST_REPLICATES)
+        return az.loo(self.idata, pointwise=True)
+
+    def check(self) -> Checks:
+        """Test for a smoother path, uneven roughness, correlated or heavy-tailed errors, and a velocity at odds."""
+        return run_checks(*self._typical[:2])
+
+    @abstractmethod
+    def _cases_at(self, draws: xr.Dataset) -> Iterator[Case]:
+        """The case of each of some draws, chain by chain."""
+
+    def _case_count(self, most: int) -> int:
+        return int(np.clip(_SMOOTHED_VALUES // self._data.values[..., 0].size, 16, most))
+
+    def _evenly(self, count: int) -> xr.Dataset:
+        """About ``count`` of the draws."""
+        chains, draws = self._draws_of.sizes["chain"], self._draws_of.sizes["draw"]
+        return self._draws_of.isel(draw=np.unique(np.linspace(0, draws - 1, -(-count // chains)).round().astype(int)))
+
+    def _predictive_groups(self, count: int) -> dict[str, xr.Dataset]:
+        kept = self._evenly(count)
+        coords = {name: kept[name].values for name in ("chain", "draw")}
+        return replicates.predictive_groups(self._data, self._cases_at(kept), coords, kept.attrs.get("seed", 0))

@@ -1,0 +1,105 @@
+"""``with_derivatives``: any smooth covariance of time, on rows of f and f′."""
+
+import copy
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
+
+from bayes_vspline.bayes.compat import interpreted, pm
+from bayes_vspline.bayes.rows import Covariance, OnDerivatives, leaves
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Number, Tensor
+
+_ROUGH = (pm.gp.cov.Matern12, pm.gp.cov.Exponential, pm.gp.cov.WhiteNoise)
+_TOO_ROUGH = "{} is too rough: its paths have no derivative. Use Matern32, Matern52 or ExpQuad"
+
+
+def with_derivatives(cov: Covariance) -> Covariance:
+    """Lift a smooth PyMC covariance of time to the rows of ``VSplineCov``, by differentiating it.
+
+    Parameters
+    ----------
+    cov : covariance
+        Of one column, the time; it may be a sum or a product. The column after the time holds the
+        derivative, 0 or 1.
+
+    Examples
+    --------
+    >>> lifted = with_derivatives(pm.gp.cov.ExpQuad(1, ls=2.0))
+    >>> lifted(np.array([[0.0, 0], [0.0, 1]])).eval().round(6).tolist()
+    [[1.0, 0.0], [0.0, 0.25]]
+    """
+    if not isinstance(cov, Covariance):
+        raise InputError(f"cov must be a PyMC covariance, not {type(cov).__name__}")
+    for leaf in leaves(cov):
+        if isinstance(leaf, OnDerivatives):
+            raise InputError(f"{type(leaf).__name__} has derivative rows already; add it to the result")
+        if isinstance(leaf, _ROUGH):
+            raise InputError(_TOO_ROUGH.format(type(leaf).__name__))
+    columns = {int(column) for leaf in leaves(cov) for column in getattr(leaf, "active_dims", ())} or {0}
+    if len(columns) > 1:
+        raise InputError("cov must depend on one column, the time; give it input_dim=1, or active_dims")
+    lifted = Lifted(_with_exact_distances(cov), columns.pop(), getattr(cov, "input_dim", 1))
+    lifted.require_smooth()
+    return lifted
+
+
+class Lifted(OnDerivatives):
+    """The covariance of a process and its derivative."""
+
+    def __init__(self, plain: Covariance, time: int, width: int) -> None:
+        super().__init__(max(width, time + 2), [time, time + 1], derivatives=2)
+        self._plain, self._unit = plain, np.eye(width)[time]
+
+    def full(self, X: Number, Xs: Number = None) -> Tensor:
+        (s, nu), (t, mu) = self.rows(X), self.rows(X if Xs is None else Xs)
+        blocks, nu, mu = self._blocks(s, t), nu[:, None], mu[None, :]
+        return (1 - nu) * ((1 - mu) * blocks[0] + mu * blocks[1]) + nu * ((1 - mu) * blocks[2] + mu * blocks[3])
+
+    def diag(self, X: Number) -> Tensor:
+        return pt.diag(self.full(X))
+
+    def require_smooth(self) -> None:
+        """A kernel is smooth if the covariance of its derivative hardly changes over a thousandth of its own lengthscale."""
+        t = pt.vector()
+        blocks = interpreted([t], self._blocks(pt.ones(1), t))
+        with np.errstate(all="ignore"):
+            variance, _, _, own = (each[0, 0] for each in blocks(np.ones(1)))
+            lags = np.array([0, 1e-3 * np.sqrt(variance / own) if own > 0 else 1e-3])
+            values, _, _, slopes = (each[0] for each in blocks(1 + lags))
+        if not (np.isclose(*slopes, rtol=0.1, atol=0) and (own > 0 or np.isclose(*values, rtol=1e-9, atol=0))):
+            raise InputError(_TOO_ROUGH.format("this covariance"))
+
+    def _blocks(self, s: Number, t: Number) -> list[Tensor]:
+        """k, ∂k/∂t, ∂k/∂s and ∂²k/∂s∂t. Shifting all times at once differentiates every entry in one pass."""
+        by_s, by_t = pt.dscalar(), pt.dscalar()
+        k = self._plain((s + by_s)[:, None] * self._unit, (t + by_t)[:, None] * self._unit) + 0 * (by_s + by_t)
+        blocks = [k, _slope(k, by_t), _slope(k, by_s), _slope(_slope(k, by_s), by_t)]
+        return graph_replace(blocks, {each: pt.zeros((), "float64") for each in (by_s, by_t)}, strict=False)
+
+
+def _slope(matrix: Tensor, scalar: Tensor) -> Tensor:
+    """The derivative of each entry, as the transpose of a gradient."""
+    weights = matrix.type()
+    gradient = pt.grad(None, scalar, known_grads={matrix: weights}, disconnected_inputs="ignore")
+    slope = pt.grad(gradient + 0 * weights.sum(), weights)
+    return graph_replace(slope, {weights: pt.zeros_like(matrix)}, strict=False)
+
+
+def _with_exact_distances(cov: Covariance) -> Covariance:
+    """A copy that takes differences directly. PyMC expands their squares and clips them, which spoils the slope at zero."""
+    cov = copy.copy(cov)
+    if hasattr(cov, "_factor_list"):
+        cov._factor_list = [
+            _with_exact_distances(each) if isinstance(each, Covariance) else each for each in cov._factor_list
+        ]
+    for name in ("kernel", "cov_func"):
+        if isinstance(getattr(cov, name, None), Covariance):
+            setattr(cov, name, _with_exact_distances(getattr(cov, name)))
+    if isinstance(cov, pm.gp.cov.Stationary):
+        ls = cov.ls
+        cov.square_dist = lambda X, Xs=None: pt.sum(
+            pt.square((X[:, None] - (X if Xs is None else Xs)[None]) / ls), axis=-1
+        )
+    return cov

@@ -1,0 +1,111 @@
+"""The kinds of part that a state is made of, and how each moves over a gap.
+
+A part is a Markov process x′ = T·x + R·η, in Durbin and Koopman's notation. It writes its transition T,
+its selection R, and the variances of the independent disturbances η for a unit intensity. T is upper
+triangular and R has a unit diagonal. Beside its intensity a part has one ``shape`` parameter.
+
+The functions are plain arithmetic without branches on numbers, so one definition serves floats, arrays,
+tensors and vector lanes. To add a kind, write its function and name it in ``describe``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.support.inputs import Array, Number
+
+INTEGRATED, SINGER, DRIFT, AUTOREGRESSIVE = range(4)
+MAX_SIZE = 3
+_SERIES_BELOW, _SERIES_TERMS = 0.5, 15  # in timescales; the series is then exact to rounding
+
+
+class Block(NamedTuple):
+    """Room for one part's matrices."""
+
+    transition: Array  # T, (MAX_SIZE, MAX_SIZE)
+    selection: Array  # R, likewise; only what lies above the diagonal is read
+    variance: Array  # of η
+    steady: Array  # the variance of each entry in the long run; infinite for a diffuse one
+
+
+def describe(kind: int, size: int, gap: Number, shape: Number, out: Block) -> None:
+    """Write the matrices of a part of any kind."""
+    if kind == INTEGRATED:
+        integrated(size, gap, out)
+    elif kind == SINGER:
+        singer(gap, np.exp(shape), out)
+    elif kind == DRIFT:
+        decaying(-np.expm1(-gap * np.exp(-shape)), out)
+    else:
+        decaying(gap * (1 - shape), out)  # its gap is one step or none, and its shape is ρ
+
+
+def integrated(size: int, h: Number, out: Block) -> None:
+    """f, f′, …, whose next derivative is white noise."""
+    for i in range(size):
+        above = size - 1 - i
+        out.transition[i, i], out.steady[i] = 1.0, np.inf
+        out.variance[i] = h
+        if above >= 1:
+            out.transition[i, i + 1], out.selection[i, i + 1], out.variance[i] = h, h / 2, h * h * h / 12
+        if above == 2:
+            out.transition[i, i + 2], out.selection[i, i + 2] = h * h / 2, h * h / 6
+            out.variance[i] = h * h * h * h * h / 720
+
+
+def decaying(loss: Number, out: Block) -> None:
+    """An error of unit variance that loses a share of itself, and gains what keeps its variance steady."""
+    out.transition[0, 0], out.variance[0], out.steady[0] = 1 - loss, loss * (2 - loss), 1.0
+
+
+def singer(h: Number, memory: Number, out: Block) -> None:
+    """f, f′ and an Ornstein–Uhlenbeck f″ of timescale ``memory``, driven with intensity 1/memory²."""
+    decay, first, second, ff, fv, fa, vv, va, aa = singer_terms(h / memory)
+    out.transition[0, 0], out.transition[0, 1], out.transition[0, 2] = 1.0, h, h * h * second
+    out.transition[1, 1], out.transition[1, 2], out.transition[2, 2] = 1.0, h * first, decay
+
+    # Factor the covariance as R·diag(variance)·Rᵀ, from the acceleration upwards.
+    v_by_a, f_by_a = va / aa, fa / aa
+    vv = vv - va * v_by_a
+    f_by_v = (fv - fa * v_by_a) / vv
+    ff = ff - fa * f_by_a - vv * f_by_v * f_by_v
+    out.selection[0, 1], out.selection[0, 2], out.selection[1, 2] = h * f_by_v, h * h * f_by_a, h * v_by_a
+    rate = h / (memory * memory)
+    out.variance[0], out.variance[1], out.variance[2] = rate * ff * (h * h) * (h * h), rate * vv * h * h, rate * aa
+    out.steady[0], out.steady[1], out.steady[2] = np.inf, np.inf, 0.5 / memory
+
+
+def singer_terms(x: Number) -> tuple[Number, ...]:
+    """For a gap of x timescales: e⁻ˣ, φ₁(x), φ₂(x), and the upper triangle of the noise covariance.
+
+    All are without their powers of the gap, and φₖ(x) = Σⱼ (−x)ʲ/(j + k)!. The closed forms cancel for
+    small x, where the series take over.
+    """
+    short = 1.0 * (x < _SERIES_BELOW)
+    long = 1 - short
+    s, b = x * short, x * long + short
+    _, second, third, fourth, _ = phis(s)
+    twice_first, _, twice_third, _, twice_fifth = phis(2 * s)
+    decay, over = np.exp(-x), 1 / b
+    lost, twice_lost, cubed = 1 - decay, 1 - decay * decay, 0.5 * over * over * over
+
+    first = short * (1 - s * second) + long * lost * over
+    ff = (twice_lost + 2 * b * (1 - 2 * decay) + b * b * (b * (2 / 3) - 2)) * cubed * over * over
+    ff = short * (16 * twice_fifth - 2 * fourth) + long * ff
+    fa = short * (4 * twice_third - second) + long * (twice_lost - 2 * b * decay) * cubed
+    vv = short * (4 * twice_third - 2 * third) + long * (2 * b - 4 * lost + twice_lost) * cubed
+    aa = short * twice_first + long * 0.5 * twice_lost * over
+    second = short * second + long * (b - lost) * over * over
+    return decay, first, second, ff, 0.5 * second * second, fa, vv, 0.5 * first * first, aa
+
+
+def phis(x: Number) -> tuple[Number, ...]:
+    """φ₁ to φ₅, for x up to one."""
+    total = 1 - x * (1 / (5 + _SERIES_TERMS))
+    for k in range(4 + _SERIES_TERMS, 5, -1):
+        total = 1 - x * (1 / k) * total
+    fifth = total * (1 / 120)
+    fourth = 1 / 24 - x * fifth
+    third = 1 / 6 - x * fourth
+    second = 1 / 2 - x * third
+    return 1 - x * second, second, third, fourth, fifth

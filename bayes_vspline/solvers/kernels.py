@@ -1,0 +1,123 @@
+"""The filter and the smoother, traced for one layout of the state.
+
+The likelihood runs parameter sets in the lanes, and the smoother runs axes. Lanes cannot branch, so
+"unknown" and "exact" are variances 10¹⁰⁰ times above and below the noise. Rotations never subtract
+variances, which makes that as exact as infinity and zero.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.model.parts import MAX_SIZE
+from bayes_vspline.model.state import RATE, SIZE, slot
+from bayes_vspline.solvers import smoother
+from bayes_vspline.solvers.chain import Chain, Work, apply_prior, begin, predict, update, workspace
+from bayes_vspline.solvers.tracing import Lanes, Memory, Trace, traced
+from bayes_vspline.solvers.triangle import pack
+from bayes_vspline.support.inputs import Array
+
+EXTREME = 1e100
+# After a model's numbers come the variances for "exact" and "unknown", the anchor, and the chain's prior.
+EXTRA = 4 + MAX_SIZE
+
+
+class Structure(NamedTuple):
+    """What a kernel is compiled for."""
+
+    layout: tuple[tuple[int, ...], ...]
+    anchored: int  # how many entries have a proper prior
+
+    def name(self, job: str, width: int) -> str:
+        """Of the kernel in the cache."""
+        return "_".join(
+            [job, str(width), str(self.anchored), *("".join(str(n + 1) for n in row) for row in self.layout)]
+        )
+
+    def chain(self, columns: tuple[Memory, ...], given: Memory) -> tuple[Chain, Work]:
+        """A chain of symbols."""
+        layout, count = np.array(self.layout), slot(len(self.layout), 0)
+        numbers = [given[i] for i in range(count + EXTRA)]
+        least, most, anchor, *prior = numbers[count:]
+        return Chain(*columns, layout, numbers, anchor, prior, (least, most)), workspace(layout, object)  # type: ignore[arg-type]
+
+
+def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Memory | None) -> Array:
+    """Return the determinant as a mantissa and an exponent of two, and the misfit."""
+    totals = np.array([1.0, 0.0, 0.0], object)
+
+    def count(innovation: Lanes, variance: Lanes, factor: Lanes) -> None:
+        totals[0], exponent = (totals[0] * factor).frexp()
+        totals[1], totals[2] = totals[1] + exponent, totals[2] + innovation * innovation / variance
+
+    begin(chain, work)
+    for row in trace.rows(chain.gaps.shape[0], [work.state, totals]):
+        for entry in range(anchored):
+            count(*apply_prior(chain, row, entry, work.state, work))
+        for c in range(2):
+            count(*update(chain, row, c, work))
+        if tape is not None:
+            pack(work.state, tape, row, work.size)
+        predict(chain, row, work, False)  # its factor is one, since no entry is wholly unknown
+    return totals
+
+
+@cache
+def likelihood(structure: Structure, width: int) -> Callable[..., None]:
+    """``(gaps, values, precision, steps, rates, numbers, out)``, for one axis. See ``_filter`` for ``out``."""
+
+    def program(trace: Trace, *arrays: Memory) -> None:
+        chain, work = structure.chain(arrays[:5], arrays[5])
+        for i, total in enumerate(_filter(trace, chain, work, structure.anchored, None)):
+            arrays[6][i] = total
+
+    return traced(structure.name("likelihood", width), program, width, [None] * 5 + [-1, -1])
+
+
+def _smoothing(
+    job: str, structure: Structure, width: int, report: Callable[..., None], lanes: list[int | None]
+) -> Callable[..., None]:
+    def program(trace: Trace, *arrays: Memory) -> None:
+        (chain, work), tape = structure.chain(arrays[:5], arrays[5]), arrays[6]
+        _filter(trace, chain, work, structure.anchored, tape)
+        smoother.turn(work)
+        size = work.size
+        for row in trace.rows(chain.gaps.shape[0], [work.mean[:size], work.covariance[:size, :size]], backwards=True):
+            for i, k in zip(*np.triu_indices(size), strict=True):
+                work.covariance[k, i] = work.covariance[i, k]
+            smoother.step_back(chain, tape, row, work)
+            report(chain, row, work, *arrays[7:])
+
+    return traced(structure.name(job, width), program, width, [None, 0, 0, 0, None, -1, -1, *lanes])
+
+
+@cache
+def path(structure: Structure, width: int) -> Callable[..., None]:
+    """``(gaps, values, precision, steps, rates, numbers, tape, *Smoothed)``, for ``width`` axes."""
+
+    def report(chain: Chain, row: int, work: Work, mean: Memory, variance: Memory, r: Memory) -> None:
+        for i in range(chain.layout[0, SIZE]):
+            mean[row, i], variance[row, i], r[row, i] = work.mean[i], work.covariance[i, i], work.r[i]
+
+    return _smoothing("path", structure, width, report, [0, 0, 0])
+
+
+@cache
+def disturbances(structure: Structure, width: int) -> Callable[..., None]:
+    """Like ``path``, but adds to ``errors`` and ``noises``, each of shape (2, sources, rows).
+
+    ``errors`` gets each channel's squared residuals and their variances, both times the precision.
+    ``noises`` gets rᵀQr and tr(NQ) for each column of the rates.
+    """
+
+    def report(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:
+        for c in range(2):
+            (error, variance), precision = smoother.residual(chain, row, c, work), chain.precision[row, c]
+            errors[0, c, row], errors[1, c, row] = precision * error * error, precision * variance
+        for part, column in enumerate(chain.layout[:, RATE]):
+            if column >= 0:
+                noises[0, column, row], noises[1, column, row] = smoother.disturbance(chain, part, row, work)
+
+    return _smoothing("disturbances", structure, width, report, [None, None])

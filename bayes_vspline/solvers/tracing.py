@@ -1,0 +1,241 @@
+"""Compile plain Python arithmetic by running it once on symbols.
+
+Loops over the state unroll, and zeros and ones in its matrices fold away, so the machine code has only
+the work that one layout needs. Each symbol is a vector of floats, whose lanes are parameter sets or axes.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from bayes_vspline.solvers.jit import compiled
+from bayes_vspline.support.inputs import Array, Number
+
+_INDEX = ir.IntType(32)
+_MANTISSA, _BIAS = 52, 1023
+_LOG_2 = (
+    6.93147180369123816490e-01,
+    1.90821492927058770002e-10,
+)  # the first has trailing zeros, so its multiples are exact
+
+
+class Trace:
+    """The function that is being written."""
+
+    def __init__(self, context: Any, builder: ir.IRBuilder, width: int) -> None:
+        self.context, self.builder, self.width = context, builder, width
+        self.floats, self.integers = (ir.VectorType(kind, width) for kind in (ir.DoubleType(), ir.IntType(64)))
+
+    def vector(self, x: Number) -> ir.Value:
+        """A symbol or a constant, in the compiler's terms."""
+        return x.value if isinstance(x, Lanes) else self.floats([float(x)] * self.width)
+
+    def repeated(self, scalar: ir.Value) -> "Lanes":
+        """One float in every lane."""
+        first = self.builder.insert_element(self.floats(None), scalar, _INDEX(0))
+        return Lanes(self, self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, self.width)(None)))
+
+    def call(self, name: str, *args: Number) -> "Lanes":
+        """One of LLVM's functions of floats."""
+        kind = ir.FunctionType(self.floats, [self.floats] * len(args))
+        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{self.width}f64")
+        return Lanes(self, self.builder.call(function, [self.vector(each) for each in args]))
+
+    def rows(self, count: ir.Value, carried: Sequence[Array], backwards: bool = False) -> Iterator["Row"]:
+        """Trace the body of a loop once. It may change the ``carried`` arrays in place, and nothing else."""
+        builder = self.builder
+        cells = [
+            (array, i, cgutils.alloca_once(builder, self.floats)) for array in carried for i in np.ndindex(array.shape)
+        ]
+
+        def store() -> None:
+            for array, i, cell in cells:
+                builder.store(self.vector(array[i]), cell)
+
+        def load() -> None:
+            for array, i, cell in cells:
+                array[i] = Lanes(self, builder.load(cell))
+
+        store()
+        with cgutils.for_range(builder, count) as loop:
+            load()
+            yield Row(self, builder.sub(builder.sub(count, count.type(1)), loop.index) if backwards else loop.index)
+            store()
+        load()
+
+
+class Lanes:
+    """A vector of floats that is known only when the code runs. It never equals a constant."""
+
+    def __init__(self, trace: Trace, value: ir.Value) -> None:
+        self.trace, self.value = trace, value
+
+    def _apply(self, instruction: str, a: Number, b: Number) -> "Lanes":
+        trace = self.trace
+        return Lanes(trace, getattr(trace.builder, instruction)(trace.vector(a), trace.vector(b), flags=("contract",)))
+
+    def _compare(self, how: str, other: Number) -> "Lanes":
+        """One where true, and zero where false."""
+        trace = self.trace
+        true = trace.builder.fcmp_ordered(how, self.value, trace.vector(other))
+        return Lanes(trace, trace.builder.select(true, trace.vector(1), trace.vector(0)))
+
+    def __add__(self, other: Number) -> "Lanes":
+        return self if other == 0 else self._apply("fadd", self, other)
+
+    def __sub__(self, other: Number) -> "Lanes":
+        return self if other == 0 else self._apply("fsub", self, other)
+
+    def __rsub__(self, other: Number) -> "Lanes":
+        return -self if other == 0 else self._apply("fsub", other, self)
+
+    def __mul__(self, other: Number) -> Number:
+        return 0.0 if other == 0 else self if other == 1 else self._apply("fmul", self, other)
+
+    def __truediv__(self, other: Number) -> "Lanes":
+        return self._apply("fdiv", self, other) if isinstance(other, Lanes) else self * (1 / other)
+
+    def __rtruediv__(self, other: Number) -> Number:
+        return other * self._apply("fdiv", 1, self)
+
+    def __neg__(self) -> "Lanes":
+        return Lanes(self.trace, self.trace.builder.fneg(self.value))
+
+    def __lt__(self, other: Number) -> "Lanes":
+        return self._compare("<", other)
+
+    def __gt__(self, other: Number) -> "Lanes":
+        return self._compare(">", other)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced function cannot branch on a number")
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *args: Number) -> Number:
+        if function in (np.exp, np.expm1):
+            power, rest = self._exponential()
+            return power * rest + (power if function is np.exp else power - 1)
+        if function is np.sqrt:
+            return self.trace.call("sqrt", self)
+        operation = {
+            np.add: operator.add,
+            np.subtract: operator.sub,
+            np.multiply: operator.mul,
+            np.divide: operator.truediv,
+        }
+        return operation[function](*(each if isinstance(each, Lanes) else float(each) for each in args))
+
+    def _exponential(self) -> tuple["Lanes", "Lanes"]:
+        """2ᵏ and eʳ − 1, where x = k·log 2 + r. The C library would take the lanes one at a time."""
+        trace, builder = self.trace, self.trace.builder
+        x = trace.call(
+            "minnum", trace.call("maxnum", self, -300), 700
+        )  # e⁻³⁰⁰ is zero enough, and keeps clear of denormals
+        k = trace.call("rint", x / math.log(2))
+        r, total = (x - k * _LOG_2[0]) - k * _LOG_2[1], 0.0
+        for order in range(13, 0, -1):
+            total = (total + 1 / math.factorial(order)) * r
+        bits = builder.shl(builder.fptosi((k + _BIAS).value, trace.integers), trace.integers([_MANTISSA] * trace.width))
+        return Lanes(trace, builder.bitcast(bits, trace.floats)), total
+
+    def frexp(self) -> tuple["Lanes", "Lanes"]:
+        """For positive numbers: m in [1, 2) and k such that x = m·2ᵏ."""
+        trace, builder = self.trace, self.trace.builder
+        shift, mask, one = (
+            trace.integers([n] * trace.width) for n in (_MANTISSA, 2**_MANTISSA - 1, _BIAS << _MANTISSA)
+        )
+        bits = builder.bitcast(self.value, trace.integers)
+        mantissa = builder.bitcast(builder.or_(builder.and_(bits, mask), one), trace.floats)
+        return Lanes(trace, mantissa), Lanes(trace, builder.sitofp(builder.lshr(bits, shift), trace.floats)) - _BIAS
+
+
+class Row:
+    """The index of a traced loop."""
+
+    def __init__(self, trace: Trace, value: ir.Value) -> None:
+        self.trace, self.value = trace, value
+
+    def __add__(self, other: int) -> "Row":
+        return Row(self.trace, self.trace.builder.add(self.value, self.value.type(other)))
+
+    def __eq__(self, other: Number) -> Number:
+        return self.trace.repeated(self.trace.builder.sitofp(self.value, ir.DoubleType()))._compare("==", other)
+
+
+class Memory:
+    """An array argument. Its dimension ``lanes`` runs over the lanes; without one, all lanes read the same."""
+
+    def __init__(self, trace: Trace, kind: types.Array, value: ir.Value, lanes: int | None) -> None:
+        self.trace, self.kind, self.lanes = trace, kind, lanes
+        self.array = trace.context.make_array(kind)(trace.context, trace.builder, value)
+        self.shape = cgutils.unpack_tuple(trace.builder, self.array.shape)
+
+    def _address(self, index: Any, lane: int = 0) -> ir.Value:
+        trace, index = self.trace, list(index) if isinstance(index, tuple) else [index]
+        if self.lanes is not None:
+            index.insert(self.lanes % self.kind.ndim, lane)
+        index = [each.value if isinstance(each, Row) else cgutils.intp_t(int(each)) for each in index]
+        address = cgutils.get_item_pointer(trace.context, trace.builder, self.kind, self.array, index)
+        return trace.builder.bitcast(address, trace.floats.as_pointer()) if self.lanes == -1 else address
+
+    def _scalar(self, index: Any, lane: int = 0) -> ir.Value:
+        context, builder = self.trace.context, self.trace.builder
+        item = context.unpack_value(builder, self.kind.dtype, self._address(index, lane))
+        return context.cast(builder, item, self.kind.dtype, types.float64)
+
+    def __getitem__(self, index: Any) -> Lanes:
+        trace = self.trace
+        if self.lanes is None:
+            return trace.repeated(self._scalar(index))
+        if self.lanes == -1:
+            return Lanes(trace, trace.builder.load(self._address(index), align=8))
+        vector = trace.floats(None)
+        for lane in range(trace.width):
+            vector = trace.builder.insert_element(vector, self._scalar(index, lane), _INDEX(lane))
+        return Lanes(trace, vector)
+
+    def __setitem__(self, index: Any, x: Number) -> None:
+        """Without a dimension for the lanes, their sum is added to what is there."""
+        builder, vector = self.trace.builder, self.trace.vector(x)
+        if self.lanes == -1:
+            builder.store(vector, self._address(index), align=8)
+            return
+        for lane in range(self.trace.width):
+            item = builder.extract_element(vector, _INDEX(lane))
+            builder.store(
+                builder.fadd(item, self._scalar(index)) if self.lanes is None else item, self._address(index, lane)
+            )
+
+
+def traced(name: str, program: Callable[..., None], width: int, lanes: Sequence[int | None]) -> Callable[..., None]:
+    """Compile ``program(trace, *memories)`` as a function of contiguous arrays, cached on disk under ``name``."""
+
+    @intrinsic
+    def body(typing: Any, arrays: Any) -> Any:
+        def write(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> None:
+            trace, values = Trace(context, builder, width), cgutils.unpack_tuple(builder, args[0])
+            program(trace, *(Memory(trace, *each) for each in zip(arrays, values, lanes, strict=True)))
+
+        return types.void(arrays), write
+
+    # Numba would not find a closure in its cache again, so `body` is handed over as a global.
+    function = FunctionType(_run.__code__, {**globals(), "_body": body})
+    function.__qualname__ = name
+    run = compiled(function)
+    return lambda *arrays: run(arrays)
+
+
+_body: Any = None
+
+
+def _run(arrays: tuple[Array, ...]) -> None:
+    _body(arrays)

@@ -1,0 +1,88 @@
+"""One score to minimise over one space."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from bayes_vspline.model.noise import Noise
+from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.solvers import Solver
+from bayes_vspline.spline.scores import loss, with_best_sigma2
+from bayes_vspline.spline.search import Search
+from bayes_vspline.spline.space import Space
+from bayes_vspline.support.inputs import Array
+
+DECADE = float(np.log(10))
+_CURVE = ("lam", "gamma", "memory")
+# Where to start the other coordinates, about the white-noise fit. Correlated errors take over some of
+# that fit's wiggles, so smoother curves are tried too.
+_STARTS = {
+    "lam": [0, 2 * DECADE, 5 * DECADE],
+    "y_rho": [0, 1.2],
+    "v_rho": [0, 1.2],
+    "lag": [0, -1, 1, -2.5, 2.5],
+    "v_drift": [-1, 1],
+}
+# Rows of the excerpt on which the whole space is searched. Cross-validation scores are noisier than REML.
+_SURVEY_ROWS, _SURVEY_ROWS_DENSE, _SURVEY_ROWS_CROSS_VALIDATED = 1500, 200, 25_000
+_FINE_GRID_ROWS = 2000  # shorter tracks have more minima, and can afford to look for them
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What to tune, on which track, by which score."""
+
+    solver: Solver
+    space: Space
+    criterion: str = "reml"
+
+    @property
+    def search(self) -> Search:
+        """The score with the priors, in the space's coordinates."""
+        space = self.space
+        return Search(
+            lambda x: loss(self.solver, space.parameters(x), self.criterion, space.profiles) + space.penalty(x),
+            *space.bounds,
+        )
+
+    def on(self, data: Observations) -> "Problem":
+        """The same problem on other rows."""
+        return self if data is self.solver.data else replace(self, solver=self.solver.on(data))
+
+    def solve(self) -> Parameters:
+        """Search everywhere on an excerpt of the track, then refine on all of it."""
+        if not self.space.names:
+            return self.finish(self.space.fixed)
+        reml, data = self.criterion == "reml", self.solver.data
+        if self.solver.name == "dense":
+            survey = self.on(data.excerpt(_SURVEY_ROWS_DENSE, blocks=4))
+        else:
+            survey = self.on(data.excerpt(_SURVEY_ROWS if reml else _SURVEY_ROWS_CROSS_VALIDATED))
+        fine = self.solver.fast and len(data.t) <= _FINE_GRID_ROWS
+        spacing = DECADE * ((1.0 if fine else 2.0) if reml else (1 / 3 if fine else 1.0))
+        best = survey.search.best_from(survey._starts(spacing), spacing).x
+        return self.finish(self.space.parameters(best if survey is self else self.search.descend(best).x))
+
+    def refine(self, p: Parameters, steps: int = 60, enough: float = 0.0) -> Parameters:
+        """Descend from ``p``, until a step gains less than ``enough``."""
+        if self.space.names:
+            p = self.space.parameters(self.search.descend(self.space.point(p), steps, enough).x)
+        return self.finish(p)
+
+    def finish(self, p: Parameters) -> Parameters:
+        """As floats, with σ² at its closed form if it has one."""
+        p = Parameters(*map(float, p))
+        return with_best_sigma2(self.solver, p) if self.space.profiles else p
+
+    def _starts(self, spacing: float) -> list[Array]:
+        space, data = self.space, self.solver.data
+        curve = tuple(name for name in space.names if name in _CURVE)
+        if curve == space.names:
+            return self.search.grid_minima(spacing, 6 if self.criterion != "reml" else 2 + ("memory" in curve))
+        plain = replace(data, noise=(Noise(), Noise(factor=space.fixed.factor)), small_lag=False)
+        white = Problem(self.solver.on(plain), replace(space, data=plain, names=curve, holds_v=False))
+        moves = np.array(list(product(*(_STARTS.get(name, [0]) for name in space.names))))
+        points = np.clip(space.point(white.solve()) + moves, *space.bounds)
+        return list(points[np.argsort(self.search.function(points))[: 1 if space.names[-1] == "sigma2" else 2]])

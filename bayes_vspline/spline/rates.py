@@ -1,0 +1,67 @@
+"""Learn how a source of noise varies along a track, from the smoother's disturbances.
+
+The logarithm of its variance has a prior that wanders from row to row with heavy-tailed steps, and
+returns slowly to its mean. That prior's precision is tridiagonal, so a Newton step takes linear time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dptsv, dpttrf
+
+from bayes_vspline.support.inputs import Array
+
+_STEP_DOF = 2.0  # of the prior's steps, so that a rate can jump where a stop or a turn begins
+
+
+class Prior(NamedTuple):
+    """Of the logarithms of the rates."""
+
+    step: float  # the variance of a step from one row to the next
+    sd: float  # about their mean
+
+
+class Rates(NamedTuple):
+    """One Newton step's outcome, in logarithms."""
+
+    mode: Array
+    prior: tuple[Array, Array]  # the diagonal and off-diagonal of the prior's precision
+    information: Array  # what the data add to that diagonal
+
+    @property
+    def variance(self) -> Array:
+        """Of each logarithm, by Laplace's approximation."""
+        diagonal, beside = self.prior[0] + self.information, self.prior[1]
+        return 1 / (_pivots(diagonal, beside) + _pivots(diagonal[::-1], beside[::-1])[::-1] - diagonal)
+
+    @property
+    def cost(self) -> float:
+        """The log-likelihood that these rates must gain, to be more probable than even ones."""
+        (diagonal, beside), x = self.prior, self.mode - self.mode.mean()
+        occam = np.log(_pivots(diagonal + self.information, beside) / _pivots(diagonal, beside)).sum()
+        return float(diagonal @ x**2 + 2 * beside @ (x[1:] * x[:-1]) + occam) / 2
+
+
+def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean: float = 0.0) -> Rates:
+    """Take one step from the rates that gave these disturbances.
+
+    The slope of the log-likelihood is (square − freedom)/2. Taking (square + freedom)/4 for its curvature
+    keeps every step within a factor of e², however wrong a rate is.
+    """
+    steps = np.diff(logarithms)
+    links = (_STEP_DOF + 1) / ((_STEP_DOF + 1) * prior.step + steps * steps)
+    pull, curvature = prior.step / (4 * prior.sd**4), (square + freedom) / 4
+    diagonal = np.full(len(logarithms), pull)
+    diagonal[1:] += links
+    diagonal[:-1] += links
+    mode = dptsv(diagonal + curvature, -links, curvature * logarithms + (square - freedom) / 2 + pull * mean)[2]
+    return Rates(mode, (diagonal, -links), freedom / 2)
+
+
+def for_intervals(logarithms: Array) -> Array:
+    """The rates of the gaps, with one more at each end for the outer intervals."""
+    return np.exp(np.concatenate([logarithms[:1], logarithms, logarithms[-1:]]))
+
+
+def _pivots(diagonal: Array, beside: Array) -> Array:
+    return dpttrf(diagonal, beside)[0]

@@ -1,0 +1,82 @@
+"""How each track of a fleet is to be smoothed."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_vspline.files.options import NOISE_MODELS
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import one_of, positive
+
+Duration = float | str | timedelta | np.timedelta64
+
+
+class Sampling(NamedTuple):
+    """Keywords of ``sample``."""
+
+    draws: int
+    chains: int
+    random_seed: int | None
+    tau2: float | None
+    progressbar: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """None leaves a choice to the track; "none" turns off what a geographic one has by default."""
+
+    every: float | None = None
+    noise: str | None = None
+    accuracy: float | None = None
+    drift_time: float | None = None
+    rho: float | str | None = None
+    order: int | None = None
+    memory: float | str | None = None
+    weights: str | None = None
+    engine: str = "statespace"
+    criterion: str | None = None
+    lam: float | None = None
+    gamma: float | None = None
+    sampling: Sampling | None = None
+
+    def __post_init__(self) -> None:
+        if self.noise is not None:
+            one_of("noise", self.noise, NOISE_MODELS)
+        for name in ("accuracy", "drift_time", "lam", "gamma"):
+            if getattr(self, name) is not None:
+                positive(name, getattr(self, name), zero=name == "gamma")
+                if name in ("accuracy", "drift_time") and (self.noise == "white" or self.rho is not None):
+                    raise InputError(f"{name} belongs to the receiver model, not to white or AR(1) noise")
+        if self.rho is not None and self.noise == "receiver":
+            raise InputError("rho replaces the receiver model; give one of them")
+
+    def uses_receiver(self, geographic: bool) -> bool:
+        """By default a geographic track has the receiver model, and a local one white noise."""
+        asked = self.noise == "receiver" or self.accuracy is not None or self.drift_time is not None
+        return self.rho is None and self.noise != "white" and (geographic or asked)
+
+    def path(self, receiver: bool) -> dict[str, int | float | str | None]:
+        """The path's keywords. A given order or λ keeps its meaning, so it turns the receiver model's defaults off."""
+        defaults = {"memory": self.order is None and self.lam is None, "weights": self.lam is None}
+        chosen = {name: getattr(self, name) for name in defaults}
+        chosen |= {name: "estimate" for name, on in defaults.items() if receiver and on and chosen[name] is None}
+        return {name: None if value == "none" else value for name, value in chosen.items()} | {
+            "order": 2 if self.order is None else self.order
+        }
+
+
+def seconds_of(every: Duration | None) -> float | None:
+    """A grid step, given as a number or a duration."""
+    if every is None:
+        return None
+    try:
+        seconds = pd.Timedelta(every).total_seconds() if isinstance(every, np.timedelta64 | timedelta) else float(every)
+    except (TypeError, ValueError):
+        try:
+            seconds = pd.Timedelta(every) / pd.Timedelta(1, "s")
+        except (TypeError, ValueError):
+            raise InputError(f"every must be a number or a duration such as 1s or 500ms, not {every!r}") from None
+    return positive("every", seconds)

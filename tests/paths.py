@@ -1,0 +1,45 @@
+"""Paths that do not come from the model, observed with white noise."""
+
+import numpy as np
+
+from examples.tuning_study import cases, observe
+
+SHAPES = {
+    "sine, 20 rows": (20, lambda t: np.sin(8 * t), 7),
+    "sine, 50 rows": (50, lambda t: np.sin(8 * t), 7),
+    "step": (100, lambda t: np.tanh(8 * t - 4), 15),
+    "chirp": (200, lambda t: np.sin(30 * t * t), 15),
+    "sawtooth speed": (300, lambda t: (4.01 * t % 1 - 0.5) ** 2, 20),
+    "stop and go": (300, lambda t: np.maximum(np.sin(12 * t), 0) ** 2, 20),
+}
+
+
+def shape(name, seed):
+    """t, y, v and the true position and velocity."""
+    rng = np.random.default_rng(seed)
+    if name == "sinusoidal speed":
+        t = np.arange(500.0)
+        position, velocity = 5 * t - 50 * np.sin(t / 10), 5 - 5 * np.cos(t / 10)
+        return t, rng.normal(position, 3), rng.normal(velocity, 0.2), position, velocity
+    n, f, ratio = SHAPES[name]
+    t = np.linspace(0, 1, n)
+    position, velocity = f(t), (f(t + 1e-7) - f(t)) / 1e-7
+    return t, observe(position, ratio, 0, rng), observe(velocity, ratio, 0, rng), position, velocity
+
+
+def signals(seed):
+    """The study's eight."""
+    for name, t, position, velocity, ratio, _ in cases():
+        if "SNR" in name:
+            rng = np.random.default_rng(seed)
+            yield t, observe(position, ratio, 0, rng), observe(velocity, ratio, 0, rng), position, velocity
+
+
+def score(method, tracks, **options):
+    """For each track: the mean squared error of position and velocity, then the coverage of each."""
+    found = []
+    for t, y, v, *truths in tracks:
+        curve = method(t, y, v, **options)
+        inside = [np.mean((low < x) & (x < high)) for nu, x in enumerate(truths) for low, high in [curve.band(t, nu)]]
+        found.append([np.mean((curve.mean(t, nu) - x) ** 2) for nu, x in enumerate(truths)] + inside)
+    return np.array(found)
