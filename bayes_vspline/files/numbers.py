@@ -33,7 +33,7 @@ def guess_decimal(columns: list[pd.Series]) -> str:
     telling = pd.concat([c[~c.str.fullmatch(_COULD_BE_GROUPED)] for c in map(_plain, text)])
     comma = telling.str.fullmatch(r"[^,]*,[\deE+-]*").sum() + telling.str.fullmatch(r"[^,]*(\.\d{3}){2,}").sum()
     point = telling.str.fullmatch(r"[^.]*\.[\deE+-]*").sum() + telling.str.fullmatch(r"[^.]*(,\d{3}){2,}").sum()
-    if not comma and not point:
+    if not comma and not point and with_commas[0].str.fullmatch(_COULD_BE_GROUPED).any():
         bad = with_commas[0].str.contains(",", regex=False).to_numpy(bool)
         raise complain(with_commas[0], bad, "may have a decimal or a thousands comma; give --decimal , or --decimal .")
     return "," if comma > point else "."
@@ -69,5 +69,8 @@ def _parse(column: pd.Series, decimal: str) -> Array:
     whole = rf"[1-9]\d{{0,2}}({marks}\d{{3}})+|\d+"
     good = text.str.fullmatch(rf"[-+]?(({whole})({point}\d*)?|{point}\d+)([eE][-+]?\d+)?").fillna(True).to_numpy(bool)
     if not good.all():
-        raise complain(column, ~good, f"is not a finite number with the decimal mark {decimal!r} (see --decimal)")
+        other = text[~good].iloc[:1].str.fullmatch(r"[-+]?\d*[.,]\d+").all()  # only then is the mark to blame
+        raise complain(
+            column, ~good, f"lacks the decimal mark {decimal!r} (see --decimal)" if other else "is not a finite number"
+        )
     return _cast(text.str.replace(marks, "", regex=True).str.replace(",", "."))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from bayes_vspline.support.inputs import one_of
 
-FORMATS = ("table", "xlsx", "gpx", "nmea")
+FORMATS = ("table", "xlsx", "parquet", "json", "gpx", "tcx", "fit", "nmea")
 SOURCES = ("gnss", "ais", "adsb")
 DATE_ORDERS = ("dmy", "mdy")
 NOISE_MODELS = ("receiver", "white")

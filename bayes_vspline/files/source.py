@@ -21,7 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_SAMPLE = 2**16
+SAMPLE = 2**16
 
 
 def read_bytes(path: AnyPath) -> bytes:
@@ -44,27 +44,13 @@ def read_bytes(path: AnyPath) -> bytes:
     return b"".join(parts)
 
 
-def guess_format(raw: bytes) -> str:
-    """Tell the format from the contents."""
-    if raw.startswith(b"PK\x03\x04"):
-        return "xlsx"
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("the file is an old binary workbook, or an encrypted one; save it as xlsx or CSV")
-    head = raw[:_SAMPLE].decode(_marked_encoding(raw) or "latin-1", "replace").lstrip()
-    if not head and len(raw) <= _SAMPLE:
-        raise InputError("the file is empty")
-    if re.match(r"<[?!]|<[\w:]+[\s>]", head) and not re.match(r"<\w+>[,;\t]", head):
-        return "gpx"
-    if head.startswith(("{", "[{")):
-        raise InputError("the file is JSON; tracks are read from tables, xlsx, GPX and NMEA")
-    return "nmea" if re.search(r"\$[A-Z]{2}(RMC|GGA|VTG|GSV|GSA),", head) else "table"
-
-
 def to_utf8(raw: bytes, encoding: str | None, summary: Summary, *, noisy: bool = False) -> bytes:
     """Return UTF-8 with plain line ends, without copying a file that is so. A ``noisy`` log may hold stray bytes."""
-    chosen = encoding or _marked_encoding(raw)
-    if not chosen and not noisy and re.search(rb"[\x00-\x08\x0e-\x19]", raw[:_SAMPLE]):
-        raise InputError("the file is binary, not a table, xlsx, GPX or NMEA")
+    chosen = encoding or marked_encoding(raw)
+    if not chosen and re.match(rb"[ -~]{20,}\r?\n", raw):  # some loggers pad their cells with zero bytes
+        raw = raw.replace(b"\x00", b"") if b"\x00" in raw[:SAMPLE] else raw
+    if not chosen and not noisy and re.search(rb"[\x00-\x08\x0e-\x19]", raw[:SAMPLE]):
+        raise InputError("the file is binary, and of no format that is read")
     if chosen or not raw.isascii():
         try:
             text = raw.decode(chosen or ("latin-1" if noisy else "utf-8"))
@@ -91,7 +77,7 @@ def require_short_lines(text: bytes) -> None:
         start = end + 1
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     """The encoding that a byte-order mark, UTF-16's zero bytes or an XML declaration gives away."""
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
@@ -108,6 +94,6 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 def _legacy_encoding(raw: bytes) -> str:
     """Lone high bytes among ASCII are Western accents; runs of them are another script."""
-    foreign = b"\n".join(line for line in raw[: 16 * _SAMPLE].splitlines() if not line.isascii())
+    foreign = b"\n".join(line for line in raw[: 16 * SAMPLE].splitlines() if not line.isascii())
     best = charset_normalizer.from_bytes(foreign).best() if re.search(rb"[\x80-\xff]{3}", foreign) else None
     return best.encoding if best and not best.encoding.startswith("utf") else "cp1252"

@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from bayes_vspline.files.columns import ID_NAMES
+from bayes_vspline.files.names import ID_NAMES, KNOWN, stems
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.source import MAX_BYTES
+from bayes_vspline.files.source import MAX_BYTES, MAX_LINE
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.units import is_unit, squash
 from bayes_vspline.support.errors import InputError
@@ -28,12 +28,18 @@ _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "sp
 _COMMENTS = ("#", "//", "%")
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
 _PLAIN = {r"-?\d+\.\d+(e-?\d+)?": pa.float64(), _ISO: pa.timestamp("ns"), _ISO + "Z": pa.timestamp("ns", "UTC")}
-_VALUE = re.compile(r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?|[^;\t|]*(\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d)[^;\t|]*")
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?"  # a number
+    r"|[^;\t|]*(\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d)[^;\t|]*"  # a date or a time
+    r"|[NSEW] ?\d[\d.°' ]*|-?\d[\d.°º'′\"″ ]*[NSEW°'\"″]"  # an angle
+    r"|(POINT ?Z? ?[(\[]|[(\[])-?\d[-\d., ]+[)\]]|-?\d+\.\d+, ?-?\d+\.\d+"  # two coordinates
+    r"|-?\d[\d.]* ?(k?m|ft|m/s|km/h|kn|kts?|mph)"  # a number and its unit
+)
 
 
-def read_text(text: bytes, options: ReadOptions, summary: Summary) -> pd.DataFrame:
-    """Find the delimiter and the header, and split the rest."""
-    head = list(islice(io.BytesIO(text), _SAMPLE_LINES + max(options.header_line or 0, 0)))
+def read_text(text: bytes, options: ReadOptions, summary: Summary, sparse: bool = False) -> pd.DataFrame:
+    """Find the delimiter and the header, and split the rest. A ``sparse`` table has long runs of empty lines."""
+    head = list(islice(io.BytesIO(text), None if sparse else _SAMPLE_LINES + max(options.header_line or 0, 0)))
     lines = [line.decode().rstrip("\n") for line in head]
     delimiter = {name: each for each, name in _DELIMITERS.items()}.get(options.delimiter or "", options.delimiter)
     delimiter = "\t" if delimiter == r"\t" else delimiter or _guess_delimiter(lines)
@@ -49,6 +55,8 @@ def read_text(text: bytes, options: ReadOptions, summary: Summary) -> pd.DataFra
     lines = text[offset:].decode().split("\n")
     if delimiter == " " and max(map(len, sample[start:]), default=0) > len(names):  # a date, a space and a time
         lines = [re.sub(r'(?<![\S])(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?)(?!\S*")', r'"\1"', line) for line in lines]
+        if names[0] == "GPST":  # or a week and its seconds
+            lines = [re.sub(r"^(\d{4} +[\d.]+)(?= )", r'"\1"', line) for line in lines]
     rows = list(_split(lines, delimiter))
     if lines[-1].strip() and len(rows[-1]) < len(names) and not lines[-1].lstrip().startswith(_COMMENTS):
         summary.set_aside(len([rows.pop()]), "cut short where the file is truncated")
@@ -91,6 +99,7 @@ def _cells(rows: Iterable[tuple[object, ...]]) -> Iterator[Row]:
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":  # keep a comment mark, and a unit in brackets, with the name beside it
         lines = [re.sub(r"(?<=^[#%]) +| +(?=[(\[])", "", line.strip().replace("\t", " ")) for line in lines]
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     lines = [line.replace('"', "") if line.lstrip().startswith(_COMMENTS) else line for line in lines]
     reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
     try:
@@ -103,13 +112,21 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
         raise InputError(f"the table cannot be split into cells: {error}") from None
 
 
+def _is_comment(first_cell: str) -> bool:
+    """A hash and one word may be a vehicle's name instead."""
+    return first_cell.startswith(_COMMENTS) and not re.fullmatch(r"#\w+", first_cell)
+
+
 def _values(row: Row) -> int:
     return sum(len(cell) < 80 and bool(_VALUE.fullmatch(cell)) for cell in row)
 
 
 def _guess_delimiter(lines: list[str]) -> str:
     """The delimiter that sets apart the most numbers and times."""
-    lines = [line[:10_000] for line in lines if not line.lstrip().startswith(_COMMENTS)]
+    lines = [
+        line for line in lines if line.strip() and not _is_comment(re.split(r"[,;\t|]", line.lstrip(), maxsplit=1)[0])
+    ]
+    lines = [re.sub(r"[^,;\t|\"]{200,}", "x", line) for line in lines]
     lines = lines[-30:] if len(lines) > 100 else lines
 
     def merit(delimiter: str) -> int:
@@ -126,21 +143,41 @@ def _guess_delimiter(lines: list[str]) -> str:
 
 def _header(rows: list[Row], options: ReadOptions, summary: Summary, kind: str) -> tuple[Row, int]:
     """The column names, and the number of lines before the data."""
-    comment = [bool(row) and row[0].startswith(_COMMENTS) for row in rows]
+    comment = [bool(row) and _is_comment(row[0]) for row in rows]
     filled = [sum(map(bool, row)) for row in rows]
     data = [i for i, row in enumerate(rows) if _values(row) > 1 and not comment[i]]
     if not data:
-        raise InputError("found no rows with a time and a number; check the file, and --delimiter")
+        raise InputError(
+            "found no rows with a time and a number: the file is not a table of fixes, or has only a header"
+        )
     width = Counter(filled[i] for i in data).most_common(1)[0][0]
     first = next(i for i in data if filled[i] >= width)
-    above = [i for i in range(first) if not _values(rows[i]) and filled[i] >= max(2, width - 1)]
-    above = [i for i in above if not comment[i]] or above
-    units = [i for i in above[1:] if all(is_unit(cell) for cell in rows[i] if cell)]
+    known = {
+        i: sum(bool(KNOWN.intersection(stems(cell))) for cell in rows[i]) for i in range(first) if not _values(rows[i])
+    }
+    above = [i for i in known if filled[i] >= max(2, width - 1) or (known[i] > 1 and len(rows[i]) >= width)]
+    above = [i for i in above if not rows[i][0].startswith(_COMMENTS)] or above
+    units = [
+        i
+        for i in known
+        if above
+        and i > above[0]
+        and filled[i]
+        and sum(is_unit(c) for c in rows[i] if c) >= 0.6 * filled[i]
+        and known[i] < 3
+    ]
+    units += [i for i in above[1:] if all(is_unit(cell) for cell in rows[i] if cell)]
+    above = sorted((i for i in above if i not in units), key=lambda i: min(known[i], 2))
+    units += (
+        [options.header_line]
+        if options.header_line in known and all(map(is_unit, rows[options.header_line or 0]))
+        else []
+    )
     if options.header_line is not None:
         if not 0 < options.header_line <= len(rows):
             raise InputError(f"--header-line must be from 1 to {len(rows)}")
         above = [options.header_line - 1]
-    if not (above := [i for i in above if i not in units]):
+    if not above:
         summary.say(f"Format: {kind}, with no header; columns are numbered from 1")
         return [str(i + 1) for i in range(len(rows[first]))], data[0]
 
@@ -153,7 +190,10 @@ def _header(rows: list[Row], options: ReadOptions, summary: Summary, kind: str) 
             f"{name} ({unit.strip('()[]')})" if unit else name
             for name, unit in zip(names, rows[line] + [""] * len(names), strict=False)
         ]
-    return [name or f"column {i + 1}" for i, name in enumerate(names)], line + 1
+    line += 1
+    while line < first and not _values(rows[line]) and len(rows[line]) == len(names) > 1 and not all(rows[line]):
+        line += 1  # more lines of the header, such as where each column came from
+    return [name or f"column {i + 1}" for i, name in enumerate(names)], line
 
 
 def _column_types(rows: list[Row], names: Row, delimiter: str, options: ReadOptions) -> list[pa.DataType]:
@@ -204,16 +244,26 @@ def _read_regular(
 def _read_ragged(rows: list[Row], names: Row, start: int, summary: Summary, aligned: bool) -> pd.DataFrame:
     """Skip blank and comment lines, and fill short rows if their cells are ``aligned`` with the names."""
     kept, short = {}, 0
+    # A hash before a number comments a row out, unless the first column names vehicles.
+    labels = squash(names[0]) in ID_NAMES.split() or not any(
+        _values(row[:1]) for row in rows[:_SAMPLE_LINES] if len(row) == len(names)
+    )
     for line, row in enumerate(rows, start + 1):
         if not any(row):
             continue
         if not _values(row) or (
             row[0].startswith(_COMMENTS)
-            and (len(row) != len(names) or " " in row[0] or _values([row[0].lstrip("#/%")]))
+            and (
+                len(row) != len(names)
+                or " " in row[0]
+                or (_values([row[0].lstrip("#/%")]) and not (labels and not _is_comment(row[0])))
+            )
         ):
             summary.set_aside(1, "of text or comment")
         elif any(row[len(names) :]) or (len(row) < len(names) and not aligned):
-            raise InputError(f"line {line} has {len(row)} cells, but the header has {len(names)}; check --delimiter")
+            raise InputError(
+                f"line {line} has {len(row)} cells, but the header has {len(names)}; a cell may hold the delimiter without quotes, or two lines may have run together"
+            )
         else:
             kept[line], short = (row[: len(names)] + [""] * (len(names) - len(row)), short + (len(row) < len(names)))
     summary.count(short, "Last cells absent, and taken as empty")

@@ -6,18 +6,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bayes_vspline.files import epochs
+from bayes_vspline.files.names import mentions
 from bayes_vspline.files.numbers import as_text, complain, to_numbers
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import UNITS, Unit
-from bayes_vspline.support.errors import InputError
+from bayes_vspline.files.units import UNITS, Unit, unit_named
+from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Array
 
-DAY = 86_400
-_UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _NUMBER = r"[-+−]?[\d.,' ]+([eE][-+]?\d+)?"
 _TIME_OF_DAY = r"(?i)\d+:\d\d:\d\d([.,]\d+)?( ?[ap]m)?( ?(z|utc|gmt))?"
 _DAY_AND_MONTH = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d{2})(?!\d),?"
+_WEEK_AND_SECONDS = r"\d{4} +\d{1,6}(\.\d+)?"
+_LEAP = r"\d:[1245][49]:60"  # 23:59:60 in UTC, and so in zones that are off by quarters of an hour
 _ZONED = r"(?i):\d\d(?:\.\d+)?(?: ?[ap]m)? ?(?:z|[-+]\d\d(?::?\d\d)?)$"
 
 
@@ -30,6 +32,14 @@ def is_numeric(column: pd.Series) -> bool:
     return bool(len(head) > 0 and plain.mean() > 0.5)
 
 
+def looks_dated(column: pd.Series) -> bool:
+    """Whether a column of numbers is as large as Unix times."""
+    return bool(
+        pd.to_numeric(as_text(column.head(200)).str.replace(",", "."), errors="coerce").max()
+        > epochs.UNIX_SECONDS[1] / 6
+    )
+
+
 def is_time_of_day(column: pd.Series) -> bool:
     """Whether a column holds clock times without dates."""
     head = as_text(column.head(200)).dropna()
@@ -37,22 +47,38 @@ def is_time_of_day(column: pd.Series) -> bool:
 
 
 def parse_times(
-    column: pd.Series, unit: Unit | None, decimal: str, options: ReadOptions, summary: Summary
+    column: pd.Series,
+    unit: Unit | None,
+    decimal: str,
+    options: ReadOptions,
+    summary: Summary,
+    ids: Array | None,
+    *,
+    geographic: bool,
+    trusted: bool,
 ) -> tuple[Array, str]:
-    """Return ``datetime64[ns]`` in UTC or floats, with NaT or NaN where missing, and how they were read."""
+    """Return ``datetime64[ns]`` in UTC or floats, with NaT or NaN where missing, and how they were read.
+
+    A ``unit`` is ``trusted`` unless it is merely the producer's usual one.
+    """
     if pd.api.types.is_timedelta64_dtype(column):
         return column.dt.total_seconds().to_numpy(), "durations, in seconds"
     if pd.api.types.is_datetime64_any_dtype(column):
-        return _to_utc(column, options)
+        return to_utc(column, options)
     if options.time_format:
         text = as_text(column)
         try:
             times = pd.to_datetime(text, format=options.time_format, errors="coerce", utc="%z" in options.time_format)
         except ValueError as error:
             raise InputError(f"--time-format cannot be used: {error}") from None
-        return _to_utc(_checked(column, text, times), options)
+        return to_utc(_checked(column, text, times), options)
     if is_numeric(column):
-        return _from_numbers(column, to_numbers(column, decimal), unit, options)
+        if column.dtype.kind not in "fiu" and as_text(column.head(200)).dropna().str.fullmatch(_WEEK_AND_SECONDS).all():
+            week, seconds = (as_text(column).str.split(expand=True)[i].astype(float).to_numpy() for i in range(2))
+            return epochs.from_epoch(
+                week * epochs.WEEK + seconds, unit_named("gps", "time")
+            ), "GPS weeks and seconds, turned into UTC"
+        return _from_numbers(column, to_numbers(column, decimal), unit, options, ids, geographic, trusted)
     if is_time_of_day(column):
         text = as_text(column).str.replace(",", ".")
         whole = text.str.fullmatch(_TIME_OF_DAY).fillna(True).to_numpy(bool)
@@ -62,16 +88,15 @@ def parse_times(
         hours, half = parts[0].astype(float), parts[3].str.lower()
         hours = hours.where(half.isna(), hours % 12 + 12 * half.isin(["p"]))
         seconds = (3600 * hours + 60 * parts[1].astype(float) + parts[2].astype(float)).to_numpy()
-        return on_date(across_midnight(seconds), options)
+        return _of_day(seconds, ids, options)
     return _from_text(column, options, summary)
 
 
-def across_midnight(seconds: Array) -> Array:
-    """Let times of day run on past each midnight."""
-    out, known = seconds.copy(), ~np.isnan(seconds)
-    steps = np.diff(seconds[known], prepend=seconds[known][:1])
-    out[known] += DAY * np.cumsum((steps < -DAY / 2).astype(int) - (steps > 0.95 * DAY))
-    return out
+def _of_day(seconds: Array, ids: Array | None, options: ReadOptions) -> tuple[Array, str]:
+    found, how = on_date(epochs.across_midnight(seconds, ids), options)
+    return epochs.after_leap_second(
+        found, np.floor(seconds) == epochs.DAY if (seconds < 60).any() else np.zeros(0, bool)
+    ), how
 
 
 def on_date(seconds: Array, options: ReadOptions) -> tuple[Array, str]:
@@ -82,25 +107,57 @@ def on_date(seconds: Array, options: ReadOptions) -> tuple[Array, str]:
         midnight = pd.to_datetime(options.date, format="%Y-%m-%d")
     except ValueError:
         raise InputError(f"--date must be written YYYY-MM-DD, not {options.date!r}") from None
-    return _to_utc(pd.Series(midnight + pd.to_timedelta(np.round(seconds * 1e6), "us")), options)
+    return to_utc(pd.Series(midnight + pd.to_timedelta(np.round(seconds * 1e6), "us")), options)
 
 
-def from_unix(values: Array, size: float = 1.0) -> Array:
-    """Counts of a unit of ``size`` seconds since 1970, to the microsecond, which is all that a float holds."""
-    return np.round(values * (size * 1e6)).astype("datetime64[us]").astype("datetime64[ns]")
-
-
-def _from_numbers(column: pd.Series, values: Array, unit: Unit | None, options: ReadOptions) -> tuple[Array, str]:
-    typical = np.median(values[~np.isnan(values)]) if not np.isnan(values).all() else 0.0
+def _from_numbers(
+    column: pd.Series,
+    values: Array,
+    unit: Unit | None,
+    options: ReadOptions,
+    ids: Array | None,
+    geographic: bool,
+    trusted: bool,
+) -> tuple[Array, str]:
+    known = values[~np.isnan(values)]
+    typical = float(np.median(known[known != 0])) if known.any() else 0.0
     if unit is None and 1.9e13 < typical < 2.2e13:
         text = pd.Series(values, column.index).map("{:.3f}".format, na_action="ignore")
         times = pd.to_datetime(text, format="%Y%m%d%H%M%S.%f", errors="coerce")
-        return _to_utc(_checked(column, text, times), options)
-    for each in [unit] if unit else [UNITS["time"][name] for name in ("s", "ms", "us", "ns")]:
-        if _UNIX_SECONDS[0] < typical * each.size < _UNIX_SECONDS[1]:
-            if (wild := np.abs(values * each.size) > 9e9).any():
-                raise complain(column, wild, f"is not a Unix time in {each.name}, as the others are")
-            return from_unix(values, each.size), f"Unix time in {each.name}"
+        return to_utc(_checked(column, text, times), options)
+    if unit == UNITS["time"]["hhmmss"] or (unit is None and epochs.are_hhmmss(known)):
+        found, how = _of_day(epochs.from_hhmmss(values), ids, options)
+        return found, f"hhmmss, as {how}"
+    if unit is None and epochs.are_spreadsheet_days(known, geographic):
+        unit = unit_named("excel", "time")
+    counted = epochs.dated_unit(typical, None if unit is None or unit.epoch is not None else unit)
+    if unit is not None and unit.epoch is not None:
+        unit = unit._replace(size=counted.size) if counted and unit.size == 1 else unit
+        unit = unit if trusted or epochs.is_past(typical, unit) else counted
+    elif counted and mentions(str(column.name), "gps gpst gpstime") and not mentions(str(column.name), "utc unix"):
+        gps = unit_named("gps", "time")._replace(size=counted.size)
+        if epochs.is_past(typical, gps):
+            warn(
+                f"Column {column.name!r} is taken to count from the GPS epoch, 1980. If it counts from 1970, give --unit time=unix."
+            )
+            unit = gps
+    if (unit is not None and unit.epoch is not None) or counted:
+        unit = unit if unit is not None and unit.epoch is not None else counted
+        assert unit is not None
+        if (wild := np.abs(values * unit.size + (unit.epoch or 0)) > 9e9).any():
+            raise complain(column, wild, "is not a time of the kind that the others are")
+        found = epochs.from_epoch(
+            np.where(values == 0, np.nan, values) if counted else values, unit
+        )  # 0 is a clock not yet set
+        if unit.name == "excel":
+            found, how = to_utc(pd.Series(found), options)
+            return found, f"spreadsheet days, as {how}"
+        return (
+            found,
+            f"Unix time in {counted.name if counted else 's'}"
+            if not unit.epoch
+            else f"{unit.name.upper()} time, turned into UTC",
+        )
     if unit is None:
         return values, "plain numbers"
     return values * unit.size, "seconds" if unit.size == 1 else f"{unit.name}, turned into seconds"
@@ -109,10 +166,12 @@ def _from_numbers(column: pd.Series, values: Array, unit: Unit | None, options: 
 def _from_text(column: pd.Series, options: ReadOptions, summary: Summary) -> tuple[Array, str]:
     for kind in (pa.timestamp("ns", "UTC"), pa.timestamp("ns")):  # the fast way, for clean ISO 8601
         try:
-            return _to_utc(pa.array(column.astype("string[pyarrow]")).cast(kind).to_pandas(), options)
+            return to_utc(pa.array(column.astype("string[pyarrow]")).cast(kind).to_pandas(), options)
         except pa.ArrowInvalid:
             continue
     text = as_text(column).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
+    is_leap = text.str.contains(_LEAP).to_numpy(bool, na_value=False)
+    text = text.str.replace(":60", ":59").where(is_leap, text)
     text = text.str.replace(r"(?i) ?(utc|gmt)$", "Z", regex=True).str.replace(
         r"(?i) ?(utc|gmt)([-+])", r"\2", regex=True
     )
@@ -131,16 +190,17 @@ def _from_text(column: pd.Series, options: ReadOptions, summary: Summary) -> tup
             except (Warning, ValueError):
                 pass  # reported below, with the cell
     _checked(column, text, times)
-    return _to_utc(times if zoned and not options.timezone else _unless_zoned(times, text, options), options)
+    found, how = to_utc(times if zoned and not options.timezone else _unless_zoned(times, text, options), options)
+    return epochs.after_leap_second(found + is_leap * np.timedelta64(1, "s"), is_leap), how
 
 
 def _unless_zoned(times: pd.Series, text: pd.Series, options: ReadOptions) -> pd.Series:
-    """Cells without a zone were parsed as UTC; leave those to ``_to_utc``."""
+    """Cells without a zone were parsed as UTC; leave those to ``to_utc``."""
     zoned = text.str.contains(_ZONED).fillna(False).to_numpy(bool)
     naive = times.dt.tz_localize(None)
     if not zoned.any():
         return naive
-    return times.where(zoned, pd.Series(_to_utc(naive.mask(zoned), options)[0], times.index).dt.tz_localize("UTC"))
+    return times.where(zoned, pd.Series(to_utc(naive.mask(zoned), options)[0], times.index).dt.tz_localize("UTC"))
 
 
 def _year_first(column: pd.Series, text: pd.Series, options: ReadOptions, summary: Summary) -> pd.Series:
@@ -169,7 +229,7 @@ def _checked(column: pd.Series, text: pd.Series, times: pd.Series) -> pd.Series:
     return times
 
 
-def _to_utc(times: pd.Series, options: ReadOptions) -> tuple[Array, str]:
+def to_utc(times: pd.Series, options: ReadOptions) -> tuple[Array, str]:
     how = "dates and times"
     if times.dt.tz is None:
         how += f" in {options.timezone}" if options.timezone else " with no zone, taken as UTC (see --timezone)"

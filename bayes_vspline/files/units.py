@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from bayes_vspline.support.errors import InputError
@@ -12,12 +13,14 @@ class Unit(NamedTuple):
 
     name: str
     size: float
+    epoch: int | None = None  # of a time that counts from a date: that date's Unix time
 
 
 def _table(units: dict[str, float]) -> dict[str, Unit]:
     return {squash(word): Unit(words.split()[0], size) for words, size in units.items() for word in words.split()}
 
 
+@lru_cache(4096)
 def squash(name: str) -> str:
     """Letters and digits only, in lower case."""
     return re.sub(r"[\W_]", "", name.lower().replace("°", "deg").replace("µ", "u").replace("⁻¹", "1"))
@@ -31,7 +34,7 @@ UNITS = {
             "km kilometres kilometers": 1e3,
             "cm": 1e-2,
             "mm": 1e-3,
-            "ft feet foot": 0.3048,
+            "ft feet foot ft_msl ft_wgs ft_baro": 0.3048,
             "mi miles": 1609.344,
             "nmi": 1852,
         }
@@ -51,42 +54,68 @@ UNITS = {
         }
     ),
     "angle": _table(
-        {"degrees degree deg dd degT": 1, "radians rad": 180 / math.pi, "e7": 1e-7, "semicircles": 180 / 2**31}
+        {
+            "degrees degree deg dd degT degN degE degrees_north degrees_east": 1,
+            "radians rad": 180 / math.pi,
+            "e7 1e-7 degE7": 1e-7,
+            "e6 microdegrees": 1e-6,
+            "e5": 1e-5,
+            "semicircles": 180 / 2**31,
+            "arcmin": 1 / 60,
+            "arcmin_west": -1 / 60,
+            "ddmm": 1,  # degrees and minutes in one number, which takes more than a factor
+        }
     ),
     "time": _table(
         {
             "s sec secs second seconds": 1,
-            "ms msec millis milliseconds": 1e-3,
-            "us usec micros microseconds": 1e-6,
-            "ns nanos nanoseconds": 1e-9,
+            "ms msec millis millisecond milliseconds": 1e-3,
+            "us usec micros microsecond microseconds": 1e-6,
+            "ns nanos nanosecond nanoseconds": 1e-9,
             "min minutes": 60,
             "h hr hours": 3600,
             "days d": 86400,
+            "hhmmss": 1,  # likewise
         }
     ),
 }
+_EPOCHS = [
+    Unit("unix", 1, 0),
+    Unit("gps", 1, 315_964_800),
+    Unit("fit", 1, 631_065_600),
+    Unit("excel", 86400, -2_209_161_600),
+]
+
+
+def words_of(name: str) -> list[str]:
+    """Split at punctuation, and where lower case turns to upper."""
+    return re.findall(r"[^\W_]+|°", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell under the header could be a unit."""
-    return squash(text) in ("", "utc") or any(squash(text) in table for table in UNITS.values())
+    return squash(text) in ("", "utc", "unixtime", "dop", "g", "sats", "rpm", "hz") or any(
+        squash(text) in table for table in UNITS.values()
+    )
 
 
 def unit_named(text: str, dimension: str) -> Unit:
-    """The unit that a user asked for."""
-    if squash(text) not in UNITS[dimension]:
-        known = ", ".join(dict.fromkeys(unit.name for unit in UNITS[dimension].values()))
+    """The unit that a user asked for. A time's may be an epoch."""
+    table = UNITS[dimension] | ({unit.name: unit for unit in _EPOCHS} if dimension == "time" else {})
+    if squash(text) not in table:
+        known = ", ".join(dict.fromkeys(unit.name for unit in table.values()))
         raise InputError(f"{text!r} is not a unit of {dimension}; give --unit with one of {known}")
-    return UNITS[dimension][squash(text)]
+    return table[squash(text)]
 
 
+@lru_cache(4096)
 def split_unit(name: str, dimension: str | None) -> tuple[str, Unit | None]:
     """A column's squashed name without its unit, and that unit if it is one of ``dimension``."""
     table = UNITS.get(dimension or "", {})
     if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name):
         stem, unit = split_unit(bracketed[1], dimension)
         return stem, table.get(squash(bracketed[2]), unit)
-    words = re.findall(r"[^\W_]+|°", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    words = words_of(name)
     for cut in range(1, len(words)):
         if (unit := table.get(squash("".join(words[cut:])))) is not None:
             return squash("".join(words[:cut])), unit

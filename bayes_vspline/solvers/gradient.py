@@ -97,7 +97,8 @@ def _difference(chain: Chain, part: int, gap: float, work: Work, change: Array) 
 @stage
 def _by_intensity(chain: Chain, part: int, interval: int, by_logarithm: float, slopes: Slopes) -> None:
     slopes.numbers[slot(part, INTENSITY)] += by_logarithm / chain.numbers[slot(part, INTENSITY)]
-    if (column := chain.layout[part, RATE]) >= 0:
+    column = chain.layout[part, RATE]
+    if column >= 0:
         slopes.rates[interval, column] += by_logarithm / chain.rates[interval, column]
 
 

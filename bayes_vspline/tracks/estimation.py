@@ -14,7 +14,7 @@ import numpy as np
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.model.scales import measure
+from bayes_vspline.model.scales import measure, scatter
 from bayes_vspline.solvers import Solver, fastest
 from bayes_vspline.solvers.threads import share
 from bayes_vspline.spline import learning, rates, repeats, robust
@@ -68,7 +68,10 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
     part = screened.excerpt(_TUNING_ROWS, blocks=8)
     space = _space(part, anchor, given)
     problem = Problem(fastest(part), space)
-    p = problem.refine(space.parameters(np.clip(0, *space.bounds)), steps=10, enough=1.0)
+    p = space.parameters(np.clip(0, *space.bounds))
+    if (jitter := scatter(part, 0)) > anchor.size:  # from too little noise, the search would lay it on the drift
+        p = p._replace(sigma2=jitter**2, gamma=p.gamma * jitter**2 / p.sigma2 if "v_variance" in space.names else p.gamma)
+    p = problem.refine(p, steps=10, enough=1.0)
 
     least = max((_LEAST_WHITE[0] * anchor.size) ** 2, given.rounding), _least_v_variance(anchor, given)
     learner = _Learner(problem.solver, least)

@@ -10,19 +10,20 @@ from bayes_vspline.files.standard import Layout, split
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.guard import disagreements
+from bayes_vspline.tracks.guard import disagreements, impossible
 from bayes_vspline.tracks.track import Track
 
 _GUARDED_TRACKS, _GUARDED_ROWS = 20, 2048
+_HIGHEST = 50e3  # metres
 
 
 def read_tracks(path: AnyPath | pd.DataFrame, **options: Any) -> pd.DataFrame:
-    """Read a table, workbook, GPX file, NMEA log or DataFrame of one vehicle or many.
+    """Read a file or a DataFrame of one vehicle or many.
 
     Parameters
     ----------
     path : path or DataFrame
-        A file may be gzipped.
+        A table, xlsx, Parquet, JSON, GeoJSON, GPX, TCX, FIT or NMEA file, which may be gzipped; or a pandas or polars frame.
     **options
         Overrides for what is guessed, named like the command's flags: ``time``, ``position``, ``velocity``,
         ``id``, ``columns``, ``units``, ``source``, ``format``, ``encoding``, ``delimiter``, ``decimal``,
@@ -44,6 +45,7 @@ def read_tracks(path: AnyPath | pd.DataFrame, **options: Any) -> pd.DataFrame:
 def _guard(tidy: pd.DataFrame, layout: Layout) -> list[str]:
     """Compare velocities with positions on the longest tracks; on a long one, in two stretches."""
     pieces: list[tuple[Array, ...]] = []
+    wholes = []
     for _, rows in sorted(split(tidy), key=lambda each: -len(each[1]))[:_GUARDED_TRACKS]:
         rows = rows if rows["time"].is_monotonic_increasing else rows.sort_values("time", kind="stable")
         if long := len(rows) > 3 * _GUARDED_ROWS:
@@ -51,8 +53,16 @@ def _guard(tidy: pd.DataFrame, layout: Layout) -> list[str]:
         if layout.axes or rows["lat"].notna().any():
             track = Track(rows, layout)
             y, v = track.parts[0][:2]
+            y = np.where(track.stale[:, None], np.nan, y)
+            wholes += [] if layout.axes else [(track.seconds, y, v)]
             if v is not None:
                 moving = ~np.isnan(v).all(axis=0)
                 arrays = track.seconds, y * moving, np.where(moving, v, 0)
                 pieces += zip(*(np.split(each, 1 + long) for each in arrays), strict=True)
-    return disagreements(pieces)
+    heights = tidy["height"].head(_GUARDED_ROWS).dropna().abs() if "height" in tidy and not layout.axes else []
+    too_high = len(heights) > 0 and np.median(heights) > _HIGHEST
+    return (
+        disagreements(pieces)
+        + impossible(wholes)
+        + ["The heights are above 50 km. Check their unit (--unit height=mm)."] * bool(too_high)
+    )

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
 
@@ -67,6 +68,8 @@ def test_sample_says_that_it_conditions_on_the_weights(capsys):
         (["fit", "in.csv", "--out", "old.csv", "--report", "no/r.html"], "folder does not exist"),
         (["fit", "in.csv", "--out", "out.gpx"], "needs latitudes"),
         (["fit", "in.csv", "--out", "out.kml"], "extension"),
+        (["fit", "in.csv", "--out", "/proc/out.csv"], "cannot write /proc/out.csv"),
+        (["fit", "in.csv", "--memory", "0"], "--memory"),
         (["fit", "in.csv", "--bogus"], "--bogus"),
         (["demo", "--out", "old.csv"], "extension"),
     ],
@@ -124,3 +127,20 @@ def test_the_real_drive_in_local_axes(real_data, command):
         pd.read_csv(path, index_col="time")[["east", "north"]] for path in ("smooth.csv", real_data / "drive_truth.csv")
     )
     assert np.sqrt(((smooth - truth.loc[smooth.index]) ** 2).sum(axis=1).mean()) < 3.5
+
+
+@pytest.mark.parametrize("out", ["-", "/dev/stdout", "/dev/fd/1"])
+def test_standard_output_is_appended_to(tmp_path, out):
+    (tmp_path / "log.csv").write_text("old\n")
+    with open("log.csv", "ab") as log:
+        subprocess.run([sys.executable, "-m", "bayes_vspline", "fit", "in.csv", "--out", out], stdout=log, check=True)
+    assert (tmp_path / "log.csv").read_text().startswith("old\ntime,y,")
+    assert {path.name for path in tmp_path.iterdir()} == {"in.csv", "log.csv"}
+
+
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
+def test_a_signal_leaves_nothing_behind(tmp_path, monkeypatch, stop, status):
+    monkeypatch.setattr("bayes_vspline.files.writing.write_csv", lambda table, file: signal.raise_signal(stop))
+    with pytest.raises(SystemExit, match=str(status)):
+        main(["fit", "in.csv", "--out", "out.csv", "--report", "out.html"])
+    assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]

@@ -64,6 +64,10 @@ FORMS = {
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "spelled missing": CLEAN.replace(",\n", ",N/A\n").replace("-1.3", "−1.3"),
     "unit row": table(header="time,x,v_x\nUTC,,m/s"),
+    "header with empty cells": "".join(f"{i or ''},{line},{i or ''}\n" for i, line in enumerate(CLEAN.splitlines())),
+    "a long cell": "".join(f"{line},{'note' * (1 + 100_000 * (i == 2))}\n" for i, line in enumerate(CLEAN.splitlines()))
+    + "# end\n",
+    "units in cells": re.sub(r"(?m)(?<=\d)$", " m/s", CLEAN),
     "gzip": gzip.compress(CLEAN.encode()),
     "xlsx": workbook(),
     "unix seconds": table(lambda t: int(t.timestamp())),

@@ -1,0 +1,199 @@
+"""Small made-up files in the layouts of real producers, and with faults that readers are known to have."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayes_vspline as bv
+from bayes_vspline.files.producers import PRODUCERS
+from tests.receivers import EARTH
+
+SAMPLES = Path(__file__).parent / "samples"
+MAY, JULY = pd.Timestamp("2024-05-14T10:00:00Z"), pd.Timestamp("2024-07-20T10:00:40Z")
+KNOT = 1852 / 3600
+
+
+def read(name, smooth=False, **options):
+    """The table, and all that was said."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        table = (bv.fit_tracks if smooth else bv.read_tracks)(SAMPLES / name, **options)
+    return table, "\n".join([*table.attrs["summary"], *(f"Warning: {each.message}" for each in caught)])
+
+
+def apart(a, b):
+    return EARTH.inv(*(table[name].to_numpy() for table in (a, b) for name in ("lon", "lat")))[2]
+
+
+def assert_usual_motion(table, start=0):
+    """From 33.5° S, 70.5° W, 500 m high, at 10 m/s on a course of 60°."""
+    seconds = (table["time"] - MAY).dt.total_seconds().to_numpy()
+    lon, lat, _ = EARTH.fwd(*np.broadcast_arrays(-70.5, -33.5, 60.0, 10 * seconds))
+    assert seconds[0] == pytest.approx(start)
+    assert apart(table, pd.DataFrame({"lat": lat, "lon": lon})).max() < 3
+    for name, value, tolerance in [("height", 500, 2), ("v_east", 8.66, 0.5), ("v_north", 5, 0.5), ("speed", 10, 0.5)]:
+        assert_allclose(table.get(name, value), value, atol=tolerance)
+
+
+# The rows, and the columns beside time and position.
+USUAL = {
+    "activity.tcx": (30, "height speed"),
+    "airdata.csv": (30, "height v_east v_north v_up"),
+    "columbus.csv": (30, "height v_east"),
+    "fit_export_semicircles.csv": (30, "v_east"),
+    "flightradar24.csv": (30, "height v_east"),
+    "flights.parquet": (30, "height v_east"),
+    "flysight1.csv": (4, "height v_east sd_east"),
+    "flysight2.csv": (30, "height v_east sd_east"),
+    "g1000.csv": (30, "height v_east"),
+    "gnsslogger.txt": (10, "height v_east sd_east"),
+    "hemisphere_columns.csv": (30, "height speed"),
+    "nav_pvt.csv": (4, "height v_east sd_east"),
+    "px4_gps.csv": (30, "height v_east sd_east"),
+    "racechrono.csv": (30, "height v_east hdop"),
+    "records.json": (30, "height v_east"),
+    "rtklib.pos": (30, "height sd_east"),
+    "vbox.vbo": (30, "height v_east"),
+    "void_fixes.nmea": (20, "v_east"),
+}
+
+
+@pytest.mark.parametrize("name", USUAL)
+def test_the_usual_motion(name):
+    (table, said), (rows, columns) = read(name), USUAL[name]
+    assert_usual_motion(table)
+    assert len(table) == rows
+    assert set(columns.split()) <= set(table)
+    assert "Warning" not in said
+
+
+def test_every_producer_has_a_sample_and_is_in_the_manual():
+    names = [path.name for path in SAMPLES.iterdir() if path.suffix not in (".kml", ".igc")]
+    sources = " ".join(line for name in names for line in read(name)[1].splitlines() if line.startswith("Source"))
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+    assert [each.name for each in PRODUCERS if each.name not in sources or f"| {each.name} |" not in manual] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("movebank.csv", "individual"),
+        ("fleet_unknown_id.csv", "'oid'"),
+        ("xy_in_degrees.csv", "--column lon=X --column lat=Y"),
+    ],
+)
+def test_two_tracks(name, words):
+    table, said = read(name)
+    assert list(table["id"].value_counts()) == [15, 15]
+    assert words in said
+    table = read(name, columns={"lon": "X", "lat": "Y"})[0] if "X" in table else table
+    assert_usual_motion(table[:15])
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "words"),
+    [
+        ("aivdm_with_own_gps.nmea", 20, "20 AIS sentences"),
+        ("void_fixes.nmea", 20, "10 set aside"),
+        ("no_fix_yet.gpx", 10, "20 set aside"),
+        ("null_island.csv", 28, "12 at 0,0"),
+        ("nmea_estimated.nmea", 25, "15 estimated"),
+        ("nmea_two_talkers.nmea", 40, "none set aside"),
+        ("nmea_gpspipe.nmea", 40, "NMEA"),
+        ("nmea_gll.nmea", 40, "GLL"),
+        ("opensky_api.csv", 20, "20 repeats of a stale"),
+        ("id_hash.csv", 36, "Vehicles: 3"),
+        ("clock_jump.gpx", 30, "Warning: The clock jumps"),
+        ("course_rotated_90.csv", 30, "course is 90 degrees off"),
+        ("whole_second_stamps.gpx", 40, "10 fixes share each time"),
+        ("ais_accuracy_flag.csv", 40, "a flag, not a distance"),
+        ("ais_accuracy_bool.csv", 40, "a flag, not a distance"),
+        ("track_number.csv", 40, "numbers the tracks"),
+    ],
+)
+def test_rows_and_what_is_said(name, rows, words):
+    table, said = read(name)
+    assert (len(table), words in said) == (rows, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "metres"),
+    [
+        ("speed_10_percent_low.csv", 3),
+        ("velocity_biased.csv", 5),
+        ("null_island.csv", 1),
+        ("port_then_far.csv", 20),
+        ("course_rotated_90.csv", 1),
+        ("clock_jump.gpx", 1),
+        ("nmea_vtg_first.nmea", 1.5),
+        ("nmea_leap.nmea", 1.5),
+        ("track_number.csv", 1),
+    ],
+)
+def test_the_path_keeps_to_good_fixes(name, metres):
+    assert apart(read(name, smooth=True)[0], read(name)[0]).max() < metres
+
+
+@pytest.mark.parametrize(
+    ("name", "start"), [("no_fix_yet.gpx", 20), ("whole_second_stamps.gpx", 0), ("fixes_logged_thrice.csv", 0)]
+)
+def test_the_usual_motion_is_fitted(name, start):
+    table, said = read(name, smooth=True)
+    assert_usual_motion(table, start)
+    assert "disagree" not in said
+    assert ("no new evidence: 26 rows" in said) == ("thrice" in name)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "first"),
+    [
+        ("time_excel_serial.csv", {}, JULY),
+        ("time_gps_seconds.csv", {}, JULY),
+        ("time_gps_seconds.csv", {"units": {"time": "unix"}}, pd.Timestamp(1405504858, unit="s", tz="UTC")),
+        ("time_hhmmss.csv", {"date": "2024-07-20"}, JULY),
+        ("csv_leap.csv", {}, pd.Timestamp("2016-12-31T23:59:41Z")),
+        ("nmea_leap.nmea", {}, pd.Timestamp("2016-12-31T23:59:41Z")),
+    ],
+)
+def test_times_are_one_second_apart(name, options, first):
+    assert list(read(name, **options)[0]["time"]) == list(pd.date_range(first, periods=40, freq="s"))
+
+
+def test_each_vehicle_has_its_own_midnight():
+    assert set(read("fleet_time_of_day.csv", date="2024-07-20")[0]["time"].dt.day) == {20}
+
+
+@pytest.mark.parametrize(
+    ("name", "row", "expected"),
+    [
+        ("px4_local.csv", 1, {"time": 21, "v_x": 5.018, "v_y": 8.689}),
+        ("latlon_unrecognised.csv", 0, {"lat": 59.9, "lon": 10.7, "height": 101.1}),
+        ("sog_signed_cog.csv", 5, {"v_east": 19.4 * KNOT * np.sin(np.radians(300))}),
+        ("nmea_vtg_first.nmea", 1, {"v_east": 10 * np.sin(np.radians(44))}),
+        ("nmea_zda_between.nmea", 1, {"v_east": 10 * np.sin(np.radians(44))}),
+        ("nmea_rtk_gst.nmea", 0, {"sd_north": 0.012, "sd_east": 0.011, "sd_up": 0.025}),
+        ("opensky_baro_only.csv", 0, {"height": 1000}),
+        ("ublox_mm.csv", 0, {"height": 139.856, "sd_east": 1.5, "v_north": 7.66, "v_up": -0.055, "sd_v_east": 0.2}),
+        ("gnsslogger.txt", 0, {"sd_east": 3 / np.sqrt(-2 * np.log(0.32))}),
+    ],
+)
+def test_values(name, row, expected):
+    assert dict(read(name)[0].iloc[row][list(expected)]) == pytest.approx(expected, rel=1e-3)
+
+
+def test_accuracies_reach_the_fit():
+    assert read("nmea_rtk_gst.nmea", smooth=True)[0]["east_sd"].max() < 0.5  # its fixes scatter by 0.3 m
+    assert "drift of 10 m, from --accuracy" in read("ais_accuracy_flag.csv", smooth=True, accuracy=10)[1]
+    assert_allclose(read("ios_invalid.csv", smooth=True)[0]["height"], 300, atol=8)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("track.kml", "KML.*gpsbabel -i kml"), ("glider.igc", "IGC.*gpsbabel -i igc")]
+)
+def test_other_formats_are_refused_by_name(name, words):
+    with pytest.raises(bv.InputError, match=words):
+        read(name)
