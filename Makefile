@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 demo: $(VENV)/has-base
 	$(BIN)/bayes-vspline demo
 
-test: $(VENV)/has-test
+test: $(VENV)/has-test $(if $(JAX),$(VENV)/has-jax)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/has-lint

@@ -11,6 +11,7 @@ for noise in (bv.Noise(), bv.Noise(dof=4)):
     post = bv.sample(t, y, v, y_noise=noise, random_seed=0)
     print(f"\ndof = {noise.dof}: {post.check()}")
     print(f"RMS error {np.sqrt(np.mean((post.mean(t) - position) ** 2)):.2f}")
+    if noise.dof is None:
+        post.plot(kind="checks")[0, 0].figure.savefig("checks.png", dpi=85)
 
 print("Outliers in rows", np.flatnonzero(post.outliers[:, 0]))
-post.plot(kind="checks")[0, 0].figure.savefig("checks.png")

@@ -45,13 +45,17 @@ def observe(truth, ratio, rho, rng):
 def fits(t, y, v, seed, correlated):
     for criterion in ("gcv", "loocv", "reml"):
         yield criterion, bv.fit(t, y, v, criterion=criterion)
+    yield "default", bv.fit(t, y, v)
     yield "posterior", bv.sample(t, y, v, draws=200, random_seed=seed, progressbar=False)
     yield "adaptive", bv.fit(t, y, v, weights="adaptive")
     yield "order 3", bv.fit(t, y, v, order=3)
+    yield "memory", bv.fit(t, y, v, memory="estimate")
+    yield "weights", bv.fit(t, y, v, weights="estimate")
+    yield "both", bv.fit(t, y, v, memory="estimate", weights="estimate")
     if correlated:
         noise = {"y_noise": bv.Noise(rho="estimate"), "v_noise": bv.Noise(rho="estimate")}
         yield "rho", bv.fit(t, y, v, **noise)
-        yield "rho, order 3", bv.fit(t, y, v, order=3, **noise)
+        yield "rho, memory", bv.fit(t, y, v, memory="estimate", **noise)
 
 
 def study(seeds):

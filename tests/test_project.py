@@ -45,6 +45,12 @@ def test_own_model_example():
     assert found["error"] < found["raw_error"]
 
 
+def test_velocity_bias_example():
+    found = example("velocity_bias")
+    assert found["bias"].mean() == pytest.approx(0.7, abs=0.12)
+    assert found["comparison"].index[0] == "with a bias"
+
+
 def test_operating_states_example():
     found = example("operating_states")
     assert 30 < found["low"] < 100 < found["high"] < 300

@@ -20,7 +20,8 @@ from bayes_vspline.spline.space import Space
 from bayes_vspline.support.inputs import Array
 
 FEWEST = 20  # innovations that a test needs
-# The least of each fault that matters: about what changes a band's width by a fifth, or shifts it by half a standard deviation.
+# The least of each fault that matters: about what changes a band's width by a fifth, or shifts it by half a
+# standard deviation.
 _CORRELATION, _KURTOSIS, _SHIFT, _ROUGHNESS_RATIO, _WIDTH_RATIO = 0.12, 0.75, 0.5, 5.0, 1.2
 _OUTLYING = 0.2  # a Student-t weight
 _ROWS, _ROWS_DENSE = 1500, 100  # of the excerpt for the tests that refit
@@ -49,7 +50,7 @@ class Smoothness(NamedTuple):
 def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
     """The likelihood ratio for a memory.
 
-    Correlated errors also look like one. So where they explain the data better, the ratio is taken with them allowed for.
+    Correlated errors also look like one. Where they explain the data better, the ratio allows for them.
     """
     if solver.data.order != 2 or solver.data.memory is not None or p.by_axis:
         return None
@@ -142,7 +143,7 @@ def _noise(data: Observations, p: Parameters, innovations: Array, sd: Array) -> 
         elif c and not noise.drift:
             remedy = 'drift="estimate" in v_noise'
         else:
-            remedy = f"a drift in {channel}_noise of the size and timescale that your instrument has (--accuracy, --drift-time)"
+            remedy = f"your instrument's own drift in {channel}_noise (--accuracy, --drift-time)"
         yield Test(
             f"{quantity} autocorrelation",
             ljung_box,

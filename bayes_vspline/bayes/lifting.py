@@ -30,7 +30,7 @@ def with_derivatives(cov: Covariance) -> Covariance:
     >>> lifted(np.array([[0.0, 0], [0.0, 1]])).eval().round(6).tolist()
     [[1.0, 0.0], [0.0, 0.25]]
     """
-    if not isinstance(cov, Covariance):
+    if not isinstance(cov, pm.gp.cov.BaseCovariance):
         raise InputError(f"cov must be a PyMC covariance, not {type(cov).__name__}")
     for leaf in leaves(cov):
         if isinstance(leaf, OnDerivatives):
@@ -61,14 +61,17 @@ class Lifted(OnDerivatives):
         return pt.diag(self.full(X))
 
     def require_smooth(self) -> None:
-        """A kernel is smooth if the covariance of its derivative hardly changes over a thousandth of its own lengthscale."""
+        """The covariance of the derivative must hardly change over a thousandth of the kernel's own lengthscale."""
         t = pt.vector()
         blocks = interpreted([t], self._blocks(pt.ones(1), t))
         with np.errstate(all="ignore"):
             variance, _, _, own = (each[0, 0] for each in blocks(np.ones(1)))
             lags = np.array([0, 1e-3 * np.sqrt(variance / own) if own > 0 else 1e-3])
             values, _, _, slopes = (each[0] for each in blocks(1 + lags))
-        if not (np.isclose(*slopes, rtol=0.1, atol=0) and (own > 0 or np.isclose(*values, rtol=1e-9, atol=0))):
+        if not (
+            np.isclose(slopes[0], slopes[1], rtol=0.1, atol=0)
+            and (own > 0 or np.isclose(values[0], values[1], rtol=1e-9, atol=0))
+        ):
             raise InputError(_TOO_ROUGH.format("this covariance"))
 
     def _blocks(self, s: Number, t: Number) -> list[Tensor]:
@@ -88,11 +91,12 @@ def _slope(matrix: Tensor, scalar: Tensor) -> Tensor:
 
 
 def _with_exact_distances(cov: Covariance) -> Covariance:
-    """A copy that takes differences directly. PyMC expands their squares and clips them, which spoils the slope at zero."""
+    """A copy that takes differences directly. PyMC clips their expanded squares, which spoils the slope at zero."""
     cov = copy.copy(cov)
     if hasattr(cov, "_factor_list"):
         cov._factor_list = [
-            _with_exact_distances(each) if isinstance(each, Covariance) else each for each in cov._factor_list
+            _with_exact_distances(each) if isinstance(each, pm.gp.cov.BaseCovariance) else each
+            for each in cov._factor_list
         ]
     for name in ("kernel", "cov_func"):
         if isinstance(getattr(cov, name, None), Covariance):

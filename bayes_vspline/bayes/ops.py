@@ -33,7 +33,7 @@ class Compiled(DifferentiableOp):
 
     def evaluate(self, *inputs: Array) -> tuple[Array, ...]:
         """The outputs, from arrays."""
-        results = getattr(density, self.function)(*(np.require(each, float, "CW") for each in inputs))
+        results = getattr(density, self.function)(*(np.require(each, float, ["C", "W"]) for each in inputs))
         return results if len(self.output_dimensions) > 1 else (results,)
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array]]) -> None:

@@ -75,13 +75,15 @@ class PathPosterior(Averaged):
             for noise, own in zip(state.noise, np.moveaxis(precision, -1, 0), strict=True)
         )
         data = Observations(
-            *(
-                inputs.t,
-                np.ascontiguousarray(np.nan_to_num(values)),
-                np.ascontiguousarray(precision),
-                inputs.rates[:, 0],
-            ),
-            *(order, (y_noise, v_noise), state.order, self._form.clock, len(shape) == 2),
+            t=inputs.t,
+            values=np.ascontiguousarray(np.nan_to_num(values)),
+            precision=np.ascontiguousarray(precision),
+            roughness=inputs.rates[:, 0],
+            source_row=order,
+            noise=(y_noise, v_noise),
+            order=state.order,
+            clock=self._form.clock,
+            flat=len(shape) == 2,
             memory="estimate" if state.memory else None,
             origin=None if np.all(p.tau2 == np.inf) else float(inputs.settings[ORIGIN]),
         )
@@ -130,7 +132,7 @@ def posterior_path(name: str, idata: InferenceData, *, model: Model = None) -> P
     observed = np.array(interpreted([], model.rvs_to_values[variable])(), float)
     if observed.shape[-2:] != (inputs.t.shape[-1], 2):
         raise InputError(f"observed must have {inputs.t.shape[-1]} rows to match t, but its shape is {observed.shape}")
-    kept = {key: groups[key] for key in ("posterior", "sample_stats") if key in groups}
+    kept = {key: group for key, group in groups.items() if key in ("posterior", "sample_stats")}
     return PathPosterior(variable.owner.op.form, observed, inputs, kept, [rv.name for rv in free])
 
 

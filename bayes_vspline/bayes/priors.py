@@ -94,7 +94,7 @@ def add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
         elif family == TIMESCALE:
             variables[name] = pm.LogNormal(name, np.log(scale), MEMORY_SD)
         elif name == "gamma":
-            sigma2 = variables.get("sigma2", tuned.parameters.sigma2)
+            sigma2 = with_held(tuned, variables).sigma2
             variables[name] = pm.InverseGamma(name, 0.5, sigma2 / (2 * scale), default_transform=_LogOverScale())
         else:
             variables[name] = pm.Gamma(name, 0.5, 1 / (2 * scale))

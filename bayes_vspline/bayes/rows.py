@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
@@ -10,7 +11,7 @@ from bayes_vspline.bayes.compat import pm
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Number, Tensor, floats, is_symbolic, require, whole
 
-Covariance = pm.gp.cov.BaseCovariance
+Covariance: TypeAlias = pm.gp.cov.BaseCovariance
 
 
 class OnDerivatives(pm.gp.cov.Covariance):
@@ -67,7 +68,8 @@ class OnDerivatives(pm.gp.cov.Covariance):
                 isinstance(owner, pm.gp.cov.Prod) and _timed_factors(owner, time) > 1
             ):
                 return (
-                    "This product of covariances does not follow the product rule, so the blocks of the derivative rows "
+                    "This product of covariances does not follow the product rule, "
+                    "so the blocks of the derivative rows "
                     "are wrong. Multiply plain covariances inside with_derivatives, and add the result to VSplineCov."
                 )
         return None
@@ -76,10 +78,10 @@ class OnDerivatives(pm.gp.cov.Covariance):
 def leaves(cov: object) -> Iterator[Covariance]:
     """The covariances of which one is made."""
     inner = getattr(cov, "_factor_list", None) or [getattr(cov, name, None) for name in ("kernel", "cov_func")]
-    if any(isinstance(each, Covariance) for each in inner):
+    if any(isinstance(each, pm.gp.cov.BaseCovariance) for each in inner):
         for each in inner:
             yield from leaves(each)
-    elif isinstance(cov, Covariance):
+    elif isinstance(cov, pm.gp.cov.BaseCovariance):
         yield cov
 
 

@@ -48,16 +48,15 @@ def compare(
 ) -> tuple[pd.DataFrame, Posterior]:
     """The table, and the posterior behind its last row."""
     y = floats("y", y)
-    if truth is not None:
-        truth = [floats("truth", each) for each in truth]
-        if [each.shape for each in truth] != [y.shape] * 2:
-            raise InputError(f"truth must be a pair (position, velocity), each of shape {y.shape}")
+    truths = [] if truth is None else [floats("truth", each) for each in truth]
+    if truth is not None and [each.shape for each in truths] != [y.shape] * 2:
+        raise InputError(f"truth must be a pair (position, velocity), each of shape {y.shape}")
     post = sample(t, y, v, **options)
     data, centre = typical(post).data, typical(post).parameters._replace(tau2=np.inf)
     held = _held_out(data)
     without = [None if each is None else np.where(held.T, np.nan, floats("v", each).T).T for each in (y, v)]
     with collect_warnings():
-        again = sample(t, *without, **options)
+        again = sample(t, np.asarray(without[0]), without[1], **options)
 
     rows = {}
     for (name, curve), refit in zip(_curves(post).items(), _curves(again).values(), strict=True):
@@ -65,10 +64,12 @@ def compare(
         row = {key: getattr(spline, key) for key in ("lam", "gamma", "sigma2", "edf")}
         row |= {criterion: spline.score(criterion) for criterion in CRITERIA}
         row["heldout_rmse"] = _rms((refit.mean(t) - y)[held])
-        for nu, quantity in enumerate(["position", "velocity"][: data.order] if truth else []):
+        for nu, quantity in enumerate(["position", "velocity"][: data.order] if truths else []):
             lower, upper = curve.band(t, nu)
-            row[f"{quantity}_rmse"] = _rms(curve.mean(t, nu) - truth[nu])
-            row[f"{quantity}_coverage"] = np.mean(((lower <= truth[nu]) & (truth[nu] <= upper))[np.isfinite(truth[nu])])
+            row[f"{quantity}_rmse"] = _rms(curve.mean(t, nu) - truths[nu])
+            row[f"{quantity}_coverage"] = np.mean(
+                ((lower <= truths[nu]) & (truths[nu] <= upper))[np.isfinite(truths[nu])]
+            )
         rows[name] = row
         for note in curve.notes if curve is not post else ():
             warn(f"Tuning by {name.upper()}: {note}")

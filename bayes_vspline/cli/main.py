@@ -37,7 +37,8 @@ def command() -> None:
 def fit(**given: Any) -> None:
     """Smooth the tracks in FILE, with tuned hyperparameters.
 
-    FILE is a table, xlsx, Parquet, JSON, GPX, TCX, FIT or NMEA file, and may be gzipped. The summary says how it was understood.
+    FILE is a table, xlsx, Parquet, JSON, GPX, TCX, FIT or NMEA file, and may be gzipped.
+    The summary says how it was understood.
     """
     from bayes_vspline.cli.jobs import Job, smooth
 

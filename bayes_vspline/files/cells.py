@@ -11,7 +11,8 @@ from bayes_vspline.files.units import UNITS, Unit, squash
 from bayes_vspline.support.inputs import Array
 
 _NUMBER = r"[-+−]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
-_PAIR = rf"(?i)^(point ?z? ?)?([(\[])? *({_NUMBER}°? ?[NSEW]?) *[,; ] *({_NUMBER}°? ?[NSEW]?)(?: *[,; ] *({_NUMBER}))? *[)\]]?$"
+_COORDINATE = rf"({_NUMBER}°? ?[NSEW]?)"
+_PAIR = rf"(?i)^(point ?z? ?)?([(\[])? *{_COORDINATE} *[,; ] *{_COORDINATE}(?: *[,; ] *({_NUMBER}))? *[)\]]?$"
 _PAIRS = (
     "position location coordinates coordinate coords latlon latlng latlong lonlat lnglat geometry geom wkt point gps"
 )
@@ -98,8 +99,10 @@ def angles(column: pd.Series, role: str) -> Array | None:
 
 def without_unit(column: pd.Series, dimension: str | None) -> tuple[pd.Series, Array | None, Unit | None]:
     """The numbers of cells such as "35.9 km/h", the size of each cell's unit, and the first unit."""
+    if column.dtype.kind in "fiub":
+        return column, None, None
     pattern = r"^(.*\d) ?([^\W\d_][^\s\d]*(?:-1)?)$"
-    head = _head(column).astype(object).str.extract(pattern)[1].dropna() if dimension else ()
+    head = _head(column).astype(object).str.extract(pattern)[1].dropna()
     if dimension is None or not len(head) or squash(head.iloc[0]) not in UNITS[dimension]:
         return column, None, None
     text = as_text(column).astype(object)

@@ -73,7 +73,7 @@ class Columns:
         return unit_named(usual, dimension) if usual and dimension else None
 
     def unit(self, role: str) -> Unit | None:
-        """The unit that the user gave for a role, or for its kind, or else the one that the file names, or else the producer's."""
+        """The user's unit for a role or its kind; else the one that the file names; else the producer's."""
         name, dimension, units = self.names[role], self.dimensions[role], self.options.units
         kinds = ["speed", "velocity"] if dimension == "speed" and role not in ("v_up", "v_down") else []
         given = next(
@@ -94,7 +94,7 @@ class Columns:
     def take(
         self, role: str, dimension: str | None, spellings: str, given: str | None = None, loosely: bool = False
     ) -> None:
-        """Give a role to the column that the user named, or else to the free one with the best spelling that is not empty."""
+        """Give a role to the column that the user named, or else to the best spelled one that is not empty."""
         if given is not None:
             found = None if given.lower() == "none" else self.named(given)
         else:

@@ -68,7 +68,8 @@ def loose_stems(name: str, dimension: str | None) -> tuple[str, ...]:
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", name)
     if _ELSEWHERE & {word.lower() for word in words_of(bare)}:
         return ()
-    path, found = re.split(r"[.:]|/(?=\w{2})", bare), []
+    path = re.split(r"[.:]|/(?=\w{2})", bare)
+    found: list[str] = []
     for tail in {" ".join(path[-2:]), path[-1]}:
         words = words_of(tail)
         while len(words) > 1 and words[0].lower() in _PREFIXES:

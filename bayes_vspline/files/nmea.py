@@ -112,7 +112,7 @@ def _merge(epoch: list[_Sentence], summary: Summary) -> Fields:
 def _with_loose_velocities(
     frame: pd.DataFrame, seconds: np.ndarray, loose: dict[int, Fields], sentences: list[_Sentence]
 ) -> pd.DataFrame:
-    """Some receivers send VTG before its fix, and some after. The motion tells which; else the order of the log's ends."""
+    """Some receivers send VTG before its fix, and some after. The motion tells which; else the log's ends."""
     if not loose:
         return frame
     given = pd.DataFrame.from_dict(loose, orient="index")

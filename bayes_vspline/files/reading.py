@@ -156,5 +156,6 @@ def _doubt_degrees(tidy: pd.DataFrame, columns: Columns) -> None:
         step, size = np.median(np.abs(np.diff(points[:1000], axis=0))), np.abs(points.mean(axis=0))
         if 0 < step < 0.01 and size.max() > 3 and np.ptp(points, axis=0).max() < size.max() / 10:
             warn(
-                f"{x} and {y} may be degrees, but are taken as lengths. If they are, give --column lon={x} --column lat={y}."
+                f"{x} and {y} may be degrees, but are taken as lengths. If they are, "
+                f"give --column lon={x} --column lat={y}."
             )

@@ -31,7 +31,8 @@ def mend(tidy: pd.DataFrame, geographic: bool) -> pd.DataFrame:
     ):
         before, after = tidy["time"].iloc[np.flatnonzero(same)[jumps.argmax()] :][:2]
         warn(
-            f"The clock jumps from {before} to {after}. The rows are fitted in the order of their times, so check those."
+            f"The clock jumps from {before} to {after}. The rows are fitted in the order of their times, "
+            "so check those."
         )
     if geographic and forward and np.mean(onward == 0) >= 0.4 and tick in (1, 60):
         return _spread(tidy, steps, same, tick)
@@ -53,7 +54,8 @@ def _spread(tidy: pd.DataFrame, steps: Array, same: Array, tick: float) -> pd.Da
     ]  # a run may start late in its tick
     offsets = tick * (place + begins * (slots - sizes[group])) / slots
     warn(
-        f"About {np.median(sizes):g} fixes share each time, so they are spread evenly over the {tick:g} s that follow it."
+        f"About {np.median(sizes):g} fixes share each time, so they are spread evenly over the {tick:g} s that "
+        "follow it."
     )
     return tidy.assign(
         time=tidy["time"]

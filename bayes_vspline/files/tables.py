@@ -262,7 +262,8 @@ def _read_ragged(rows: list[Row], names: Row, start: int, summary: Summary, alig
             summary.set_aside(1, "of text or comment")
         elif any(row[len(names) :]) or (len(row) < len(names) and not aligned):
             raise InputError(
-                f"line {line} has {len(row)} cells, but the header has {len(names)}; a cell may hold the delimiter without quotes, or two lines may have run together"
+                f"line {line} has {len(row)} cells, but the header has {len(names)}; "
+                "a cell may hold the delimiter without quotes, or two lines may have run together"
             )
         else:
             kept[line], short = (row[: len(names)] + [""] * (len(names) - len(row)), short + (len(row) < len(names)))

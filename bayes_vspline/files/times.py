@@ -34,10 +34,8 @@ def is_numeric(column: pd.Series) -> bool:
 
 def looks_dated(column: pd.Series) -> bool:
     """Whether a column of numbers is as large as Unix times."""
-    return bool(
-        pd.to_numeric(as_text(column.head(200)).str.replace(",", "."), errors="coerce").max()
-        > epochs.UNIX_SECONDS[1] / 6
-    )
+    numbers = pd.to_numeric(as_text(column.head(200)).str.replace(",", "."), errors="coerce")
+    return bool((numbers > epochs.UNIX_SECONDS[1] / 6).any())
 
 
 def is_time_of_day(column: pd.Series) -> bool:
@@ -138,7 +136,8 @@ def _from_numbers(
         gps = unit_named("gps", "time")._replace(size=counted.size)
         if epochs.is_past(typical, gps):
             warn(
-                f"Column {column.name!r} is taken to count from the GPS epoch, 1980. If it counts from 1970, give --unit time=unix."
+                f"Column {column.name!r} is taken to count from the GPS epoch, 1980. If it counts from 1970, "
+                "give --unit time=unix."
             )
             unit = gps
     if (unit is not None and unit.epoch is not None) or counted:

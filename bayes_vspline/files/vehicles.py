@@ -49,7 +49,8 @@ def with_found_ids(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd
         columns.names["found id"] = name
         summary.say(f"Vehicles: {ids.nunique():,}, by {name!r}")
         warn(
-            f"The positions jump between places, which column {name!r} tells apart, so it is taken as the vehicle; see --id."
+            f"The positions jump between places, which column {name!r} tells apart, "
+            "so it is taken as the vehicle; see --id."
         )
         tidy.insert(0, "id", ids.array)
     elif _zigzags(
@@ -58,7 +59,8 @@ def with_found_ids(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd
         least=0 if columns.axes else _FAR,
     ):
         warn(
-            "The positions jump back and forth between places, as if of several vehicles. If so, give --id, or split the file."
+            "The positions jump back and forth between places, as if of several vehicles. If so, give --id, "
+            "or split the file."
         )
     return tidy
 

@@ -60,7 +60,8 @@ def card(curve: Curve, table: pd.DataFrame) -> str:
     notes = "".join(f"<li>{html.escape(note)}</li>" for note in curve.notes)
     return (
         f"<div><b>{html.escape(repr(curve))}</b>{table.to_html(border=0, float_format='{:.4g}'.format)}<ul>{notes}</ul>"
-        f'<img alt="{_CAPTIONS["path"]}" style="max-width: 40rem" src="data:image/png;base64,{_png(curve, "path", {})}"></div>'
+        f'<img alt="{_CAPTIONS["path"]}" style="max-width: 40rem" '
+        f'src="data:image/png;base64,{_png(curve, "path", {})}"></div>'
     )
 
 

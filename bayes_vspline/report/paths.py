@@ -24,7 +24,7 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     views = [(0, False), (0, True), (1, False)][: 2 + (data.order > 1)]
     alone = ax is not None and np.size(ax) == 1
     axes = (
-        np.full((1, data.axes), np.ravel(ax)[0])
+        np.full((1, data.axes), np.array(ax).flat[0])
         if alone
         else panels(ax, len(views), data.axes, (max(4.8, 8 / data.axes), 2.3), sharex=True)
     )

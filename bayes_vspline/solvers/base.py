@@ -132,7 +132,7 @@ class Solver(ABC):
     def fitted(self, p: Parameters) -> Array:
         """The path's share of each value."""
         mean = self.smooth(p).mean
-        return sum(mean[..., nu, None] * loading for nu, loading in self._loadings(p))
+        return np.sum([mean[..., nu, None] * loading for nu, loading in self._loadings(p)], axis=0)
 
     def draw_fitted(self, p: Parameters, rng: np.random.Generator) -> Array:
         """Like ``fitted``, for a path drawn from the posterior."""

@@ -41,12 +41,14 @@ class Axis:
     def kernel(self, p: Parameters) -> Kernel:
         """The track's kernel."""
         data = self.data
-        weights = (None, None) if np.all(data.roughness == 1) else (data.t - self.origin, data.roughness)
-        return Kernel(data.order, *weights) if data.memory is None else SingerKernel(2, *weights, memory=p.memory)
+        breaks, roughness = (None, None) if np.all(data.roughness == 1) else (data.t - self.origin, data.roughness)
+        if data.memory is None:
+            return Kernel(data.order, breaks, roughness)
+        return SingerKernel(data.order, breaks, roughness, memory=p.memory)
 
     def read(self, p: Parameters, of_points: Callable[[Array, Array], Array]) -> Array:
         """Apply each value's loading to a function of (time, derivative) that has a row for each value."""
-        loading = np.array(self.data.state.reading(p))[self.nu]
+        loading: Array = np.array(self.data.state.reading(p))[self.nu]
         total = (loading[np.arange(len(self.nu)), self.nu] * of_points(self.s, self.nu).T).T
         return total + (loading[:, 2] * of_points(self.s, 0 * self.nu + 2).T).T if loading[:, 2].any() else total
 
@@ -156,7 +158,8 @@ class _Solution(NamedTuple):
         """How the path's state after each gap moves the later values: shape (gaps, values, derivatives)."""
         axis, data = self.axis, self.axis.data
         ahead = np.maximum(data.t[axis.row] - data.t[1:, None], 0)
-        transition, loading = axis.kernel(self.p).transition(ahead), np.array(data.state.reading(self.p))[axis.nu]
+        transition = axis.kernel(self.p).transition(ahead)
+        loading: Array = np.array(data.state.reading(self.p))[axis.nu]
         columns = [sum(loading[:, i] * transition[i][j] for i in range(min(j + 1, 3))) for j in range(data.derivatives)]
         return (
             np.stack(np.broadcast_arrays(*columns, ahead)[:-1], axis=-1)

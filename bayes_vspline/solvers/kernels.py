@@ -15,9 +15,9 @@ from bayes_vspline.model.parts import MAX_SIZE
 from bayes_vspline.model.state import RATE, SIZE, slot
 from bayes_vspline.solvers import smoother
 from bayes_vspline.solvers.chain import Chain, Work, apply_prior, begin, predict, update, workspace
-from bayes_vspline.solvers.tracing import Lanes, Memory, Trace, traced
+from bayes_vspline.solvers.tracing import Memory, Trace, traced
 from bayes_vspline.solvers.triangle import pack
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import Array, Number
 
 EXTREME = 1e100
 # After a model's numbers come the variances for "exact" and "unknown", the anchor, and the chain's prior.
@@ -36,19 +36,20 @@ class Structure(NamedTuple):
             [job, str(width), str(self.anchored), *("".join(str(n + 1) for n in row) for row in self.layout)]
         )
 
-    def chain(self, columns: tuple[Memory, ...], given: Memory) -> tuple[Chain, Work]:
+    def chain(self, columns: tuple[Number, ...], given: Memory) -> tuple[Chain, Work]:
         """A chain of symbols."""
         layout, count = np.array(self.layout), slot(len(self.layout), 0)
         numbers = [given[i] for i in range(count + EXTRA)]
         least, most, anchor, *prior = numbers[count:]
-        return Chain(*columns, layout, numbers, anchor, prior, (least, most)), workspace(layout, object)  # type: ignore[arg-type]
+        fields = *columns, layout, numbers, anchor, prior, (least, most)
+        return Chain._make(fields), workspace(layout, object)
 
 
-def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Memory | None) -> Array:
+def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Number) -> Array:
     """Return the determinant as a mantissa and an exponent of two, and the misfit."""
     totals = np.array([1.0, 0.0, 0.0], object)
 
-    def count(innovation: Lanes, variance: Lanes, factor: Lanes) -> None:
+    def count(innovation: Number, variance: Number, factor: Number) -> None:
         totals[0], exponent = (totals[0] * factor).frexp()
         totals[1], totals[2] = totals[1] + exponent, totals[2] + innovation * innovation / variance
 
@@ -79,7 +80,7 @@ def likelihood(structure: Structure, width: int) -> Callable[..., None]:
 def _smoothing(
     job: str, structure: Structure, width: int, report: Callable[..., None], lanes: list[int | None]
 ) -> Callable[..., None]:
-    def program(trace: Trace, *arrays: Memory) -> None:
+    def program(trace: Trace, *arrays: Number) -> None:
         (chain, work), tape = structure.chain(arrays[:5], arrays[5]), arrays[6]
         _filter(trace, chain, work, structure.anchored, tape)
         smoother.turn(work)

@@ -206,7 +206,7 @@ def _numbers(
 ) -> tuple[kernels.Structure, Array]:
     """What a kernel needs of ``p``, with shape (axes, numbers, sets)."""
     state, anchor = state or data.state, _anchor(data, p, own)
-    prior = [0.0] * (1 + MAX_SIZE)
+    prior: list[Array | float] = [0.0] * (1 + MAX_SIZE)
     if anchor >= 0:
         prior[: 1 + own.order] = own.start_mean[:, None], *(unit * p.tau2 for unit in own.start_variance(1.0))
     rows = [*state.numbers(p), p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME, anchor, *prior]

@@ -49,8 +49,8 @@ class Trace:
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{self.width}f64")
         return Lanes(self, self.builder.call(function, [self.vector(each) for each in args]))
 
-    def rows(self, count: ir.Value, carried: Sequence[Array], backwards: bool = False) -> Iterator["Row"]:
-        """Trace the body of a loop once. It may change the ``carried`` arrays in place, and nothing else."""
+    def rows(self, count: ir.Value, carried: Sequence[Array], backwards: bool = False) -> Iterator[Number]:
+        """Trace the body of a loop once, with a ``Row``. It may change the ``carried`` arrays in place."""
         builder = self.builder
         cells = [
             (array, i, cgutils.alloca_once(builder, self.floats)) for array in carried for i in np.ndindex(array.shape)
@@ -126,7 +126,7 @@ class Lanes:
             return power * rest + (power if function is np.exp else power - 1)
         if function is np.sqrt:
             return self.trace.call("sqrt", self)
-        operation = {
+        operation: dict[np.ufunc, Callable[..., Number]] = {
             np.add: operator.add,
             np.subtract: operator.sub,
             np.multiply: operator.mul,
@@ -134,7 +134,7 @@ class Lanes:
         }
         return operation[function](*(each if isinstance(each, Lanes) else float(each) for each in args))
 
-    def _exponential(self) -> tuple["Lanes", "Lanes"]:
+    def _exponential(self) -> tuple["Lanes", Number]:
         """2ᵏ and eʳ − 1, where x = k·log 2 + r. The C library would take the lanes one at a time."""
         trace, builder = self.trace, self.trace.builder
         x = trace.call(

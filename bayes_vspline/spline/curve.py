@@ -19,7 +19,8 @@ from bayes_vspline.support.inputs import Array, Seed, Times, positive, whole
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
+
+    from bayes_vspline.report.style import Panels
 
 _NUMBERS_HELD = 4_000_000  # beyond this, the components of a mixture are computed again and not kept
 
@@ -141,12 +142,12 @@ class Curve(ABC):
 
     def plot(
         self,
-        ax: "Axes | Array | None" = None,
+        ax: "Panels | None" = None,
         *,
         kind: str = "path",
         names: Sequence[str] | None = None,
         units: tuple[str, str] | None = None,
-    ) -> "Axes | Array":
+    ) -> "Panels":
         """Draw a figure, and return its Matplotlib axes.
 
         Parameters

@@ -18,7 +18,7 @@ DECADE = float(np.log(10))
 _CURVE = ("lam", "gamma", "memory")
 # Where to start the other coordinates, about the white-noise fit. Correlated errors take over some of
 # that fit's wiggles, so smoother curves are tried too.
-_STARTS = {
+_STARTS: dict[str, list[float]] = {
     "lam": [0, 2 * DECADE, 5 * DECADE],
     "y_rho": [0, 1.2],
     "v_rho": [0, 1.2],

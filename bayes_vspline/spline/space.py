@@ -90,7 +90,8 @@ class Space:
             name: c.unit * c.forward(column) for (name, c), column in zip(self.coordinates.items(), x.T, strict=True)
         }
         fixed = self.fixed
-        sigma2, lasting = found.get("sigma2", fixed.sigma2), self._lasting(found.get("memory", fixed.memory))
+        values = fixed._asdict() | found
+        sigma2, lasting = values["sigma2"], self._lasting(values["memory"])
         if "beta" in found:
             found["beta"] = found["beta"] * lasting
         else:

@@ -109,7 +109,7 @@ def _unpack(own: xr.Dataset, groups: dict[str, xr.Dataset], version: int) -> Sav
     if (version > 1 or "checksum" in own.attrs) and own.attrs["checksum"] != _checksum(own):
         raise ValueError("its settings do not match their checksum")
     settings = json.loads(own.attrs["settings"])
-    arrays = {str(name): np.array(array, order="C") for name, array in own.items()}
+    arrays: dict[str, Any] = {str(name): np.array(array, order="C") for name, array in own.items()}
     y_noise, v_noise = (
         Noise(**given, **{name: arrays.get(f"{channel}_noise_{name}") for name in _NOISE_ARRAYS})
         for channel, given in zip(CHANNELS, settings["noise"], strict=True)

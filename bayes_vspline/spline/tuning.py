@@ -131,8 +131,8 @@ def _by_reml(problem: Problem, heavy_tailed: bool) -> tuple[Problem, Parameters]
         whole = robust.screen(data)
         part = problem.on(whole.excerpt(_STUDENT_ROWS))
         part, p, _ = learning.with_student_weights(part, part.solve())
-        start = part if len(part.solver.data.t) == len(whole.t) else problem.on(whole)
-        problem = replace(problem, solver=robust.settle(start.solver, p))
+        first = part if len(part.solver.data.t) == len(whole.t) else problem.on(whole)
+        problem = replace(problem, solver=robust.settle(first.solver, p))
     else:
         p = problem.solve()
     if data.learns_weights:

@@ -16,7 +16,7 @@ _LISTED = 10
 _LAG, _FACTOR, _TURN, _GROWTH = 0.15, 0.02, 1.0, 1.5
 _NEVER_MOVES = "The track never moves."
 _FALLBACKS = {
-    Fallback.VELOCITIES: "With the velocities the path strayed from the fixes, so they are set aside; check their unit and direction.",
+    Fallback.VELOCITIES: "The path strayed from the fixes, so the velocities are set aside; check their unit.",
     Fallback.OUTLIERS: "A long run of fixes lies far from the rest. The path follows it, so check the fixes for jumps.",
 }
 
@@ -124,5 +124,6 @@ def _of_receiver(found: Reception, alone: bool, is_height: bool) -> Iterator[tup
     if alone and abs(found.lag) > _LAG and not is_height:
         yield (
             "Note",
-            f"The velocities {'lag' if found.lag > 0 else 'lead'} the positions by {abs(found.lag):.2g} s, which is allowed for.",
+            f"The velocities {'lag' if found.lag > 0 else 'lead'} the positions by {abs(found.lag):.2g} s, "
+            "which is allowed for.",
         )

@@ -70,7 +70,9 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
     problem = Problem(fastest(part), space)
     p = space.parameters(np.clip(0, *space.bounds))
     if (jitter := scatter(part, 0)) > anchor.size:  # from too little noise, the search would lay it on the drift
-        p = p._replace(sigma2=jitter**2, gamma=p.gamma * jitter**2 / p.sigma2 if "v_variance" in space.names else p.gamma)
+        p = p._replace(
+            sigma2=jitter**2, gamma=p.gamma * jitter**2 / p.sigma2 if "v_variance" in space.names else p.gamma
+        )
     p = problem.refine(p, steps=10, enough=1.0)
 
     least = max((_LEAST_WHITE[0] * anchor.size) ** 2, given.rounding), _least_v_variance(anchor, given)
@@ -119,7 +121,7 @@ def _least_v_variance(anchor: Anchor, given: Given) -> float:
 
 
 def _space(data: Observations, anchor: Anchor, given: Given) -> Space:
-    """Each coordinate's unit is its prior's median. The variances' priors are so wide that they only steady short tracks."""
+    """Each coordinate's unit is its prior's median. The variances' priors only steady short tracks."""
     size, (_, speed_error, memory, lag), scales = anchor.size, anchor.habits, measure(data)
 
     def logarithm(median: float, sd: float, least: float, most: float) -> Coordinate:
@@ -212,7 +214,7 @@ class _Learner:
         return p._replace(sigma2=p.sigma2 * y, gamma=gamma, beta=p.beta * path, **drifts)
 
     def outcome(self) -> Array:
-        """The two rows of Student-t weights, then the logarithm of each rate's posterior mean, which allows for its doubt."""
+        """The two rows of Student-t weights, then the logarithm of each rate's posterior mean."""
         weights, expected = self.solver.data.row_weights, self.logarithms.copy()
         for source, found in self.latest.items():
             expected[source] += found.variance / 2 * (source != _Y_DRIFT)  # the anchor already stands for that one's

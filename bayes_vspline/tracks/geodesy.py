@@ -54,7 +54,8 @@ def _middle(points: Array) -> Array:
     centre = np.median(points, axis=1)
     if (centre @ points).min() > _NEARBY * np.linalg.norm(centre):
         return centre
-    # Try directions all over the sphere, spaced by the golden angle. A track round the world is best seen from its axis.
+    # Try directions all over the sphere, spaced by the golden angle. A track round the world is best seen
+    # from its axis.
     height, angle = np.linspace(-1, 1, _DIRECTIONS), np.pi * (3 - np.sqrt(5)) * np.arange(_DIRECTIONS)
     tried = np.array([np.sqrt(1 - height**2) * np.cos(angle), np.sqrt(1 - height**2) * np.sin(angle), height])
     tried = np.hstack([tried, points])

@@ -65,8 +65,8 @@ def disagreements(tracks: Iterable[tuple[Array, ...]]) -> list[str]:
     return sentences
 
 
-def impossible(tracks: Iterable[tuple[Array, ...]]) -> list[str]:
-    """A sentence if a geographic track, (t, y, v or None) in time order, goes faster than any vehicle. Lone wild fixes do not count."""
+def impossible(tracks: Iterable[tuple[Array, Array, Array | None]]) -> list[str]:
+    """A sentence if a geographic track (t, y, v) goes faster than any vehicle. Lone wild fixes do not count."""
     for t, y, v in tracks:
         t, y = t[~np.isnan(y[:, 0])], y[~np.isnan(y[:, 0])]
         reach = min(4, len(t) - 1)
@@ -78,11 +78,13 @@ def impossible(tracks: Iterable[tuple[Array, ...]]) -> list[str]:
         speeds = distance[duration > 0] / duration[duration > 0]
         if len(speeds) and np.median(speeds) > _FASTEST:
             return [
-                f"The positions move at {np.median(speeds):.3g} m/s, which is impossible. Check the unit of the times (--unit time=UNIT)."
+                f"The positions move at {np.median(speeds):.3g} m/s, which is impossible. "
+                "Check the unit of the times (--unit time=UNIT)."
             ]
         if ((speeds > _FASTEST) & (distance[duration > 0] > _FASTEST)).any():
             return [
-                f"The positions jump at {speeds.max():.3g} m/s, which is impossible. Check for wrong times, or for several vehicles (--id)."
+                f"The positions jump at {speeds.max():.3g} m/s, which is impossible. Check for wrong times, "
+                "or for several vehicles (--id)."
             ]
         told = np.zeros(0) if v is None else _length(v)[~np.isnan(_length(v))]
         if len(told) and np.quantile(told, 0.9) > _FASTEST:

@@ -23,7 +23,8 @@ def read_tracks(path: AnyPath | pd.DataFrame, **options: Any) -> pd.DataFrame:
     Parameters
     ----------
     path : path or DataFrame
-        A table, xlsx, Parquet, JSON, GeoJSON, GPX, TCX, FIT or NMEA file, which may be gzipped; or a pandas or polars frame.
+        A table, xlsx, Parquet, JSON, GeoJSON, GPX, TCX, FIT or NMEA file, which may be gzipped;
+        or a pandas or polars frame.
     **options
         Overrides for what is guessed, named like the command's flags: ``time``, ``position``, ``velocity``,
         ``id``, ``columns``, ``units``, ``source``, ``format``, ``encoding``, ``delimiter``, ``decimal``,

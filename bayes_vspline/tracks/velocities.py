@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
 
 
 def judge(t: Array, y: Array, v: Array | None, anchor: float, plane: bool) -> Verdict:
-    """Find a steady factor, bias and, in the ``plane``, turn; and set aside velocities that contradict the positions."""
+    """Find a steady factor, bias and, in the ``plane``, turn; and set aside what contradicts the fixes."""
     if v is None:
         return Verdict(None)
     order = np.argsort(t, kind="stable")
@@ -92,7 +92,7 @@ def _moves(t: Array, y: Array, v: Array, anchor: float) -> tuple[Array, Array, A
 
 
 def _travelling(t: Array, y: Array, least: float, speed: float = 0.0) -> Array:
-    """Which rows lie within a move, of at least that length and speed, that is made in many small steps, all one way."""
+    """Which rows lie within a move of at least that length and speed, made in many small steps all one way."""
     steps = np.linalg.norm(np.diff(y, axis=0), axis=1)
     way, moving = np.append(0, np.cumsum(steps)), np.zeros(len(t) + 1, int)
     for reach in _TRAVEL_ROWS:

@@ -78,7 +78,8 @@ def test_numpyro_and_nutpie_agree(fitted):
 
 @pytest.mark.skipif(not find_spec("numpyro"), reason="needs the jax extra")
 def test_jax_is_loaded_late_and_draws_too():
-    code = "import sys, numpy as np, bayes_vspline as bv, pymc as pm; rv = bv.VSplineNormal.dist(np.arange(5.0), 1, 1, 1); "
+    code = "import sys, numpy as np, bayes_vspline as bv, pymc as pm; "
+    code += "rv = bv.VSplineNormal.dist(np.arange(5.0), 1, 1, 1); "
     code += "assert 'jax' not in sys.modules; assert np.isfinite(pm.draw(rv, mode='JAX')).all()"
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -1,4 +1,4 @@
-"""Accuracy on the real drive, beside other smoothers, and on simulated receivers."""
+"""Accuracy on nine real tracks, beside the raw fixes and an outside Kalman smoother, and on simulated receivers."""
 
 import os
 import warnings
@@ -6,71 +6,40 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import make_smoothing_spline
-from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import bayes_vspline as bv
+from tests import real_tracks
+from tests.benchmarks.kalman import kalman_smoother
 from tests.benchmarks.timing import header, row
 from tests.receivers import KINDS, accuracy, receiver
 
-AXES, VELOCITIES = ["east", "north"], ["v_east", "v_north"]
 
-
-class ConstantVelocity(MLEModel):
-    """East and north at one-second steps, observed in position and velocity, with three variances to tune."""
-
-    start_params = np.zeros(3)
-
-    def __init__(self, observed):
-        super().__init__(observed, k_states=4, initialization="diffuse")
-        self["design"] = self["selection"] = np.eye(4)
-        self["transition"] = np.kron([[1, 1], [0, 1]], np.eye(2))
-
-    def update(self, params, **options):
-        position, velocity, acceleration = np.exp(super().update(params, **options))
-        self["obs_cov"] = np.diag([position, position, velocity, velocity])
-        self["state_cov"] = acceleration * np.kron([[1 / 3, 1 / 2], [1 / 2, 1]], np.eye(2))
-
-
-def in_plane(estimate, truth, sd=None):
-    """Score columns east, north, v_east, v_north."""
-    errors = np.asarray(estimate) - truth[AXES + VELOCITIES].to_numpy()
-    rms = [float(np.sqrt(2 * np.mean(part**2))) for part in (errors[:, :2], errors[:, 2:])]
-    return rms + (
-        ["", ""] if sd is None else [float(np.mean(np.abs(errors[:, :2]) < 1.96 * sd)), float(np.median(1.96 * sd))]
+def real(folder):
+    raw, kalman, ours = (
+        real_tracks.scores(folder, smooth) for smooth in (bv.read_tracks, kalman_smoother, bv.fit_tracks)
     )
 
+    def cells(raw, kalman, ours):
+        errors = [f"{each['position']:.2f}, {each['velocity']:.2f}" for each in (raw, kalman, ours)]
+        coverages = [f"{each['coverage']:.2f}, {each['velocity coverage']:.2f}" for each in (kalman, ours)]
+        return *errors[:2], coverages[0], errors[2], coverages[1], f"{ours['half-width']:.2f}"
 
-def drive(folder):
-    local = pd.read_csv(folder / "drive_local.csv", parse_dates=["time"], index_col="time")
-    truth = pd.read_csv(folder / "drive_truth.csv", parse_dates=["time"], index_col="time").loc[local.index]
-    t = (local.index - local.index[0]).total_seconds().to_numpy()
-    header("method", "position, m", "velocity, m/s", "coverage", "half-width, m")
-    row("raw fixes", *in_plane(local, truth))
-    splines = [make_smoothing_spline(t, local[axis]) for axis in AXES]
-    row("SciPy", *in_plane(np.transpose([each(t, nu) for nu in range(2) for each in splines]), truth))
-    kalman, rows = ConstantVelocity(local.asfreq("s").to_numpy()).fit(disp=False), t.astype(int)
-    row(
-        "statsmodels",
-        *in_plane(kalman.smoothed_state.T[rows], truth, np.sqrt(np.diagonal(kalman.smoothed_state_cov)[rows, :2])),
-    )
-    for label, options in [
-        ("--noise white", {"noise": "white"}),
-        ("default", {}),
-        *((f"--drift-time {s}", {"drift_time": s}) for s in (15, 120)),
-    ]:
-        row(label, *map(float, accuracy(bv.fit_tracks(folder / "drive.csv", **options), truth).values()))
+    header("track", "raw", "Kalman", "its coverage", "ours", "our coverage", "half-width, m")
+    for name in raw.index:
+        row(f"`{name}`", *cells(raw.loc[name], kalman.loc[name], ours.loc[name]))
+    row("The set", *cells(*(real_tracks.as_a_set(each, raw) for each in (raw.fillna(1), kalman, ours))))
 
 
-def simulated(seeds=30):
-    header("receiver", "raw, m", "white, m", "white coverage", "default, m", "default coverage")
+def simulated(seeds=20):
+    header("receiver", "raw, m and m/s", "ours", "our coverage")
     for kind in KINDS:
         cases = [receiver(kind, seed) for seed in range(seeds)]
-        raw, white, ours = (
+        raw, ours = (
             pd.DataFrame([accuracy(smooth(fixes), truth) for fixes, truth in cases]).mean()
-            for smooth in (lambda f: f, lambda f: bv.fit_tracks(f, noise="white"), bv.fit_tracks)
+            for smooth in (bv.read_tracks, bv.fit_tracks)
         )
-        row(kind, raw["position"], *white[["position", "coverage"]], *ours[["position", "coverage"]])
+        pairs = raw[["position", "velocity"]], ours[["position", "velocity"]], ours.filter(like="coverage")
+        row(kind, *("{:.2f}, {:.2f}".format(*each) for each in pairs))
 
 
 def cost_of_heavy_tails(seeds=100):
@@ -87,6 +56,6 @@ def cost_of_heavy_tails(seeds=100):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     if folder := os.environ.get("BAYES_VSPLINE_DATA"):
-        drive(Path(folder))
+        real(Path(folder))
     simulated()
     cost_of_heavy_tails()

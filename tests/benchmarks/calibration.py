@@ -21,6 +21,7 @@ def coverage(tracks, n=100):
         t, y, v, *truths = bv.simulate(n, beta=10 ** np.random.default_rng(seed).uniform(-3, 0), random_seed=seed)
         for name, curve in [
             ("fit", bv.fit(t, y, v)),
+            ("fit, both estimated", bv.fit(t, y, v, memory="estimate", weights="estimate")),
             ("sample", bv.sample(t, y, v, draws=400, random_seed=seed, progressbar=False)),
         ]:
             record = {"method": name}

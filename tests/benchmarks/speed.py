@@ -14,17 +14,15 @@ import bayes_vspline as bv
 from tests.benchmarks.timing import best_times, describe_machine, header, once, row
 
 QUIET = {"random_seed": 0, "progressbar": False}
-RECEIVER = {"y_noise": bv.Noise(dof=4, drift=(1.0, 60.0)), "v_noise": bv.Noise(dof=4)}
 
 
 def track(n):
     return bv.simulate(n, random_seed=0)[:3]
 
 
-def ratio(what, target, ours, peer, faster=False):
+def ratio(what, ours, peer, faster=False):
     row(
         what,
-        target,
         f"{peer / ours:,.0f}× faster" if faster else f"{ours / peer:.4g}×",
         f"{ours:.3g} s",
         f"{peer:.3g} s",
@@ -62,12 +60,11 @@ def likelihoods():
     t, y, v = track(100_000)
     ratio(
         "logp and gradient, 1e5 rows; celerite2",
-        "≤ 0.5×",
         *best_times(value_and_gradient(t, y, v, False), celerite_likelihood(t, y), repeats=20),
     )
     ours, dense = (value_and_gradient(*track(500), dense) for dense in (False, True))
     hundred, peer = best_times(lambda: [ours() for _ in range(100)], dense)
-    ratio("logp and gradient, 500 rows; Marginal", "≥ 2,000× faster", hundred / 100, peer, faster=True)
+    ratio("logp and gradient, 500 rows; Marginal", hundred / 100, peer, faster=True)
 
 
 def fits():
@@ -77,25 +74,23 @@ def fits():
     t, y, v = track(1_000_000)
     ratio(
         "REML and mean, 1e6 rows; csaps",
-        "≤ 0.5×",
         *best_times(lambda: bv.fit(t, y, v).mean(t), lambda: csaps(t, y, t, smooth=0.5)),
     )
     t, y, v = track(10_000)
     reml, gcv = best_times(lambda: bv.fit(t, y, v), lambda: bv.fit(t, y, v, criterion="gcv"))
     (peer,) = best_times(lambda: make_smoothing_spline(t, y), repeats=2)
-    ratio("REML, 1e4 rows; SciPy", "≥ 300× faster", reml, peer, faster=True)
-    ratio("GCV, 1e4 rows; SciPy", "≥ 50× faster", gcv, peer, faster=True)
-    t, y, v = track(100_000)
-    ratio(
-        "receiver noise, 1e5 rows; white",
-        "≤ 30×",
-        *best_times(lambda: bv.fit(t, y, v, **RECEIVER), lambda: bv.fit(t, y, v)),
-    )
-    ratio(
-        "the same, each with its mean",
-        "",
-        *best_times(lambda: bv.fit(t, y, v, **RECEIVER).mean(t), lambda: bv.fit(t, y, v).mean(t)),
-    )
+    ratio("REML, 1e4 rows; SciPy", reml, peer, faster=True)
+    ratio("GCV, 1e4 rows; SciPy", gcv, peer, faster=True)
+
+
+def tracks():
+    from tests.benchmarks.kalman import kalman_smoother
+    from tests.receivers import receiver
+
+    for n in (1000, 10_000):
+        fixes = receiver("urban", 0, seconds=n)[0]
+        jobs = lambda f=fixes: bv.fit_tracks(f), lambda f=fixes: kalman_smoother(f)
+        ratio(f"fit_tracks, {n:.0e} rows; statsmodels", *best_times(*jobs, repeats=2), faster=True)
 
 
 def samples():
@@ -107,16 +102,16 @@ def samples():
     cost()
     ours = min(cost() for _ in range(3))
     cost(engine="dense", draws=10, tune=10)
-    ratio("an effective draw, 200 rows; dense", "≥ 200× faster", ours, cost(engine="dense"), faster=True)
+    ratio("an effective draw, 200 rows; dense", ours, cost(engine="dense"), faster=True)
     t, y, v = track(100_000)
     seconds, post = once(lambda: bv.sample(t, y, v, **QUIET))
     what = f"sample, 1e5 rows, ESS {post.summary()['ess_bulk'].min():.0f}; celerite2"
-    ratio(what, "≤ 3,500×", seconds, *best_times(celerite_likelihood(t, y), repeats=20))
+    ratio(what, seconds, *best_times(celerite_likelihood(t, y), repeats=20))
     band, peak = measured(
         setup=f"post = bv.sample(*bv.simulate(100_000, random_seed=0)[:3], draws=100, **{QUIET})",
         job="post.band(np.linspace(0, 1e5, 100_000))",
     )
-    ratio(f"band at 1e5 times, {peak / 1e6:.0f} MB; sample", "< 1×, < 1 GB", band, seconds)
+    ratio(f"band at 1e5 times, {peak / 1e6:.0f} MB; sample", band, seconds)
 
 
 def measured(setup, job):
@@ -169,23 +164,25 @@ def reading():
         for n in (10**5, 10**6):
             path = csv_file(folder, n)
             jobs = lambda p=path: bv.read_tracks(p), lambda p=path: pd.read_csv(p, parse_dates=["time"])
-            ratio(f"read_tracks, {n:.0e} rows; read_csv", "≤ 2×", *best_times(*jobs, repeats=3))
+            ratio(f"read_tracks, {n:.0e} rows; read_csv", *best_times(*jobs, repeats=3))
 
 
 def starts():
     header("command", "cold, s", "warm, s")
     with tempfile.TemporaryDirectory() as folder:
         pd.DataFrame(dict(zip("tyv", track(1000), strict=True))).to_csv(path := f"{folder}/in.csv", index=False)
-        for i, args in enumerate([["--help"], ["fit", path], ["sample", path]]):
+        files = {"local": path, "geographic": str(csv_file(folder, 1000))}
+        jobs = {f"{name}, {kind}": [name, file] for name in ("fit", "sample") for kind, file in files.items()}
+        for i, (label, args) in enumerate(({"--help": ["--help"]} | jobs).items()):
             options = {"env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{i}"}, "capture_output": True, "check": True}
             command = [sys.executable, "-m", "bayes_vspline", *args]
-            row(args[0], *(once(lambda c=command, o=options: subprocess.run(c, **o))[0] for _ in range(2)))
+            row(label, *(once(lambda c=command, o=options: subprocess.run(c, **o))[0] for _ in range(2)))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     describe_machine("numba", "pymc", "nutpie", "scipy", "pandas", "celerite2", "csaps")
-    header("ours; the peer", "target", "measured", "ours", "peer")
-    for section in (likelihoods, fits, samples, reading, scaling, starts):
+    header("ours; the peer", "measured", "ours", "peer")
+    for section in (likelihoods, fits, tracks, samples, reading, scaling, starts):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

@@ -66,31 +66,43 @@ FORMS = {
     "hemispheres apart": csv({"NS": "South", "EW": "West", "time": ISO, "lat": -LAT, "lon": -LON}),
     "one cell": csv({"time": ISO, "location": "(" + LAT.astype(str) + ", " + LON.astype(str) + ")"}),
     "WKT": csv({"time": ISO, "geometry": "POINT (" + LON.astype(str) + " " + LAT.astype(str) + ")"}),
-    "dotted": csv({"msg.stamp.time": ISO, "msg.gps.lat": LAT, "msg.gps.lon": LON, "msg.home.lat": 1, "msg.home.lon": 2}),
+    "dotted": csv(
+        {"msg.stamp.time": ISO, "msg.gps.lat": LAT, "msg.gps.lon": LON, "msg.home.lat": 1, "msg.home.lon": 2}
+    ),
     "camel case": csv({"loggingTime": ISO, "locationLatitude(WGS84)": LAT, "locationLongitude(WGS84)": LON}),
     "E7": csv({"timestampMs": UNIX * 1000, "latitudeE7": (LAT * 1e7).round(), "longitudeE7": (LON * 1e7).round()}),
-    "unit row": csv({"time": ISO, **PLACE, "speed": 36, "course": COURSE, "rpm": 3}).replace("\n", "\n,deg,deg,km/h,deg,1/min\n", 1),
+    "unit row": csv({"time": ISO, **PLACE, "speed": 36, "course": COURSE, "rpm": 3}).replace(
+        "\n", "\n,deg,deg,km/h,deg,1/min\n", 1
+    ),
     "unit in cells": csv({"time": ISO, **PLACE, "speed": "36 km/h", "course": f"{COURSE}°"}),
     "date beats counter": csv({"time": T * 1000 + 5000, "utc": ISO, **PLACE}),
     "counter fills holes": csv({"time_ms": T * 1000, "datetime": ISO.where(T > 4), **PLACE}),
     "GPS week": csv({"gps_week": GPS // 604_800, "tow": GPS % 604_800, **PLACE}),
     "GPS milliseconds": csv({"gps_time_ms": GPS * 1000, **PLACE}),
     "Unix called GPS": csv({"gps_time": UNIX, **PLACE}),
-    "calendar": csv({name: getattr(TIME.dt, name) for name in ("year", "month", "day", "hour", "minute", "second")} | PLACE),
+    "calendar": csv(
+        {name: getattr(TIME.dt, name) for name in ("year", "month", "day", "hour", "minute", "second")} | PLACE
+    ),
     "offset in hours": csv({"time": LOCAL, "utc_offset": 5.5, **PLACE}),
     "offset in minutes": csv({"time": LOCAL, "tz_offset": 330, **PLACE}),
     "zone column": csv({"time": LOCAL, "timezone": "Asia/Kolkata", **PLACE}),
     "spreadsheet days": csv({"Date/Time": (UNIX / 86_400 + 25_569).round(10), **PLACE}),
-    "RTKLIB weeks": "% x\n%  GPST  latitude(deg) longitude(deg) Q ns\n" + "".join(f"{int(g // 604_800)} {g % 604_800:.3f} {a} {b} 1 9\n" for g, a, b in zip(GPS, LAT, LON, strict=True)),
+    "RTKLIB weeks": "% x\n%  GPST  latitude(deg) longitude(deg) Q ns\n"
+    + "".join(f"{int(g // 604_800)} {g % 604_800:.3f} {a} {b} 1 9\n" for g, a, b in zip(GPS, LAT, LON, strict=True)),
     "old GnssLogger": "# Fix,Provider,Latitude,Longitude,Altitude,Speed,Accuracy,(UTC)TimeInMs\n"
-    + "".join(f"Fix,gps,{a},{b},1,10,3,{t:.0f}\nFix,network,1,2,1,0,900,{t:.0f}\n" for a, b, t in zip(LAT, LON, UNIX * 1000, strict=True)),
+    + "".join(
+        f"Fix,gps,{a},{b},1,10,3,{t:.0f}\nFix,network,1,2,1,0,900,{t:.0f}\n"
+        for a, b, t in zip(LAT, LON, UNIX * 1000, strict=True)
+    ),
     "FIT": fit_file(),
     "JSON lines": "\n".join(map(json.dumps, RECORDS)),
-    "JSON in a wrapper": gzip.compress(json.dumps({"device": "a", "data": {"points": RECORDS}}, indent=1).encode("utf-16")),
+    "JSON in a wrapper": gzip.compress(
+        json.dumps({"device": "a", "data": {"points": RECORDS}}, indent=1).encode("utf-16")
+    ),
     "JSON columns": pd.DataFrame({"time": ISO, **PLACE}).to_json(),
     "GeoJSON line": json.dumps({"type": "Feature", "geometry": LINE, "properties": {"coordTimes": list(ISO)}}),
     "Parquet with an index": TRUE.set_index("time").to_parquet(),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)

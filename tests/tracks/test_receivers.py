@@ -115,9 +115,22 @@ def test_a_long_track_is_learnt_in_pieces():
 
 @pytest.mark.parametrize(
     "flags",
-    ["--order 2", "--order 3", "--lam 0.001", "--gamma 50", "--gamma 0", "--criterion gcv", "--drift-time 15", "--accuracy 3",
-     "--memory 4", "--memory none --weights none", "--weights adaptive", "--engine dense", "--noise white --memory estimate"],
-)  # fmt: skip
+    [
+        "--order 2",
+        "--order 3",
+        "--lam 0.001",
+        "--gamma 50",
+        "--gamma 0",
+        "--criterion gcv",
+        "--drift-time 15",
+        "--accuracy 3",
+        "--memory 4",
+        "--memory none --weights none",
+        "--weights adaptive",
+        "--engine dense",
+        "--noise white --memory estimate",
+    ],
+)
 def test_flags_work_with_the_receiver_model(flags, tmp_path, capsys):
     fixes, truth = receiver("open sky", 0, seconds=60)
     fixes.to_csv(tmp_path / "in.csv", index=False)
