@@ -99,7 +99,7 @@ def _with_exact_distances(cov: Covariance) -> Covariance:
             for each in cov._factor_list
         ]
     for name in ("kernel", "cov_func"):
-        if isinstance(getattr(cov, name, None), Covariance):
+        if isinstance(getattr(cov, name, None), pm.gp.cov.BaseCovariance):
             setattr(cov, name, _with_exact_distances(getattr(cov, name)))
     if isinstance(cov, pm.gp.cov.Stationary):
         ls = cov.ls

@@ -42,7 +42,9 @@ def read_json(text: str, summary: Summary) -> pd.DataFrame:
         frame = pd.json_normalize(found)
     except json.JSONDecodeError as error:
         raise InputError(f"the file is truncated or is not well-formed JSON: {error}") from None
-    except (RecursionError, TypeError, LookupError, AttributeError, ValueError) as error:
+    except RecursionError:
+        raise InputError("the JSON is nested too deeply") from None
+    except (TypeError, LookupError, AttributeError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"the JSON is neither a list of records nor GeoJSON: {error}") from None

@@ -1,7 +1,7 @@
 """The standard table, which every format is read into."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,6 +13,6 @@ class Layout(NamedTuple):
     source: str
 
 
-def split(table: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
+def split(table: pd.DataFrame) -> Iterator[tuple[Hashable, pd.DataFrame]]:
     """Each vehicle's id and rows, in order of first appearance."""
     yield from table.groupby("id", sort=False) if "id" in table else [(None, table)]

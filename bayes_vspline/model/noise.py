@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_vspline.model.clock import in_seconds
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, floats, is_symbolic, positive, positives, to_estimate
+from bayes_vspline.support.inputs import Array, Number, floats, is_symbolic, positive, positives, to_estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +36,13 @@ class Noise:
     (2.5, 60.0)
     """
 
-    scale: Any = None
-    precision: Any = None
-    rho: Any = 0.0
+    scale: Number = None
+    precision: Number = None
+    rho: Number = 0.0
     dof: float | None = None
     drift: Any = None
     lag: Any = field(default=0.0, kw_only=True)
-    factor: Any = field(default=1.0, kw_only=True)
+    factor: Number = field(default=1.0, kw_only=True)
 
     def __post_init__(self) -> None:
         checks = {
@@ -87,7 +87,7 @@ class Noise:
         return isinstance(self.factor, float) and (self.lag, self.factor) == (0, 1)
 
 
-def _rho(rho: Any) -> Any:
+def _rho(rho: Number) -> Number:
     if is_symbolic(rho) or to_estimate(rho):
         return rho
     if isinstance(rho, str) or np.ndim(rho) or not abs(floats("rho", rho)) < 1:
@@ -118,7 +118,7 @@ def _lag(lag: Any) -> float:
     return float(value)
 
 
-def _precision(precision: Any) -> Array:
+def _precision(precision: Number) -> Array:
     matrix = floats("precision", precision)
     if matrix.ndim != 2 or len(matrix) != matrix.shape[1] or not np.isfinite(matrix).all():
         raise InputError(f"precision must be a square matrix of finite numbers; its shape is {matrix.shape}")

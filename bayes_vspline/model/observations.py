@@ -12,7 +12,17 @@ from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.state import State
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, Times, floats, is_symbolic, positive, require, to_estimate, whole
+from bayes_vspline.support.inputs import (
+    Array,
+    Number,
+    Times,
+    floats,
+    is_symbolic,
+    positive,
+    require,
+    to_estimate,
+    whole,
+)
 
 CHANNELS = ("y", "v")
 
@@ -254,7 +264,7 @@ def observe(
 
     in_order = bool(np.all(times[1:] >= times[:-1]))
     source_row = np.arange(len(times)) if in_order else np.argsort(times, kind="stable")
-    sort: Any = slice(None) if in_order else source_row
+    sort: slice | Array = slice(None) if in_order else source_row
     noise = [check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)]
     if any(is_symbolic(value) for each in noise for value in (each.scale, each.rho, each.factor)):
         raise InputError("a Noise with a tensor is for VSplineNormal; here, give numbers or 'estimate'")
@@ -277,7 +287,7 @@ def observe(
     return Observations(*columns, *model, memory=memory, learns_weights=to_estimate(weights), names=names)
 
 
-def check_memory(memory: Any, order: int) -> Any:
+def check_memory(memory: Number, order: int) -> Number:
     """Return None, a timescale, "estimate" or a tensor."""
     if memory is None:
         return None
@@ -326,7 +336,7 @@ def _in_the_columns_of(y: Any, v: Any) -> Any:
     return v
 
 
-def _channel(name: str, value: Any, rows: int) -> Array:
+def _channel(name: str, value: ArrayLike, rows: int) -> Array:
     array = floats(name, value)
     if array.ndim not in (1, 2) or len(array) != rows or 0 in array.shape[1:]:
         raise InputError(f"{name} must have shape ({rows},) or ({rows}, axes) to match t, not {array.shape}")

@@ -1,11 +1,11 @@
 """Tracks drawn from the model, for demonstrations and tests."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.support.inputs import Array, positive, whole
+from bayes_vspline.support.inputs import Array, Seed, positive, whole
 
 
 class Simulation(NamedTuple):
@@ -26,7 +26,7 @@ def simulate(
     gamma: float = 4.0,
     rho: float = 0.0,
     axes: int | None = None,
-    random_seed: Any = None,
+    random_seed: Seed = None,
 ) -> Simulation:
     """Draw a path from the prior, and observe it at uneven times about one unit apart.
 

@@ -1,14 +1,12 @@
 """The penalty weights wᵢ of the non-trivial V-spline."""
 
-from typing import Any
-
 import numpy as np
 
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, is_symbolic, one_of, positives
+from bayes_vspline.support.inputs import Array, Number, is_symbolic, one_of, positives
 
 
-def roughness(weights: Any, t: Array, y: Array | None = None) -> Any:
+def roughness(weights: Number, t: Array, y: Array | None = None) -> Number:
     """Return 1/w before each of the sorted times ``t``, and after the last.
 
     ``weights`` may be a tensor. If the outer intervals have no weights of their own, they take their

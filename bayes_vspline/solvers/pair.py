@@ -6,20 +6,20 @@ The state's covariance is [[ff, fv], [fv, vv]] / proper, and its determinant is 
 determinant in hand no update needs a subtraction, and proper = 0 is the exactly diffuse start.
 """
 
-from typing import Any
-
 import numpy as np
 
 from bayes_vspline.solvers.jit import compiled, inlined
 from bayes_vspline.solvers.lanes import WIDTH, exceeds, get, get_lanes, log, put
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import Array, Number
 
 TAPE = 6  # numbers that the forward pass leaves for the backward pass, for each row
 SUMS = 10  # log_det and misfit from the forward pass, then the fields of base.CrossSums
 
 
 @inlined
-def _forward(t: Array, values: Array, precision: Array, roughness: Array, rate: Any, gamma: Any, tape: Array) -> Any:
+def _forward(
+    t: Array, values: Array, precision: Array, roughness: Array, rate: Number, gamma: Number, tape: Array
+) -> Number:
     """Return the log-determinant and the quadratic form of the likelihood; fill ``tape`` unless empty."""
     zero = 0.0 * rate
     one = zero + 1.0
@@ -73,7 +73,7 @@ def _forward(t: Array, values: Array, precision: Array, roughness: Array, rate: 
 
 
 @inlined
-def _backward(t: Array, precision: Array, gamma: Any, tape: Array, scoring: bool) -> Any:
+def _backward(t: Array, precision: Array, gamma: Number, tape: Array, scoring: bool) -> Number:
     """Return the sums of ``base.CrossSums``, by de Jong's disturbance smoother.
 
     Without ``scoring``, only the four sums that the gradient needs are taken, and over all rows.
@@ -89,27 +89,27 @@ def _backward(t: Array, precision: Array, gamma: Any, tape: Array, scoring: bool
         wy, wv = precision[i, 0], precision[i, 1]
         g_yy, g_yv, g_vv = wy * keep_ff, wy * keep_fv, gamma * wv * keep_vv
 
-        # Given all other rows, this row has precision D = G + gainᵀ N gain and residual D⁻¹ pull.
+        # Given all other rows, this row has precision D = G + gainᵀ N gain and residual D⁻¹u, as in de Jong (1989).
         gain_ff, gain_vv = 1.0 - keep_ff, 1.0 - keep_vv
-        pull_y, pull_v = own_y - gain_ff * r_f + keep_vf * r_v, own_v + keep_fv * r_f - gain_vv * r_v
+        u_y, u_v = own_y - gain_ff * r_f + keep_vf * r_v, own_v + keep_fv * r_f - gain_vv * r_v
         by_y_f, by_y_v = n_ff * gain_ff - n_fv * keep_vf, n_fv * gain_ff - n_vv * keep_vf
         d_yy = g_yy + gain_ff * by_y_f - keep_vf * by_y_v
         d_vv = g_vv + gain_vv * (n_vv * gain_vv - 2.0 * n_fv * keep_fv) + keep_fv * keep_fv * n_ff
         var_y = 1 / wy if wy > 0 else 0.0
         var_v = 1 / wv if wv > 0 and (wy > 0 or not scoring) else 0.0
-        yy += pull_y * pull_y * var_y
-        vv += pull_v * pull_v * var_v
+        yy += u_y * u_y * var_y
+        vv += u_v * u_v * var_v
         free_y += d_yy * var_y
         free_v += d_vv * var_v
         if scoring and wy > 0:
             if wv > 0:
                 d_yv = g_yv + gain_vv * by_y_v - keep_fv * by_y_f
-                yv += pull_y * pull_v * np.sqrt(var_y * var_v)
+                yv += u_y * u_v * np.sqrt(var_y * var_v)
                 y_by_v -= d_yv * var_y
                 v_by_y -= d_yv * var_v
-                residual = (d_vv * pull_y - d_yv * pull_v) / (d_yy * d_vv - d_yv * d_yv)
+                residual = (d_vv * u_y - d_yv * u_v) / (d_yy * d_vv - d_yv * d_yv)
             else:
-                residual = pull_y / d_yy
+                residual = u_y / d_yy
             left_out += wy * residual * residual
 
         # Step back: r ← Tᵀ own + Aᵀr and N ← TᵀGT + AᵀNA, with A = keep·T.
@@ -148,7 +148,9 @@ def sums_in_lanes(
 
 
 @compiled
-def sums(t: Array, values: Array, precision: Array, roughness: Array, rate: float, gamma: float, scoring: bool) -> Any:
+def sums(
+    t: Array, values: Array, precision: Array, roughness: Array, rate: float, gamma: float, scoring: bool
+) -> Number:
     """Return the sums for one axis and one parameter set."""
     tape = np.empty(TAPE * len(t))
     ahead = _forward(t, values, precision, roughness, rate, gamma, tape)

@@ -17,7 +17,7 @@ Tensor: TypeAlias = Any
 Number: TypeAlias = Any  # whatever does arithmetic: a float, an array, a tensor or vector lanes
 
 
-def floats(name: str, value: Any) -> Array:
+def floats(name: str, value: Number) -> Array:
     """Return ``value`` as a float array in which anything missing is NaN."""
     try:
         if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "mM":
@@ -39,7 +39,7 @@ def require(name: str, ok: Array, values: Array, rule: str) -> None:
         raise InputError(f"{name} must be {rule}, but row {where[0]} is {values[where]}")
 
 
-def positives(name: str, value: Any) -> Array:
+def positives(name: str, value: Number) -> Array:
     """Return an array whose entries are all positive and finite."""
     array = floats(name, value)
     require(name, (array > 0) & np.isfinite(array), array, "positive and finite")
@@ -68,7 +68,7 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
-def is_symbolic(value: Any) -> bool:
+def is_symbolic(value: object) -> bool:
     """Tell a PyTensor variable from data, without importing PyTensor."""
     return hasattr(value, "owner") and hasattr(value, "eval")
 

@@ -107,3 +107,17 @@ def test_symbolic_weights_and_times_have_gradients():
 def test_bad_input(make, message):
     with pytest.raises(bv.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("span", "beta"), [(60, 0.1), (1, 100.0)])
+def test_the_manuals_jitter_lets_a_conditional_be_drawn_on_a_fine_grid(span, beta):
+    t, y, v, *_ = bv.simulate(60, random_seed=0)
+    t, new = t / 60 * span, np.c_[np.linspace(0, span, 600), np.zeros(600)]
+    with pm.Model():
+        gp = pm.gp.Marginal(cov_func=(cov := bv.VSplineCov(beta, 1e6)))
+        gp.marginal_likelihood("track", np.c_[np.r_[t, t], np.repeat([0, 1], 60)], np.r_[y, v], sigma=1.0, jitter=0)
+        path = gp.conditional("path", new, jitter=1e-13 * cov(new, diag=True).max())
+    draws = pm.draw(path, 100, random_seed=0, mode="FAST_COMPILE")
+    spline = bv.fit(t, y, v, lam=1 / (60 * beta), gamma=1)
+    z = (draws - spline.mean(new[:, 0])) / (spline.std(new[:, 0]) / np.sqrt(spline.sigma2))
+    assert_allclose([z.mean(), z.std()], [0, 1], atol=0.2)

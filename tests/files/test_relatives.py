@@ -284,3 +284,17 @@ def test_a_polars_frame():
 
     for frame in (polars.from_pandas(TRUE), polars.from_pandas(TRUE).lazy()):
         pd.testing.assert_frame_equal(bv.fit_tracks(frame), bv.fit_tracks(TRUE))
+
+
+@pytest.mark.parametrize("cells", [np.zeros(200_000), ["x" * 1000] * 5000], ids=["numbers", "repeated text"])
+def test_a_small_parquet_file_that_unpacks_beyond_the_limit_is_refused(cells, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_vspline.files.parquet.MAX_BYTES", 2**20)
+    pd.DataFrame({"time": cells}).to_parquet(path := tmp_path / "in.parquet")
+    with pytest.raises(bv.InputError, match="limit of 1 MiB"):
+        bv.read_tracks(path)
+
+
+def test_json_that_is_nested_without_end_is_refused(tmp_path):
+    (path := tmp_path / "in.json").write_text('{"a":' * 100_000 + "1" + "}" * 100_000)
+    with pytest.raises(bv.InputError, match="nested too deeply"):
+        bv.read_tracks(path)
