@@ -28,10 +28,10 @@ def shape(name, seed):
 
 
 def signals(seed):
-    """The study's eight."""
+    """The study's eight, each with noise of its own."""
+    rng = np.random.default_rng(seed)
     for name, t, position, velocity, ratio, _ in cases():
         if "SNR" in name:
-            rng = np.random.default_rng(seed)
             yield t, observe(position, ratio, 0, rng), observe(velocity, ratio, 0, rng), position, velocity
 
 

@@ -81,7 +81,7 @@ def sample_model(model: Model, target: Target, options: dict[str, Any]) -> Group
     groups = groups_of(trace)
     if groups["posterior"].sizes["chain"] < options["chains"] or groups["posterior"].sizes["draw"] < options["draws"]:
         raise KeyboardInterrupt  # which PyMC has caught, to return the draws so far
-    if groups["posterior"][list(target.names)].to_array().isnull().any():
+    if groups["posterior"][list(target.names)].to_dataarray().isnull().any():
         raise KeyboardInterrupt  # which nutpie has caught, to pad its chains
     return {"posterior": groups["posterior"][list(target.names)], "sample_stats": groups["sample_stats"]}
 

@@ -127,7 +127,7 @@ def _geojson(table: pd.DataFrame, file: IO[bytes]) -> None:
 def _gpx(table: pd.DataFrame, file: IO[bytes]) -> None:
     file.write(_GPX_HEAD.encode())
     for name, rows in split(_printable(table)):
-        legal = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", name or "")
+        legal = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", str(name or ""))
         file.write(f"<trk>{f'<name>{escape(legal)}</name>' * bool(legal)}<trkseg>\n".encode())
         for row in rows.sort_values("time", kind="stable").itertuples():
             height = "" if np.isnan(getattr(row, "height", np.nan)) else f"<ele>{row.height:.4f}</ele>"

@@ -28,7 +28,8 @@ _EDGES = {
 }
 _FEW_ROWS = 10  # below this, 95% bands at the tuned values cover less than 85%
 _AXES_ROWS = 1000
-_AXES_FACTOR, _AXES_GAIN = 9.0, 8.0  # a variance this many times smaller must gain this much log-likelihood
+# Shares of the shared variances: those that sharing hardly harms, and those that must gain this much log-likelihood.
+_NEAR_SHARES, _FAR_SHARES, _AXES_GAIN = (1, 1 / 4), (1 / 16, 1 / 1000), 8.0
 
 
 def of_optimum(problem: Problem, p: Parameters) -> list[str]:
@@ -69,7 +70,8 @@ def _axes_differ(problem: Problem, p: Parameters) -> bool:
     if problem.solver.data.axes == 1:
         return False
     data = problem.solver.data.excerpt(_AXES_ROWS // (10 if problem.solver.name == "dense" else 1))
-    y, path, v = np.array(list(product([1, 1 / _AXES_FACTOR, _AXES_FACTOR**-3], repeat=3))).T
+    y, path, v = shares = np.array(list(product(_NEAR_SHARES + _FAR_SHARES, repeat=3))).T
+    near = np.isin(shares, _NEAR_SHARES).all(axis=0)
     batch = p._replace(sigma2=p.sigma2 * y, beta=p.beta * path, gamma=p.gamma * y / v)
     deviances = (problem.solver.on(data.axis(i)).evidences(batch).deviance for i in range(data.axes))
-    return any(each[0] - np.nanmin(each) > 2 * _AXES_GAIN for each in deviances)
+    return any(np.nanmin(each[near]) - np.nanmin(each) > 2 * _AXES_GAIN for each in deviances)

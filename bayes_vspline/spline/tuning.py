@@ -54,7 +54,7 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
     else:
         problem, p = _by_reml(problem, heavy_tailed)
     if criterion is None:
-        problem, p = _guard(problem, p, said, floors=guarded)
+        problem, p = _guard(problem, p, said, solver.data if guarded else None)
     if cross_validated:
         problem = Problem(problem.solver, replace(space, names=curve, fixed=p), str(criterion))
         p = problem.solve()
@@ -153,10 +153,9 @@ def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Para
     return (plain, best) if lost < _MEMORY_WORTH_IT else (problem, p)
 
 
-def _guard(problem: Problem, p: Parameters, said: list[str], floors: bool) -> tuple[Problem, Parameters]:
-    """Hold the variances that the likelihood makes too small, and say so."""
-    data = problem.solver.data
-    if floors and p.sigma2 < (least := repeats.rounding_variance(data, 0)):
+def _guard(problem: Problem, p: Parameters, said: list[str], raw: Observations | None) -> tuple[Problem, Parameters]:
+    """Hold the variances that the likelihood makes too small, and say so. Rounding shows in the ``raw`` rows."""
+    if raw is not None and p.sigma2 < (least := repeats.rounding_variance(raw, 0)):
         p = p._replace(sigma2=least, gamma=p.gamma * least / p.sigma2 if "gamma" in problem.space.names else p.gamma)
         names = tuple(name for name in problem.space.names if name != "sigma2")
         problem = replace(problem, space=replace(problem.space, names=names, fixed=p, holds_y=True))
@@ -165,7 +164,7 @@ def _guard(problem: Problem, p: Parameters, said: list[str], floors: bool) -> tu
     if "gamma" not in problem.space.names:
         return problem, p
     holds = [collapse.needed(problem, p)]
-    if floors and p.variance[1] < (least := repeats.rounding_variance(data, 1)):
+    if raw is not None and p.variance[1] < (least := repeats.rounding_variance(raw, 1)):
         holds.append(collapse.Hold(least, notes.ROUNDED.format("velocities")))
     if hold := max(filter(None, holds), default=None):
         problem, p = collapse.holding(problem, p, hold.variance)

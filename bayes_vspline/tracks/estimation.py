@@ -64,7 +64,7 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
     """Tune a track that has ``noises``. A long one is tuned on an excerpt, and then its rates are learnt in pieces."""
     whole = repeats.thin(replace(data, drift_rates=np.ones((len(data.t) + 1, 2))))
     whole = _with_slow_drift(whole, _DRIFTS * anchor.size)
-    screened = robust.screen(whole.for_learning())
+    screened = _screened(whole.for_learning())
     part = screened.excerpt(_TUNING_ROWS, blocks=8)
     space = _space(part, anchor, given)
     problem = Problem(fastest(part), space)
@@ -110,6 +110,17 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
         else p
     )
     return Tuned(fastest(final), p, (), ("lam",) * (given.lam is None), tuple(held))
+
+
+def _screened(data: Observations) -> Observations:
+    """Screen along the track's own principal axes, so that the result does not depend on where north is."""
+    seen = data.precision > 0
+    if data.axes == 1 or (seen != seen[0]).any() or not data.noise[0].dof:
+        return robust.screen(data)
+    turn = np.linalg.eigh(np.cov(data.values[:, seen[0, :, 0], 0]))[1]
+    weights = robust.screen(replace(data, values=np.tensordot(turn.T, data.values, 1))).row_weights
+    assert weights is not None
+    return data.reweighted(weights)
 
 
 def _with_slow_drift(data: Observations, size: float, slower: float = 1.0) -> Observations:

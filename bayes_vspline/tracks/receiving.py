@@ -23,6 +23,7 @@ from bayes_vspline.tracks.track import Part, Track
 # The path may not stay this many times the position error from most fixes for longer than a run of reflections lasts.
 _TOO_FAR, _LONG_SECONDS, _LONG_ROWS = 5.0, 240.0, 21
 _SMALL_LAG, _SMALL_LAG_SHARE = 0.5, 0.05  # of the usual lag and of the memory, below which f′ − lag·f″ is near enough
+_LEAST_LAG, _MOST_LAG = 0.1, 10.0  # of the usual lag: what is worth rows of its own, and what is credible
 _SLOPE_CHANGE = 1e-6  # the least variance that the slope gains in a metre: 1% in 100 m
 _SLOPE_SPEEDS = (0.01, 15.0)  # m/s; faster vehicles keep to gentler slopes
 
@@ -76,10 +77,12 @@ def receive(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -
             tuned = tune_curve(tuned.solver, tuned.parameters, plan.criterion, names)._replace(notes=())
         return Spline(tuned._replace(solver=solver_for(plan.engine, tuned.solver.data))), tuned
 
-    spline, tuned = fit(verdict.v, v_scale, given)
-    if abs(tuned.parameters.lag) > max(
-        _SMALL_LAG * anchor.habits.lag, _SMALL_LAG_SHARE * tuned.parameters.memory
-    ):  # give v its own rows
+    # With good velocities the likelihood makes a small lag too small, so a clear one is measured directly.
+    lag = 0.0 if verdict.v is None else velocities.clear_lag(track.seconds, y, verdict.v / verdict.factor)
+    lag *= _LEAST_LAG < abs(lag) / anchor.habits.lag < _MOST_LAG
+    spline, tuned = fit(verdict.v, v_scale, given, lag=lag)
+    small = max(_SMALL_LAG * anchor.habits.lag, _SMALL_LAG_SHARE * tuned.parameters.memory)
+    if not lag and abs(tuned.parameters.lag) > small:  # give v its own rows
         spline, tuned = fit(verdict.v, v_scale, given, lag=tuned.parameters.lag)
     used_speed, fallback = None, None
     if plane and part.v is None and "speed" in track.rows and plan.gamma != 0 and tuned.solver.data.derivatives > 1:

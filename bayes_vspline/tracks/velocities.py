@@ -17,6 +17,9 @@ _LEAST_CORRECTION = 0.005  # as a logarithm or in radians; the velocity drift ta
 _CONTRADICTION = 0.4  # the typical miss, as a share of the move, that no factor or turn can mend
 _BIAS_EXPLAINS = 0.5  # a bias is taken off if it leaves this share of the miss, or less
 _REWEIGHTINGS, _MOST_MOVES = 8, 2000
+_LAG_SECONDS, _FEWEST_FOR_LAG = 3.0, 30  # long enough for a speed to change, and too short for fixes to drift
+_NO_CHANGE = 1e-9
+_SURE = 4.0  # standard errors
 _WALKING = 0.3  # m/s
 _STEADY = 0.8  # the net move over the length of the way, above which fixes are travelling and not wandering
 
@@ -62,6 +65,30 @@ def judge(t: Array, y: Array, v: Array | None, anchor: float, plane: bool) -> Ve
     size, angle = (each * (abs(each) > least) for each in (np.log(abs(gain[0])), np.angle(gain[0])))
     v = as_pairs((as_complex(v) - bias[0]) * np.exp(-1j * angle)) if plane else v - bias
     return Verdict(v, float(np.exp(size)), -float(np.degrees(angle)), float(np.linalg.norm(bias)), len(stuck))
+
+
+def clear_lag(t: Array, y: Array, v: Array) -> float:
+    """The velocities' lag if it is beyond doubt, or else zero.
+
+    Over a short span, late velocities miss the move by their lag times their change. That holds for any path.
+    """
+    order = np.argsort(t, kind="stable")
+    t, y, v = (each[order[~np.isnan(y + v).any(axis=1)[order]]] for each in (t, y, v))
+    if len(t) < _FEWEST_FOR_LAG or not (step := np.median(np.diff(t))):
+        return 0.0
+    reach = int(np.clip(_LAG_SECONDS / step, 1, len(t) // _FEWEST_FOR_LAG))
+    starts = np.arange(0, len(t) - reach, max(reach, len(t) // (4 * _MOST_MOVES)))
+    starts = starts[t[starts + reach] - t[starts] < 1.5 * reach * step]
+    unexplained = y - cumulative_trapezoid(v, t, axis=0, initial=0)
+    miss, change = ((each[starts + reach] - each[starts]).ravel() for each in (unexplained, v))
+    miss, change = miss[np.abs(change) > _NO_CHANGE], change[np.abs(change) > _NO_CHANGE]
+    if len(change) < _FEWEST_FOR_LAG:
+        return 0.0
+    (lag,), typical = _robust_fit(change[:, None], miss)
+    left = miss - lag * change
+    weights = 1 / (left**2 + typical**2 + 1e-20)
+    slope = change**2 @ (weights - 2 * (weights * left) ** 2)
+    return float(lag) if abs(lag) * slope > _SURE * np.linalg.norm(change * weights * left) else 0.0
 
 
 def _robust_fit(design: Array, target: Array) -> tuple[Array, float]:

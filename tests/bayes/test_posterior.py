@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import approx_fprime
+from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 import bayes_vspline as bv
@@ -238,7 +239,13 @@ def test_a_hold_is_kept_and_said_unless_gamma_has_a_prior():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", [{}, {"memory": "estimate", "weights": "estimate"}])
 def test_metropolis_and_nuts_have_one_posterior(options):
-    track = shape("stop and go", 0)[:3] if options else bv.simulate(6000, random_seed=0)[:3]
+    t, y, v, *_ = bv.simulate(1500 if options else 6000, random_seed=0)
+    if options:  # an acceleration that lasts some five rows, which the data can tell
+        rng = np.random.default_rng(0)
+        velocity = np.cumsum(lfilter([0.02], [1, -0.98], rng.standard_normal(10 * len(t))))
+        t = np.arange(len(t), dtype=float)
+        y, v = rng.normal((np.cumsum(velocity) - velocity / 2)[::10] / 10, 1), rng.normal(velocity[::10], 0.2)
+    track = t, y, v
     quick, nuts = bv.sample(*track, **options, **QUIET), bv.sample(*track, nuts_sampler="nutpie", **options, **QUIET)
     assert [each._draws_of.attrs.get("sampler") for each in (quick, nuts)] == ["metropolis", None]
     assert quick.summary()["ess_bulk"].min() > 1000
@@ -251,6 +258,13 @@ def test_metropolis_and_nuts_have_one_posterior(options):
         a, b = (np.log(each._draws_of[name].values) for each in (quick, nuts))
         assert a.mean() == pytest.approx(b.mean(), abs=0.15 * a.std())
         assert a.std() == pytest.approx(b.std(), rel=0.12)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_chains_that_stick_in_a_long_tail_give_way_to_nuts():
+    post = bv.sample(*shape("stop and go", 0)[:3], memory="estimate", weights="estimate", **QUIET)
+    assert "sampler" not in post._draws_of.attrs
+    assert post.summary()["ess_bulk"].min() > 500
 
 
 def test_poor_acceptance_falls_back_to_nuts(monkeypatch):

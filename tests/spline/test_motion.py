@@ -108,9 +108,8 @@ def test_stops_are_stiffer_and_bands_allow_for_the_doubt(noise):
 
 
 def test_both_engines_learn_the_same_weights():
-    t, y, v = (each[:120:2] for each in shape("stop and go", 0)[:3])
-    fast, dense = (
-        bv.fit(t, y, v, weights="estimate", memory=0.01, engine=engine) for engine in ("statespace", "dense")
-    )
+    t, rng = np.arange(30.0), np.random.default_rng(0)
+    y, v = rng.normal(np.hypot(t - 15, 1), 0.1), rng.normal((t - 15) / np.hypot(t - 15, 1), 0.02)  # one sharp turn
+    fast, dense = (bv.fit(t, y, v, weights="estimate", memory=0.5, engine=each) for each in ("statespace", "dense"))
     assert np.ptp(np.log(fast.weights)) > 2
     assert_allclose(fast.weights, dense.weights, rtol=1e-3)
