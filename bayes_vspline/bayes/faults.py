@@ -22,7 +22,7 @@ from bayes_vspline.support.inputs import Array
 FEWEST = 20  # innovations that a test needs
 # The least of each fault that matters: about what changes a band's width by a fifth, or shifts it by half a
 # standard deviation.
-_CORRELATION, _KURTOSIS, _SHIFT, _ROUGHNESS_RATIO, _WIDTH_RATIO = 0.12, 0.75, 0.5, 5.0, 1.2
+_CORRELATION, _RHO, _KURTOSIS, _SHIFT, _ROUGHNESS_RATIO, _WIDTH_RATIO = 0.12, 0.2, 0.75, 0.5, 5.0, 1.2
 _OUTLYING = 0.2  # a Student-t weight
 _ROWS, _ROWS_DENSE = 1500, 100  # of the excerpt for the tests that refit
 _DISAGREE = "The velocities disagree with the positions as if by {}."
@@ -102,7 +102,7 @@ def others(solver: Solver, p: Parameters) -> Iterator[Test]:
     """All the tests but that of smoothness."""
     innovations, part = solver.innovations(p, solver.data.values), solver.on(_excerpt(solver))
     sd = _typical_sd(part, p)
-    yield from _noise(solver.data, p, innovations, sd)
+    yield from _noise(solver, p, innovations, sd)
     if not solver.data.learns_weights:
         yield _roughness(part, p)
     if solver.data.counts[1] >= FEWEST:
@@ -128,7 +128,17 @@ def _typical_sd(solver: Solver, p: Parameters) -> Array:
     return np.sqrt(np.mean(solver.smooth(p).variance, axis=(0, 1)))
 
 
-def _noise(data: Observations, p: Parameters, innovations: Array, sd: Array) -> Iterator[Test]:
+def _likeliest_rho(solver: Solver, p: Parameters, c: int) -> float:
+    """The AR(1) correlation of one channel's errors, with the path's prior tuned anew."""
+    data = _excerpt(fastest(solver.data))
+    y_noise, v_noise = (replace(each, rho="estimate") if i == c else each for i, each in enumerate(data.noise))
+    data = replace(data, noise=(y_noise, v_noise))
+    names = ["lam", *["gamma"] * data.has_velocity, RHOS[c], *["sigma2"] * any(each.drift for each in data.noise)]
+    return float(Problem(fastest(data), Space(data, measure(data), tuple(names), p)).refine(p).rho[c])
+
+
+def _noise(solver: Solver, p: Parameters, innovations: Array, sd: Array) -> Iterator[Test]:
+    data = solver.data
     for c, (channel, quantity, noise) in enumerate(zip(CHANNELS, _QUANTITIES, data.noise, strict=True)):
         errors = innovations[..., c][np.isfinite(innovations[..., c])]
         if len(errors) < FEWEST or not errors.std():
@@ -138,8 +148,11 @@ def _noise(data: Observations, p: Parameters, innovations: Array, sd: Array) -> 
         share = own / max(sd[c] ** 2, own + c * sum(size**2 for size, _ in p.drifts(c, noise))) if noise.drift else 1.0
         correlations, pairs = autocorrelations(innovations[..., c], min(10, len(errors) // 5))
         ljung_box = float(pairs @ correlations**2)
+        size = share * np.abs(correlations).max() / _CORRELATION
         if noise.independent and not noise.dof:
             remedy = f'Noise(rho="estimate") as {channel}_noise (--rho estimate)'
+            if size >= 1 and data.derivatives > 2 and not p.by_axis:  # a path that is smoother still looks the same
+                size = min(size, abs(_likeliest_rho(solver, p, c)) / _RHO)
         elif c and not noise.drift:
             remedy = 'drift="estimate" in v_noise'
         else:
@@ -148,7 +161,7 @@ def _noise(data: Observations, p: Parameters, innovations: Array, sd: Array) -> 
             f"{quantity} autocorrelation",
             ljung_box,
             stats.chi2.sf(ljung_box, len(pairs)),
-            share * np.abs(correlations).max() / _CORRELATION,
+            size,
             f"The {quantity} errors are autocorrelated beyond what the model allows, which makes the bands "
             f"unreliable; try {remedy}.",
         )

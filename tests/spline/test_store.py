@@ -51,7 +51,8 @@ def test_a_posterior_comes_back_whole_and_opens_in_arviz(tmp_path):
     loaded = bv.load(tmp_path / "a.nc")
     assert_array_equal(loaded.band(DATES, 1), post.band(DATES, 1))
     assert loaded.summary().equals(post.summary())
-    assert [rv.name for rv in loaded.model.free_RVs] == ["sigma2", "beta", "gamma"]
+    assert [rv.name for rv in loaded.model.free_RVs] == [rv.name for rv in post.model.free_RVs]
+    assert {"sigma2", "beta", "gamma"} <= set(loaded.model.named_vars)
     assert az.loo(az.from_netcdf(tmp_path / "a.nc")).se == pytest.approx(post.loo().se)
     loaded.save(tmp_path / "b.nc")
     assert_array_equal(bv.load(tmp_path / "b.nc").mean(DATES), post.mean(DATES))
