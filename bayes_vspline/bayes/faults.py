@@ -151,7 +151,8 @@ def _noise(solver: Solver, p: Parameters, innovations: Array, sd: Array) -> Iter
         size = share * np.abs(correlations).max() / _CORRELATION
         if noise.independent and not noise.dof:
             remedy = f'Noise(rho="estimate") as {channel}_noise (--rho estimate)'
-            if size >= 1 and data.derivatives > 2 and not p.by_axis:  # a path that is smoother still looks the same
+            # In the highest derivative that is measured, a path that is smoother still would look the same.
+            if size >= 1 and c == data.has_velocity and data.derivatives > 2 and not p.by_axis:
                 size = min(size, abs(_likeliest_rho(solver, p, c)) / _RHO)
         elif c and not noise.drift:
             remedy = 'drift="estimate" in v_noise'

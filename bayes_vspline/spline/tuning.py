@@ -18,7 +18,7 @@ from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import to_estimate
 
 _STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from an excerpt of this size
-_MEMORY_WORTH_IT = 2.0  # in log-likelihood. A memory that is fitted to noise narrows the velocity bands
+_MEMORY_WORTH_IT = 3.0  # in log-likelihood. Noise gains that once in a hundred, and then narrows the velocity bands
 
 
 class Tuned(NamedTuple):
