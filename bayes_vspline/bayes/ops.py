@@ -1,7 +1,6 @@
 """The compiled densities as PyTensor Ops. Each takes (t, values, precision, rates, numbers, settings)."""
 
 from collections.abc import Callable, Sequence
-from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
@@ -96,5 +95,4 @@ def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple
     return call, op.function + DIGEST
 
 
-if find_spec("jax"):
-    when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.jax_ops")
+when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.jax_ops")

@@ -80,7 +80,7 @@ def test_numpyro_and_nutpie_agree(fitted):
 def test_jax_is_loaded_late_and_draws_too():
     code = "import sys, numpy as np, bayes_vspline as bv, pymc as pm; "
     code += "rv = bv.VSplineNormal.dist(np.arange(5.0), 1, 1, 1); "
-    code += "assert 'bayes_vspline.bayes.jax_ops' not in sys.modules; "
+    code += "assert 'jaxlib' not in sys.modules; "
     code += "assert np.isfinite(pm.draw(rv, mode='JAX')).all()"
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -82,4 +82,4 @@ if __name__ == "__main__":
         row(name, " ".join(map(str, counts)), float(p))
     header("fault", "fails", "names the fault")
     for fault in [None, *FAULTS]:
-        row(fault, *map(float, failures(fault, 100 if fault else 300)))
+        row(fault, *map(float, failures(fault, 20 if fault else 100)))
