@@ -43,9 +43,10 @@ class Producer:
 _AVIATION = {"speed": "knots", "height": "ft", "v_up": "ft/min"}
 _MILLIMETRES = dict.fromkeys(["height", "accuracy", "sd_up"], "mm")
 _MILLIMETRES |= dict.fromkeys(["v_north", "v_east", "v_down", "speed", "speed_accuracy"], "mm/s")
+_TAG = r'(?i)^"?\${}"?[,;\t] ?(.*)'  # a spreadsheet may have quoted it
 
 PRODUCERS = (
-    Producer("FlySight 2", lines=Lines(r"^\$COL.GNSS.(.*)", r"^\$GNSS.(.*)", r"^\$UNIT.GNSS.(.*)")),
+    Producer("FlySight 2", lines=Lines(_TAG.format(r"COL\W+GNSS"), _TAG.format("GNSS"), _TAG.format(r"UNIT\W+GNSS"))),
     Producer(
         "Android GnssLogger",
         ("provider latitude accuracy",),

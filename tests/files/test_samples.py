@@ -197,3 +197,10 @@ def test_accuracies_reach_the_fit():
 def test_other_formats_are_refused_by_name(name, words):
     with pytest.raises(bv.InputError, match=words):
         read(name)
+
+
+@pytest.mark.parametrize("cell", ['"{}"', " {}"])
+def test_tagged_lines_that_a_spreadsheet_saved_again(cell, tmp_path):
+    lines = (SAMPLES / "flysight2.csv").read_text().splitlines()
+    (path := tmp_path / "in.csv").write_text("\n".join(",".join(map(cell.format, x.split(","))).strip() for x in lines))
+    pd.testing.assert_frame_equal(bv.read_tracks(path), read("flysight2.csv")[0])
