@@ -75,7 +75,7 @@ def study(seeds):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)  # GCV often warns that it cannot determine gamma
     measures = ["position MSE", "velocity MSE", "position coverage", "velocity coverage"]
-    results = pd.DataFrame(study(int(sys.argv[1]) if sys.argv[1:] else 20), columns=["case", "method", *measures])
+    results = pd.DataFrame(study(int(sys.argv[1]) if sys.argv[1:] else 10), columns=["case", "method", *measures])
     for measure in measures:
         table = results.pivot_table(measure, "case", "method", sort=False)
         signals = table[table.index.str.contains("SNR")]
