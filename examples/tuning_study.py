@@ -1,4 +1,4 @@
-"""Which tuning is best, and when? Run with a number of seeds; docs/tuning.md has the result for 20."""
+"""Which tuning is best, and when? Run with a number of seeds; docs/tuning.md has the result for 10."""
 
 import sys
 import warnings

@@ -23,30 +23,24 @@ class SingerKernel(Kernel):
     memory: Number = 1.0
 
     def r1(self, s: Number, nu: Number, t: Number, mu: Number) -> Number:
-        base = self._base(s, t)
-        full = self._between(s[:, None], nu[:, None], t[None, :], mu[None, :], base)
-        return full - self._origin_terms(s[:, None], nu[:, None], t[None, :], mu[None, :], base)
+        """The covariance of f(s) = g(s) − g(0) − s·g′(0). One pass gives all its terms, which keeps a graph small."""
+        (rows, of_rows), (columns, of_columns) = self._with_origin(s, nu), self._with_origin(t, mu)
+        g = self._between(rows[:, None], of_rows[:, None], columns[None, :], of_columns[None, :], self._base(s, t))
+        g = g[:-2] - self.basis(s, nu) @ g[-2:]
+        return g[:, :-2] - g[:, -2:] @ self.basis(t, mu).T
 
     def r1_diagonal(self, s: Number, nu: Number) -> Number:
-        base = self._base(s, s)
-        return self._between(s, nu, s, nu, base) - self._origin_terms(s, nu, s, nu, base)
+        base, line, (rows, of_rows) = self._base(s, s), self.basis(s, nu), self._with_origin(s, nu)
+        g = self._between(rows[:, None], of_rows[:, None], np.zeros((1, 2)), np.array([[0, 1]]), base)
+        return self._between(s, nu, s, nu, base) - (line * (2 * g[:-2] - line @ g[-2:])).sum(axis=1)
 
     def _base(self, s: Number, t: Number) -> Number:
         """A time before all the points and the origin. The integrals g start there."""
         return self.xp.concatenate([np.zeros(1), s, t]).min()
 
-    def _origin_terms(self, s: Number, nu: Number, t: Number, mu: Number, base: Number) -> Number:
-        """What turns the covariance of g into that of f(s) = g(s) − g(0) − s·g′(0)."""
-        if self.xp is np and base == 0:
-            return 0.0
-        zero, total = np.zeros((1,) * s.ndim), 0.0
-        for i in range(2):
-            of_s, of_t = self._monomial(s, i, nu), self._monomial(t, i, mu)
-            total += of_s * self._between(zero, zero + i, t, mu, base)
-            total += of_t * self._between(s, nu, zero, zero + i, base)
-            for j in range(2):
-                total -= of_s * self._monomial(t, j, mu) * self._between(zero, zero + i, zero, zero + j, base)
-        return total
+    def _with_origin(self, s: Number, nu: Number) -> tuple[Number, Number]:
+        """The points, then the value and the slope at the origin."""
+        return self.xp.concatenate([s, np.zeros(2)]), self.xp.concatenate([nu + 0 * s, np.arange(2.0)])
 
     def _between(self, s: Number, nu: Number, t: Number, mu: Number, base: Number) -> Number:
         """The covariance of g: that of the state at the earlier point, carried on to the later."""
