@@ -115,7 +115,7 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
 def _screened(data: Observations) -> Observations:
     """Screen along the track's own principal axes, so that the result does not depend on where north is."""
     seen = data.precision > 0
-    if data.axes == 1 or (seen != seen[0]).any() or not data.noise[0].dof:
+    if data.axes == 1 or (seen != seen[0]).any() or seen[0, :, 0].sum() < 3 or not data.noise[0].dof:
         return robust.screen(data)
     turn = np.linalg.eigh(np.cov(data.values[:, seen[0, :, 0], 0]))[1]
     weights = robust.screen(replace(data, values=np.tensordot(turn.T, data.values, 1))).row_weights
