@@ -70,8 +70,10 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
     return Tuned(solver, p, tuple(said), () if cross_validated else problem.space.names, held)
 
 
-def tune_curve(solver: Solver, p: Parameters, criterion: str, names: tuple[str, ...] = ("lam", "gamma")) -> Tuned:
-    """Tune λ and γ alone by one plain score, with the rest as in ``p``."""
+def tune_curve(
+    solver: Solver, p: Parameters, criterion: str, names: tuple[str, ...] = ("lam", "gamma"), nearby: bool = False
+) -> Tuned:
+    """Tune λ and γ alone by one plain score, with the rest as in ``p``; if ``nearby``, by descending from there."""
     data = solver.data
     space = Space(
         data,
@@ -82,7 +84,7 @@ def tune_curve(solver: Solver, p: Parameters, criterion: str, names: tuple[str, 
     problem = Problem(solver, space, criterion)
     if space.scales.exact:
         return Tuned(solver, space.fixed, (notes.EXACT,))
-    best = problem.solve()
+    best = problem.refine(space.fixed) if nearby else problem.solve()
     return Tuned(solver, best, tuple(notes.of_optimum(problem, best)), space.names if criterion == "reml" else ())
 
 

@@ -74,7 +74,7 @@ def receive(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -
         tuned = tune_receiver(data, in_plane, given)
         if plan.criterion in ("gcv", "loocv"):
             names = ("lam",) * (plan.lam is None) + ("gamma",) * (plan.gamma is None)
-            tuned = tune_curve(tuned.solver, tuned.parameters, plan.criterion, names)._replace(notes=())
+            tuned = tune_curve(tuned.solver, tuned.parameters, plan.criterion, names, nearby=True)._replace(notes=())
         return Spline(tuned._replace(solver=solver_for(plan.engine, tuned.solver.data))), tuned
 
     # With good velocities the likelihood makes a small lag too small, so a clear one is measured directly.
