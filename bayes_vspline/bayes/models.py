@@ -5,7 +5,7 @@ import pytensor.tensor as pt
 
 from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.covariance import VSplineCov
-from bayes_vspline.bayes.priors import add_priors
+from bayes_vspline.bayes.priors import add_priors, varying_names
 from bayes_vspline.bayes.variable import Form, Inputs, stack, track_rv
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, solver_for
@@ -20,6 +20,9 @@ def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
     data = solver.data
     with pm.Model() as model:
         p = add_priors(tuned, priors)
+        for name in varying_names(tuned.solver.data):
+            if name not in model.named_vars:  # it is held
+                pm.Deterministic(name, pt.as_tensor(getattr(p, name), dtype="float64"))
         p = p if data.has_velocity else p._replace(gamma=1.0)
         pm.Deterministic("lam", p.sigma2 / (tuned.solver.data.n * p.beta))
         if isinstance(solver, Dense):

@@ -5,6 +5,7 @@ import numpy as np
 from bayes_vspline.support.inputs import Array
 
 _SHOULD_HAVE_MOVED = 1.0  # metres, by the row's own velocity
+_HABIT = 0.25  # the share of stale rows that shows a logger writing faster than its receiver
 
 
 def repeated(t: Array, points: Array, speed: Array) -> Array:
@@ -28,4 +29,6 @@ def repeated(t: Array, points: Array, speed: Array) -> Array:
     by_speed = speed[rows] * waited > _SHOULD_HAVE_MOVED
     # A moored ship repeats a fix with a small speed; then the next fix is not where that speed would put it.
     stale[rows] = ~fresh & keeps_pace[run] & (by_speed | np.isnan(speed[rows])) | ~fresh & (speed[rows] > 1) & by_speed
+    if stale[rows].mean() > _HABIT:  # then its waits of the usual length are repeats at a stop too
+        stale[rows] |= ~fresh & (waited <= np.median(waited[stale[rows]]))
     return stale

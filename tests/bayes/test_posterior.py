@@ -306,3 +306,14 @@ def test_loo_pit_is_uniform(axes):
     idata = bv.sample(*bv.simulate(150, axes=axes, random_seed=0)[:3], draws=200, **QUIET).idata
     pit = az.loo_pit(idata, y="y") if hasattr(az, "plot_ppc") else az.loo_pit(idata)["y"]
     assert stats.kstest(np.ravel(pit), "uniform").pvalue > 0.05
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_held_value_is_still_in_the_model():
+    t = np.arange(300.0)
+    post = bv.sample(
+        t, np.round(t / 10 + 3 * np.sin(t / 100)), priors={"beta": pm.LogNormal.dist(-8, 3)}, draws=50, **QUIET
+    )
+    assert [rv.name for rv in post.model.free_RVs] == ["beta"]
+    assert post.model["sigma2"].eval() == pytest.approx(1 / 12)
+    assert_allclose(post.idata.posterior["sigma2"], 1 / 12)

@@ -83,13 +83,16 @@ def test_the_last_guard_gives_up_the_velocities(monkeypatch):
 
 @pytest.mark.parametrize("with_v", [True, False])
 def test_a_repeated_fix_is_no_new_evidence(with_v):
-    fixes = receiver("open sky", 3, seconds=300)[0]
-    once = (fixes if with_v else spoilt(fixes, "no velocity")).iloc[::3]
-    thrice = once.reindex(fixes.index).ffill().assign(time=fixes["time"])
-    result, expected = bv.fit_tracks(thrice), bv.fit_tracks(once)
-    assert "no new evidence" in said(result)
-    assert accuracy(result.loc[once.index], expected)["position"] < 0.5
-    assert result["east_sd"].median() > 0.9 * expected["east_sd"].median()
+    widths = []
+    for seed in range(3, 9):
+        fixes = receiver("open sky", seed, seconds=300)[0]
+        once = (fixes if with_v else spoilt(fixes, "no velocity")).iloc[::3]
+        thrice = once.reindex(fixes.index).ffill().assign(time=fixes["time"])
+        result, expected = bv.fit_tracks(thrice), bv.fit_tracks(once)
+        assert "no new evidence" in said(result)
+        assert accuracy(result.loc[once.index], expected)["position"] < expected["east_sd"].median()
+        widths.append(result["east_sd"].median() / expected["east_sd"].median())
+    assert np.mean(widths) > 0.9
 
 
 @pytest.mark.parametrize("stay_first", [True, False])
