@@ -114,6 +114,7 @@ class VSplineNormal(pm.Continuous):
         # The state says only which parts there are; their tensors are inputs.
         kinds = [Noise(rho=0.5 * each.linked, drift=each.drift, factor=1.0 if each.direct else 2.0) for each in noise]
         state, precision = State(order, memory is not None, (kinds[0], kinds[1])), _precision(noise, times, ignores_v)
+        fixed = not any(map(is_symbolic, (mu, precision, weights)))
         mu = pt.atleast_Nd(pt.as_tensor(mu if is_symbolic(mu) else floats("mu", mu)).astype("float64"), n=2)
 
         if is_symbolic(times):
@@ -126,7 +127,6 @@ class VSplineNormal(pm.Continuous):
             seen = _seen_by_axis(_seen, sort, ignores_v)
             if diffuse or order == 1:
                 require_determined(times[sort], seen, order)
-            fixed = isinstance(mu, Constant) and not is_symbolic(precision) and not is_symbolic(weights)
             fast = diffuse and fixed and suits_pair(times[sort], seen, state)
         if origin is None:
             origin = clock.labels(times.min()) if clock.dated else 0.0

@@ -154,3 +154,8 @@ def test_it_samples_on_several_cores_in_a_users_model(sampler):
 def test_bad_input(options, message):
     with pm.Model(), pytest.raises(bv.InputError, match=message):
         bv.VSplineNormal("track", T, 1, 1, 1, **options)
+
+
+def test_the_plain_model_takes_the_two_state_filter():
+    assert bv.VSplineNormal.dist(np.arange(5.0), pt.scalar(), 1.0, 1.0, mu=[0, 0.5]).owner.op.form.fast
+    assert not bv.VSplineNormal.dist(np.arange(5.0), 1.0, 1.0, 1.0, mu=pt.scalar()).owner.op.form.fast
