@@ -3,7 +3,6 @@
 import ast
 import doctest
 import importlib
-import pkgutil
 import re
 import runpy
 import sys
@@ -74,8 +73,10 @@ def test_pages_run_and_their_links_resolve(page):
 
 
 def test_docstring_examples():
-    modules = [importlib.import_module(each.name) for each in pkgutil.walk_packages(bv.__path__, "bayes_vspline.")]
-    failed, tried = np.sum([doctest.testmod(module) for module in modules], axis=0)
+    """Only modules that hold an example are imported, since others may need an optional extra."""
+    sources = [path for path in (ROOT / "bayes_vspline").rglob("*.py") if ">>>" in path.read_text("utf-8")]
+    names = [".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__") for path in sources]
+    failed, tried = np.sum([doctest.testmod(importlib.import_module(name)) for name in names], axis=0)
     assert (failed, tried > 0) == (0, True)
 
 
