@@ -17,6 +17,8 @@ KINDS = [
     "lagged",
     "biased",
     "rounded",
+    "chip",
+    "chip at 10 Hz",
 ]
 
 
@@ -45,9 +47,32 @@ def on_earth(position, velocity, lat, lon):
     return {"lat": lat, "lon": lon, "v_east": velocity.real, "v_north": velocity.imag}
 
 
+def timed(step, n, **columns):
+    return pd.DataFrame(
+        {"time": pd.Timestamp("2025-03-20T10:00:00Z") + pd.to_timedelta(step * np.arange(n), "s"), **columns}
+    )
+
+
+def chip(rng, n, rate, lat, lon):
+    """A receiver that gives out its own constant-velocity Kalman filter, so that both channels share their errors."""
+    position, velocity = journey(rng, n, 15 / rate, 30 * rate, 2.5 * rate)
+    velocity, h = velocity * rate, 1 / rate
+    y = position + 1.4 * wander(rng, n, 900 * rate) + 0.9 * wander(rng, n, 20 * rate) + 0.7 * wander(rng, n, 0.5)
+    v = velocity + 0.09 * wander(rng, n, 0.5) + 0.03 * wander(rng, n, 10 * rate)
+    step, kick = np.array([[1, h], [0, 1]]), np.array([[h**3 / 3, h**2 / 2], [h**2 / 2, h]])
+    out, covariance = np.c_[y, v], (noise := np.diag([5.0, 0.15]) ** 2)
+    for i in range(1, n):
+        predicted, covariance = step @ out[i - 1], step @ covariance @ step.T + kick
+        gain = covariance @ np.linalg.inv(covariance + noise)
+        out[i], covariance = predicted + gain @ (out[i] - predicted), covariance - gain @ covariance
+    return timed(h, n, **on_earth(*out.T, lat, lon)), timed(h, n, **on_earth(position, velocity, lat, lon))
+
+
 def receiver(kind, seed, lat=48.0, lon=11.0, seconds=1200):
-    """A table of fixes, and the truth at its rows."""
+    """A table of fixes, and the truth at its rows. At 10 Hz it lasts a third as long."""
     rng, ship = np.random.default_rng(seed), kind == "sparse ship"
+    if kind.startswith("chip"):
+        return chip(rng, seconds, 1, lat, lon) if kind == "chip" else chip(rng, 10 * seconds // 3, 10, lat, lon)
     n = 6 * seconds if ship else seconds
     position, velocity = journey(rng, n, 8, 500, 40) if ship else journey(rng, n, 15, 30, 2.5)
     size = {"open sky": 1.2, "sparse ship": 4.0}.get(kind, 2.5) * np.exp(rng.normal(0, 0.25))
@@ -75,8 +100,7 @@ def receiver(kind, seed, lat=48.0, lon=11.0, seconds=1200):
         v_error += lfilter([0.3], [1, -0.7], velocity - velocity[0]) + velocity[0] - velocity  # the receiver damps it
         error -= velocity * rng.uniform(-0.5, 0.5, n)  # reports are timed to the second
         error += (rng.random(n) < 0.01) * 300 * wander(rng, n, 0.1)
-    time = pd.Timestamp("2025-03-20T10:00:00Z") + pd.to_timedelta(np.arange(n), "s")
-    fixes = pd.DataFrame({"time": time, **on_earth(position + error, velocity + v_error, lat, lon)})
+    fixes = timed(1, n, **on_earth(position + error, velocity + v_error, lat, lon))
     if ship:
         fixes["mmsi"] = 1
     elif kind == "rounded":
@@ -85,7 +109,7 @@ def receiver(kind, seed, lat=48.0, lon=11.0, seconds=1200):
     elif kind in ("open sky", "urban"):
         fixes["sd_east"] = fixes["sd_north"] = size * np.exp(rng.normal(0, 0.25)) * quality
         fixes["speed_accuracy"] = 0.07 * quality
-    return fixes[keep], pd.DataFrame({"time": time, **on_earth(position, velocity, lat, lon)})[keep]
+    return fixes[keep], timed(1, n, **on_earth(position, velocity, lat, lon))[keep]
 
 
 def accuracy(result, truth):

@@ -100,30 +100,22 @@ def _remarks(outcome: Outcome, layout: Layout, alone: bool) -> Iterator[tuple[st
 
 def _of_receiver(found: Reception, alone: bool, is_height: bool) -> Iterator[tuple[str, str]]:
     """A fleet's remarks have no figures, so that tracks can share them."""
-    verdict = found.verdict
     if found.fallback is not None:
         yield "Warning", _FALLBACKS[found.fallback]
         return
-    if verdict.set_aside:
-        yield (
-            "Warning",
-            f"{f'{verdict.set_aside:,}' if alone else 'Some'} velocities contradict the positions, and are set aside.",
-        )
-    if abs(verdict.factor - 1) > _FACTOR:
-        amount = f"{abs(verdict.factor - 1):.0%} " * alone + ("too low" if verdict.factor < 1 else "too high")
-        yield (
-            "Note",
-            f"The speeds read {amount}, which is allowed for; their factor is {verdict.factor:.3g}."
-            if alone
-            else f"The speeds read {amount}, which is allowed for.",
-        )
-    if abs(verdict.turn) > _TURN:
-        yield "Note", f"The courses are {f'{abs(verdict.turn):.3g} degrees ' * alone}off, which is allowed for."
-    if verdict.bias:
-        yield "Note", f"The velocities have a steady bias{f' of {verdict.bias:.2g}' * alone}, which is taken off."
-    if alone and abs(found.lag) > _LAG and not is_height:
-        yield (
-            "Note",
-            f"The velocities {'lag' if found.lag > 0 else 'lead'} the positions by {abs(found.lag):.2g} s, "
-            "which is allowed for.",
-        )
+    _, factor, turn, bias, lag, set_aside = found.verdict
+    if set_aside:
+        count = f"{set_aside:,}" if alone else "Some"
+        yield "Warning", f"{count} velocities contradict the positions, and are set aside."
+    if abs(factor - 1) > _FACTOR:
+        amount, exactly = (f"{abs(factor - 1):.0%} ", f"; their factor is {factor:.3g}") if alone else ("", "")
+        yield "Note", f"The speeds read {amount}too {'low' if factor < 1 else 'high'}, which is allowed for{exactly}."
+    if abs(turn) > _TURN:
+        amount = f"{abs(turn):.3g} degrees " if alone else ""
+        yield "Note", f"The courses are {amount}off, which is allowed for."
+    if bias:
+        amount = f" of {bias:.2g}" if alone else ""
+        yield "Note", f"The velocities have a steady bias{amount}, which is taken off."
+    if alone and abs(lag) > _LAG and not is_height:
+        way = "lag" if lag > 0 else "lead"
+        yield "Note", f"The velocities {way} the positions by {abs(lag):.2g} s, which is allowed for."

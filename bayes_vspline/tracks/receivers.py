@@ -10,6 +10,7 @@ from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.track import Part, Track
 
 HEIGHT_FACTOR = 2.0  # satellites are never below the horizon
+FAST_TIME, SLOW_TIME, VELOCITY_TIME = 40.0, 5000.0, 20.0  # seconds: reflections, the atmosphere, a chip's filter
 
 
 class Habits(NamedTuple):

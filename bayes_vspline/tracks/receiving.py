@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,66 +40,117 @@ class Reception:
     """What was found out about the receiver."""
 
     anchor: Anchor
-    drift_time: float
     error: float  # both drifts together, which may have grown beyond the anchor
-    lag: float
-    verdict: velocities.Verdict
+    verdict: velocities.Verdict  # with the lag that the fit has, and without the velocities
     stale: int = 0
     used_speed: bool | None = None  # None if there was no speed without a course
     fallback: Fallback | None = None
 
 
-def receive(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -> tuple[Spline, Tuned, Reception]:
-    """The fit, what it was tuned to, and an account of it. A height needs the fit of the plane, its ``ground``."""
-    anchor = anchor_for(track, part, plan.accuracy)
-    in_plane = anchor._replace(size=anchor.size * float(np.median(track.distortion)))
-    y, v = (None if each is None else np.where(track.stale[:, None], np.nan, each) for each in (part.y, part.v))
-    assert y is not None
-    plane = not (track.layout.axes or part.is_height)
-    verdict = velocities.judge(track.seconds, y, None if plan.gamma == 0 else v, in_plane.size, plane)
-    y_scale, v_scale = row_scales(track, part)
-    if ground is not None:
-        y_scale, v_scale = _as_bad_as(typical(ground).data)
-    given = Given(plan.lam, plan.gamma or None, plan.drift_time, rounding=track.rounding * plane)
+@dataclass(frozen=True)
+class _Attempt:
+    """One way to fit a part. The guards change it and try again."""
 
-    def fit(
-        v: Array | None, v_scale: Array | None, given: Given, dof: float | None = DOF, lag: float = 0.0
-    ) -> tuple[Spline, Tuned]:
-        y_noise, v_noise = noises(y_scale, v_scale, verdict.factor, lag, dof)
+    track: Track
+    plan: Plan
+    anchor: Anchor  # in the plane's units
+    given: Given
+    ground: Curve | None
+    y: Array
+    v: Array | None
+    scales: tuple[Array | None, Array | None]
+    factor: float
+    lag: float  # zero leaves a small one to the likelihood
+    dof: float | None = DOF
+
+    @cached_property
+    def tuned(self) -> Tuned:
+        plan, given = self.plan, self.given
+        y_noise, v_noise = noises(*self.scales, self.factor, self.lag, self.dof)
         path: dict[str, Any] = plan.path(receiver=True)
-        data = observe(track.t, y, v, y_noise=y_noise, v_noise=v_noise, **path)
+        data = observe(self.track.t, self.y, self.v, y_noise=y_noise, v_noise=v_noise, **path)
         solver_for(plan.engine, data)  # refuses what the engine cannot do, before any work
-        data = replace(data, small_lag=data.derivatives > 2 and plan.engine == "statespace" and not lag)
-        if ground is not None and data.learns_weights:
-            data, given = _on_uneven_ground(data, given, np.linalg.norm(ground.mean(track.t, 1), axis=1))
-        tuned = tune_receiver(data, in_plane, given)
+        data = replace(data, small_lag=data.derivatives > 2 and plan.engine == "statespace" and not self.lag)
+        if self.ground is not None and data.learns_weights:
+            data, given = _on_uneven_ground(data, given, np.linalg.norm(self.ground.mean(self.track.t, 1), axis=1))
+        tuned = tune_receiver(data, self.anchor, given)
         if plan.criterion in ("gcv", "loocv"):
             names = ("lam",) * (plan.lam is None) + ("gamma",) * (plan.gamma is None)
             tuned = tune_curve(tuned.solver, tuned.parameters, plan.criterion, names, nearby=True)._replace(notes=())
-        return Spline(tuned._replace(solver=solver_for(plan.engine, tuned.solver.data))), tuned
+        return tuned
 
-    # With good velocities the likelihood makes a small lag too small, so a clear one is measured directly.
-    lag = 0.0 if verdict.v is None else velocities.clear_lag(track.seconds, y, verdict.v / verdict.factor)
-    lag *= _LEAST_LAG < abs(lag) / anchor.habits.lag < _MOST_LAG
-    spline, tuned = fit(verdict.v, v_scale, given, lag=lag)
-    small = max(_SMALL_LAG * anchor.habits.lag, _SMALL_LAG_SHARE * tuned.parameters.memory)
-    if not lag and abs(tuned.parameters.lag) > small:  # give v its own rows
-        spline, tuned = fit(verdict.v, v_scale, given, lag=tuned.parameters.lag)
-    used_speed, fallback = None, None
-    if plane and part.v is None and "speed" in track.rows and plan.gamma != 0 and tuned.solver.data.derivatives > 1:
-        speed = np.where(track.stale, np.nan, track.rows["speed"].to_numpy() * track.distortion)
-        made = velocities.from_speed(speed, spline.mean(track.t, 1), spline.std(track.t, 1), anchor.habits.speed_error)
-        if used_speed := made is not None:
-            spline, tuned = fit(*made, given._replace(least_v_variance=1.0))
-    if tuned.solver.data.has_velocity and _strays(track, y, spline, tuned):
-        (spline, tuned), fallback = fit(None, None, given), Fallback.VELOCITIES
-    if _strays(track, y, spline, tuned):
-        (spline, tuned), fallback = fit(None, None, given, dof=None), Fallback.OUTLIERS
-    p, error = tuned.parameters, _position_error(tuned) * anchor.size / in_plane.size
-    reception = Reception(
-        anchor, p.y_drift_time, error, p.lag, verdict._replace(v=None), int(track.stale.sum()), used_speed, fallback
+    @cached_property
+    def spline(self) -> Spline:
+        return Spline(self.tuned._replace(solver=solver_for(self.plan.engine, self.tuned.solver.data)))
+
+    @property
+    def position_error(self) -> float:
+        """Both drifts together."""
+        drifts = self.tuned.parameters.drifts(0, self.tuned.solver.data.noise[0])
+        return float(np.linalg.norm([sd for sd, _ in drifts]))
+
+    @cached_property
+    def strays(self) -> bool:
+        """Whether the path keeps to one side of the fixes, by more than the model allows, over a long stretch."""
+        track, order = self.track, np.argsort(self.track.seconds, kind="stable")
+        miss = ((self.y - self.spline.mean(track.t)) / track.distortion[:, None] * np.median(track.distortion))[order]
+        miss = miss[~np.isnan(miss).any(axis=1)]
+        allowed = _TOO_FAR * np.hypot(self.position_error, np.sqrt(self.spline.sigma2))
+        step = max(np.median(np.diff(track.seconds[order])), 1e-3)
+        window = int(min(max(_LONG_ROWS, _LONG_SECONDS / step), len(miss)))
+        if not window or np.count_nonzero(np.abs(miss) > allowed) < window / 2:
+            return False
+        return any(np.abs(median_filter(axis, window, mode="mirror")).max() > allowed for axis in miss.T)
+
+
+def receive(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -> tuple[Spline, Tuned, Reception]:
+    """The fit, what it was tuned to, and an account of it. A height needs the fit of the plane, its ``ground``."""
+    anchor, stretch = anchor_for(track, part, plan.accuracy), float(np.median(track.distortion))
+    in_plane, plane = anchor._replace(size=anchor.size * stretch), not (track.layout.axes or part.is_height)
+    y = np.where(track.stale[:, None], np.nan, part.y)
+    v = None if part.v is None or plan.gamma == 0 else np.where(track.stale[:, None], np.nan, part.v)
+    verdict = velocities.judge(track.seconds, y, v, in_plane.size, plane)
+    given = Given(plan.lam, plan.gamma or None, plan.drift_time, rounding=track.rounding * plane)
+    scales = row_scales(track, part) if ground is None else _as_bad_as(typical(ground).data)
+    # With good velocities the likelihood makes a lag too small, so one that the verdict measured comes first.
+    lag = verdict.lag * (_LEAST_LAG < abs(verdict.lag) / anchor.habits.lag < _MOST_LAG)
+    attempt = _Attempt(track, plan, in_plane, given, ground, y, verdict.v, scales, verdict.factor, lag)
+
+    p = attempt.tuned.parameters
+    if not lag and abs(p.lag) > max(_SMALL_LAG * anchor.habits.lag, _SMALL_LAG_SHARE * p.memory):
+        attempt = replace(attempt, lag=p.lag)
+    used_speed = None
+    if plane and part.v is None and "speed" in track.rows and plan.gamma != 0 and plan.order != 1:
+        attempt = _with_speed(attempt)
+        used_speed = attempt.v is not None
+    attempt, fallback = _kept_to_the_fixes(attempt)
+
+    p, error = attempt.tuned.parameters, attempt.position_error / stretch
+    found = verdict._replace(v=None, lag=p.lag)
+    return attempt.spline, attempt.tuned, Reception(anchor, error, found, int(track.stale.sum()), used_speed, fallback)
+
+
+def _with_speed(attempt: _Attempt) -> _Attempt:
+    """Give a speed without a course the direction of a fit to the positions, if that adds to the fit."""
+    track, first = attempt.track, attempt.spline
+    speed = np.where(track.stale, np.nan, track.rows["speed"].to_numpy() * track.distortion)
+    made = velocities.from_speed(
+        speed, first.mean(track.t, 1), first.std(track.t, 1), attempt.anchor.habits.speed_error
     )
-    return spline, tuned, reception
+    if made is None:
+        return attempt
+    given = attempt.given._replace(least_v_variance=1.0)  # the scales that were made are whole errors
+    return replace(attempt, v=made[0], scales=(attempt.scales[0], made[1]), given=given)
+
+
+def _kept_to_the_fixes(attempt: _Attempt) -> tuple[_Attempt, Fallback | None]:
+    """The last guard: give up the velocities, and then the heavy tails, while the path strays."""
+    fallback = None
+    if attempt.v is not None and attempt.strays:
+        attempt, fallback = replace(attempt, v=None, lag=0.0), Fallback.VELOCITIES
+    if attempt.strays:
+        attempt, fallback = replace(attempt, dof=None), Fallback.OUTLIERS
+    return attempt, fallback
 
 
 def as_keywords(tuned: Tuned) -> tuple[Array, Array | None, dict[str, Any]]:
@@ -135,21 +187,3 @@ def _on_uneven_ground(data: Observations, given: Given, speed: Array) -> tuple[O
     least = _SLOPE_CHANGE * np.concatenate([speed[:1], np.maximum(speed[1:], speed[:-1]), speed[-1:]]) ** 3
     level = float(np.exp(np.log(least).mean()))
     return replace(data, roughness=least / level), given._replace(least_beta=level)
-
-
-def _position_error(tuned: Tuned) -> float:
-    return float(np.linalg.norm([sd for sd, _ in tuned.parameters.drifts(0, tuned.solver.data.noise[0])]))
-
-
-def _strays(track: Track, y: Array, spline: Spline, tuned: Tuned) -> bool:
-    """Whether the path keeps to one side of the fixes, by more than the model allows, over a long stretch."""
-    order = np.argsort(track.seconds, kind="stable")
-    miss = ((y - spline.mean(track.t)) / track.distortion[:, None] * np.median(track.distortion))[order]
-    miss, allowed = (
-        miss[~np.isnan(miss).any(axis=1)],
-        _TOO_FAR * np.hypot(_position_error(tuned), np.sqrt(spline.sigma2)),
-    )
-    window = int(max(_LONG_ROWS, min(_LONG_SECONDS / max(np.median(np.diff(track.seconds[order])), 1e-3), len(miss))))
-    if np.count_nonzero(np.abs(miss) > allowed) < min(window, len(miss)) / 2 or not len(miss):
-        return False
-    return any(np.abs(median_filter(axis, min(window, len(axis)), mode="mirror")).max() > allowed for axis in miss.T)

@@ -4,31 +4,35 @@ import numpy as np
 
 from bayes_vspline.support.inputs import Array
 
-_SHOULD_HAVE_MOVED = 1.0  # metres, by the row's own velocity
+_SHOULD_HAVE_MOVED = 1.0  # metres, by the row's own speed
+_UNDER_WAY = 1.0  # m/s; a moored ship repeats a fix with a smaller speed, and goes nowhere
 _HABIT = 0.25  # the share of stale rows that shows a logger writing faster than its receiver
 
 
 def repeated(t: Array, points: Array, speed: Array) -> Array:
-    """Which rows repeat the fix before, though the vehicle is moving. At a stop a repeat does say "still here".
+    """Which rows repeat the fix before only because no new one had come.
 
-    A row with a speed is judged by that. Otherwise a run is stale if the jump that ends it makes up for the wait.
+    A repeat is stale if the vehicle was moving. At a stop it does say "still here", unless this logger
+    always repeats a fix for that long.
     """
     rows = np.argsort(t, kind="stable")
     rows, stale = rows[~np.isnan(points[rows])], np.zeros(len(t), bool)
-    fresh = np.append(True, points[rows][1:] != points[rows][:-1])[: len(rows)]
+    t, points, speed = t[rows], points[rows], speed[rows]
+    fresh = np.append(True, points[1:] != points[:-1])[: len(rows)]
     if fresh.all() or fresh.sum() < 3:
         return stale
-    run, starts = np.cumsum(fresh) - 1, t[rows[fresh]]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        pace = np.abs(np.diff(points[rows[fresh]])) / np.diff(starts)  # from each run to the next
-    beside = np.fmax(np.append(pace[1:], np.nan), np.append(np.nan, pace[:-1]))
-    keeps_pace = np.append(
-        pace > beside / 2, pace[-1] > beside[-1] / 2 and t[rows[-1]] - starts[-1] < np.diff(starts)[-1]
-    )
-    waited = np.append(np.diff(starts), t[rows[-1]] - starts[-1])[run]
-    by_speed = speed[rows] * waited > _SHOULD_HAVE_MOVED
-    # A moored ship repeats a fix with a small speed; then the next fix is not where that speed would put it.
-    stale[rows] = ~fresh & keeps_pace[run] & (by_speed | np.isnan(speed[rows])) | ~fresh & (speed[rows] > 1) & by_speed
-    if stale[rows].mean() > _HABIT:  # then its waits of the usual length are repeats at a stop too
-        stale[rows] |= ~fresh & (waited <= np.median(waited[stale[rows]]))
+    run, waits = np.cumsum(fresh) - 1, np.diff(t[fresh], append=t[-1])
+    caught_up, waited = _made_up_for(points[fresh], waits)[run], waits[run]
+    by_speed = (speed * waited > _SHOULD_HAVE_MOVED) & (caught_up | (speed > _UNDER_WAY))
+    moving = ~fresh & np.where(np.isnan(speed), caught_up, by_speed)
+    usual_wait = np.median(waited[moving]) if moving.mean() > _HABIT else -np.inf
+    stale[rows] = moving | (~fresh & (waited <= usual_wait))
     return stale
+
+
+def _made_up_for(points: Array, waits: Array) -> Array:
+    """Whether the jump that ends each wait keeps the pace of those beside it. The last is judged by the one before."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pace = np.abs(np.diff(points)) / waits[:-1]
+    keeps_pace = pace > np.fmax(np.append(pace[1:], np.nan), np.append(np.nan, pace[:-1])) / 2
+    return np.append(keeps_pace, keeps_pace[-1] and waits[-1] < waits[-2])

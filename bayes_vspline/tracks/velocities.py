@@ -31,49 +31,60 @@ class Verdict(NamedTuple):
     factor: float = 1.0  # which the model applies
     turn: float = 0.0  # in degrees clockwise; already taken off
     bias: float = 0.0  # its length; already taken off
+    lag: float = 0.0  # which the model applies; zero unless it is beyond doubt
     set_aside: int = 0  # rows
 
 
+class _Moves(NamedTuple):
+    """Stretches over which the fixes clearly travel."""
+
+    moved: Array  # by the positions
+    told: Array  # by the integrated velocities
+    durations: Array
+    worth: float  # in moves that do not overlap
+
+
 def judge(t: Array, y: Array, v: Array | None, anchor: float, plane: bool) -> Verdict:
-    """Find a steady factor, bias and, in the ``plane``, turn; and set aside what contradicts the fixes."""
+    """Find a steady factor, bias, lag and, in the ``plane``, turn; and set aside what contradicts the fixes."""
     if v is None:
         return Verdict(None)
     order = np.argsort(t, kind="stable")
-    rows, has_v = order[~np.isnan(y + v).any(axis=1)[order]], ~np.isnan(v).all(axis=1)
-    stuck = rows[_stuck_at_zero(t[rows], y[rows], v[rows], anchor)]
-    if len(stuck) and not np.nan_to_num(v).any():
-        return Verdict(None, set_aside=int(has_v.sum()))
-    v, rows = v.copy(), rows[~np.isin(rows, stuck)]
-    v[stuck] = np.nan
-    if (moves := _moves(t[rows], y[rows], v[rows], anchor)) is None:
-        return Verdict(v, set_aside=len(stuck))
+    rows, all_aside = order[~np.isnan(y + v).any(axis=1)[order]], int((~np.isnan(v).all(axis=1)).sum())
+    stuck = _stuck_at_zero(t[rows], y[rows], v[rows], anchor)
+    if stuck.any() and not np.nan_to_num(v).any():
+        return Verdict(None, set_aside=all_aside)
+    v = v.copy()
+    v[rows[stuck]], rows = np.nan, rows[~stuck]
+    t, y = t[rows], y[rows]
+    verdict = Verdict(v) if (moves := _moves(t, y, v[rows], anchor)) is None else _corrected(v, moves, plane)
+    if verdict.v is None:
+        return verdict._replace(set_aside=all_aside)
+    return verdict._replace(lag=_clear_lag(t, y, verdict.v[rows] / verdict.factor), set_aside=int(stuck.sum()))
 
+
+def _corrected(v: Array, moves: _Moves, plane: bool) -> Verdict:
+    """Regress the moves that the velocities tell on those of the fixes. In the plane the gain is complex."""
     moved, told, durations, count = moves
     if plane:
         moved, told = as_complex(moved)[:, None], as_complex(told)[:, None]
-    gain, miss = _robust_fit(moved.reshape(-1, 1), told.ravel())
+    (gain,), miss = _robust_fit(moved.reshape(-1, 1), told.ravel())
     drifts = np.kron(durations[:, None], np.eye(moved.shape[1]))
     with_bias, miss_with_bias = _robust_fit(np.hstack([moved.reshape(-1, 1), drifts]), told.ravel())
     if count >= 2 * _FEWEST_MOVES and miss_with_bias < _BIAS_EXPLAINS * miss:
-        gain, miss, bias = with_bias, miss_with_bias, with_bias[1:]
+        gain, bias, miss = with_bias[0], with_bias[1:], miss_with_bias
     else:
         bias = np.zeros(moved.shape[1])
-    relative = miss / max(abs(gain[0]) * np.median(np.linalg.norm(moved, axis=1)), 1e-300)
-    if relative > _CONTRADICTION or not (plane or gain[0] > 0):
-        return Verdict(None, set_aside=int(has_v.sum()))
+    relative = miss / max(abs(gain) * np.median(np.linalg.norm(moved, axis=1)), 1e-300)
+    if relative > _CONTRADICTION or not (plane or gain > 0):
+        return Verdict(None)
     least = max(4 * relative / np.sqrt(count), _LEAST_CORRECTION)  # about three standard errors
-    size, angle = (each * (abs(each) > least) for each in (np.log(abs(gain[0])), np.angle(gain[0])))
+    size, angle = (each * (abs(each) > least) for each in (np.log(abs(gain)), np.angle(gain)))
     v = as_pairs((as_complex(v) - bias[0]) * np.exp(-1j * angle)) if plane else v - bias
-    return Verdict(v, float(np.exp(size)), -float(np.degrees(angle)), float(np.linalg.norm(bias)), len(stuck))
+    return Verdict(v, float(np.exp(size)), -float(np.degrees(angle)), float(np.linalg.norm(bias)))
 
 
-def clear_lag(t: Array, y: Array, v: Array) -> float:
-    """The velocities' lag if it is beyond doubt, or else zero.
-
-    Over a short span, late velocities miss the move by their lag times their change. That holds for any path.
-    """
-    order = np.argsort(t, kind="stable")
-    t, y, v = (each[order[~np.isnan(y + v).any(axis=1)[order]]] for each in (t, y, v))
+def _clear_lag(t: Array, y: Array, v: Array) -> float:
+    """Over a short span, late velocities miss the move by their lag times their change. That holds for any path."""
     if len(t) < _FEWEST_FOR_LAG or not (step := np.median(np.diff(t))):
         return 0.0
     reach = int(np.clip(_LAG_SECONDS / step, 1, len(t) // _FEWEST_FOR_LAG))
@@ -87,7 +98,7 @@ def clear_lag(t: Array, y: Array, v: Array) -> float:
     (lag,), typical = _robust_fit(change[:, None], miss)
     left = miss - lag * change
     weights = 1 / (left**2 + typical**2 + 1e-20)
-    slope = change**2 @ (weights - 2 * (weights * left) ** 2)
+    slope = change**2 @ (weights - 2 * (weights * left) ** 2)  # the sandwich's bread
     return float(lag) if abs(lag) * slope > _SURE * np.linalg.norm(change * weights * left) else 0.0
 
 
@@ -102,8 +113,8 @@ def _robust_fit(design: Array, target: Array) -> tuple[Array, float]:
     return coefficients, float(np.median(miss))
 
 
-def _moves(t: Array, y: Array, v: Array, anchor: float) -> tuple[Array, Array, Array, float] | None:
-    """Clear moves by the positions and by the velocities, their durations, and their worth in independent ones."""
+def _moves(t: Array, y: Array, v: Array, anchor: float) -> _Moves | None:
+    """None if there are too few to judge by."""
     if len(t) <= _FEWEST_MOVES:
         return None
     travel, gaps = cumulative_trapezoid(v, t, axis=0, initial=0), np.append(0, np.cumsum(np.diff(t) > _LONGEST_GAP))
@@ -115,7 +126,7 @@ def _moves(t: Array, y: Array, v: Array, anchor: float) -> tuple[Array, Array, A
     if len(t) > 2 * _TRAVEL_ROWS[0]:
         clear &= _travelling(t, y, _CLEAR_MOVE * anchor)[starts + reach // 2]
     count = min(clear.sum(), clear.mean() * len(t) / reach)
-    return (moved[clear], told[clear], durations[clear], count) if count >= _FEWEST_MOVES else None
+    return _Moves(moved[clear], told[clear], durations[clear], count) if count >= _FEWEST_MOVES else None
 
 
 def _travelling(t: Array, y: Array, least: float, speed: float = 0.0) -> Array:

@@ -49,9 +49,9 @@ def test_every_receiver_is_no_worse_than_raw_and_covered(kind):
     cases = [receiver(kind, seed, seconds=600) for seed in range(4)]
     ours, raw = (pd.DataFrame([accuracy(smooth(a), b) for a, b in cases]) for smooth in (bv.fit_tracks, bv.read_tracks))
     assert (ours["position"] < np.maximum(1.1 * raw["position"], raw["position"] + 0.2)).all()
-    assert (ours["velocity"] < 1.1 * raw["velocity"]).all()
-    assert ours["velocity"].mean() < raw["velocity"].mean()
+    assert (ours["velocity"] < raw["velocity"]).all()
     assert ours["coverage"].mean() > 0.88
+    assert ours["velocity coverage"].mean() > 0.8
 
 
 @pytest.mark.parametrize("fault", FAULTS)
@@ -83,7 +83,6 @@ def test_the_last_guard_gives_up_the_velocities(monkeypatch):
 
 @pytest.mark.parametrize("with_v", [True, False])
 def test_a_repeated_fix_is_no_new_evidence(with_v):
-    widths = []
     for seed in range(3, 9):
         fixes = receiver("open sky", seed, seconds=300)[0]
         once = (fixes if with_v else spoilt(fixes, "no velocity")).iloc[::3]
@@ -91,8 +90,7 @@ def test_a_repeated_fix_is_no_new_evidence(with_v):
         result, expected = bv.fit_tracks(thrice), bv.fit_tracks(once)
         assert "no new evidence" in said(result)
         assert accuracy(result.loc[once.index], expected)["position"] < expected["east_sd"].median()
-        widths.append(result["east_sd"].median() / expected["east_sd"].median())
-    assert np.mean(widths) > 0.9
+        assert result["east_sd"].median() > 0.9 * expected["east_sd"].median()
 
 
 @pytest.mark.parametrize("stay_first", [True, False])

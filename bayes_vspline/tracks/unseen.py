@@ -1,0 +1,66 @@
+"""The errors that the likelihood cannot see, whose sizes therefore follow from the anchor and from those that it can.
+
+The data show only the position error less the integral of the velocity error. A slow drift passes for the path,
+and so does whatever a receiver's own filter has put into both channels.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.tracks.receivers import SLOW_TIME, VELOCITY_TIME, Anchor
+
+# Of the anchor: both drifts together, and the least that is left to each.
+_DRIFTS, _LEAST_SLOW, _LEAST_FAST = 0.82, 0.5, 1 / 3
+_SLOW_PER_SEEN = 0.5  # where the errors that show exceed the anchor, those that do not are at least this share of them
+# A disagreement that is laid on the velocities may as well be the fixes': this share of it, up to so many anchors.
+_SLOW_PER_DISAGREEMENT, _MOST_DISAGREEMENT = 0.4, 2.0
+_DRIFT_PER_WHITE = 0.5  # the least drift of the velocities, which hides behind that of the positions
+_GOOD_VELOCITY = 0.2  # of the usual speed error: the drift of the best velocities
+_MOST_SLOWER = 3.0
+
+
+def with_first_guess(data: Observations, anchor: Anchor) -> Observations:
+    """Before anything is seen, the whole anchor is a slow drift."""
+    return _with_slow_drift(data, _DRIFTS * anchor.size, SLOW_TIME)
+
+
+def with_slow_drift(data: Observations, p: Parameters, seen: float, anchor: Anchor) -> Observations:
+    """Give the slow drift what the position errors that are ``seen`` leave of the anchor."""
+    v_drift = data.has_velocity * p.v_drift
+    disagreement = _SLOW_PER_DISAGREEMENT * v_drift * min(p.v_drift_time, VELOCITY_TIME)
+    size = max(
+        np.sqrt(max((_DRIFTS * anchor.size) ** 2 - seen**2, 0)),
+        _LEAST_SLOW * anchor.size,
+        _SLOW_PER_SEEN * seen,
+        min(disagreement, _MOST_DISAGREEMENT * anchor.size),
+    )
+    # The poorer the velocities, the less of a lasting disagreement is laid on the fixes.
+    slower = np.clip(v_drift / (_GOOD_VELOCITY * anchor.habits.speed_error), 1, _MOST_SLOWER)
+    return _with_slow_drift(data, size, slower * SLOW_TIME)
+
+
+def with_least_drifts(data: Observations, p: Parameters, anchor: Anchor) -> tuple[Observations, Parameters]:
+    """Raise the fast drifts of a tuned track to the least that any receiver has.
+
+    This comes after tuning, since the likelihood would take from one drift whatever is given to the other.
+    """
+    if data.has_velocity:
+        least = max(_DRIFT_PER_WHITE * np.sqrt(p.variance[1]), _GOOD_VELOCITY * anchor.habits.speed_error)
+        p = p._replace(v_drift=max(p.v_drift, least))
+    assert data.drift_rates is not None
+    rates = data.drift_rates.copy()
+    if (fast := _LEAST_FAST * anchor.size) > p.y_drift:
+        slow, timescale = data.noise[0].drifts[1]
+        slow = np.sqrt(max(slow**2 + p.y_drift**2 - fast**2, (_LEAST_SLOW * anchor.size) ** 2))
+        rates[:, 0] = np.maximum(rates[:, 0] * (p.y_drift / fast) ** 2, 1)
+        data, p = _with_slow_drift(data, slow, timescale), p._replace(y_drift=fast)
+    # The rate before the first row counts as having lasted for ever, which a few unsettled first fixes have not.
+    rates[0, 0] = rates[1:][data.t <= data.t[0] + p.y_drift_time / 2, 0].mean()
+    return replace(data, drift_rates=rates), p
+
+
+def _with_slow_drift(data: Observations, size: float, timescale: float) -> Observations:
+    return replace(data, noise=(replace(data.noise[0], drift=[(1.0, 1.0), (size, timescale)]), data.noise[1]))
