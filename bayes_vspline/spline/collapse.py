@@ -18,6 +18,7 @@ _ROWS, _ROWS_DENSE = 2000, 150  # of the excerpt on which the other prior is tri
 _DECISIVE = 3.0  # in log-likelihood; data from the model reach it less than once in a hundred
 _CLEARLY_MORE = 1.3  # a smaller error in the variance hardly changes the coverage
 _ONE_SD = 0.5  # in log-likelihood
+_FINDABLE = 0.1  # of the velocity's change over a step
 
 SMOOTHER = (
     "The likelihood takes the velocities' noise for roughness, so their variance is held at what a smoother prior "
@@ -65,9 +66,14 @@ def holding(problem: Problem, p: Parameters, variance: float) -> tuple[Problem, 
     return replace(problem, space=replace(space, names=tuple(names), fixed=p, holds_v=True)), p
 
 
-def uncollapsed(problem: Problem, p: Parameters) -> Parameters:
-    """A start from which a descent can find the velocities' noise. From none at all it has no slope."""
-    return p._replace(gamma=p.sigma2 / max(p.variance[1], step_variance(problem, p) / 10))
+def findable(problem: Problem, p: Parameters) -> float:
+    """A velocity variance from which a descent can find the true one. From none at all it has no slope."""
+    return _FINDABLE * step_variance(problem, p)
+
+
+def at_least(p: Parameters, variance: float) -> Parameters:
+    """Raise the velocity variance to that."""
+    return p._replace(gamma=p.sigma2 / variance) if variance > p.variance[1] else p
 
 
 def _by_a_richer_prior(problem: Problem, p: Parameters) -> tuple[float, float]:
@@ -78,7 +84,7 @@ def _by_a_richer_prior(problem: Problem, p: Parameters) -> tuple[float, float]:
     best = richer.solve()
     gain = (problem.solver.evidence(p).deviance - richer.solver.evidence(best).deviance) / 2
     if np.ptp(data.roughness) == 0:
-        learnt = learning.with_stiffness(richer, uncollapsed(richer, best))
+        learnt = learning.with_stiffness(richer, at_least(best, findable(richer, best)))
         best, gain = learnt.parameters if learnt.gain else best, gain + learnt.gain
     return best.variance[1], gain
 

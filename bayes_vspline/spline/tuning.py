@@ -138,7 +138,7 @@ def _by_reml(problem: Problem, heavy_tailed: bool) -> tuple[Problem, Parameters]
     else:
         p = problem.solve()
     if data.learns_weights:
-        start = collapse.uncollapsed(problem, p) if "gamma" in problem.space.names else p
+        start = collapse.at_least(p, collapse.findable(problem, p)) if "gamma" in problem.space.names else p
         if (learnt := learning.with_stiffness(problem, start)).gain:
             problem, p, _ = learnt
     return _without_idle_memory(problem, p) if "memory" in problem.space.names else (problem, p)

@@ -15,7 +15,7 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure, scatter
 from bayes_vspline.solvers import fastest
-from bayes_vspline.spline import repeats, robust
+from bayes_vspline.spline import collapse, repeats, robust
 from bayes_vspline.spline.problem import Problem
 from bayes_vspline.spline.space import Coordinate, Space
 from bayes_vspline.spline.tuning import Tuned
@@ -59,9 +59,12 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
     problem = Problem(fastest(part), space)
     p = problem.refine(_start(space, anchor), steps=10, enough=1.0)
 
+    # Until the stiffness is learnt, the likelihood takes the velocities' noise for roughness.
+    at_first = min(collapse.findable(problem, p), anchor.habits.speed_error**2) * ("v_variance" in space.names)
     least = _least_variances(anchor, given)
     learner = variation.Learner(problem.solver, least)
     for done in range(variation.ROUNDS):
+        p = collapse.at_least(p, at_first) if done < variation.ROUNDS / 2 else p
         p = learner.step(p, done, movable=space.names)
         problem = problem.on(unseen.with_slow_drift(learner.solver.data, p, learner.seen_error(p), anchor))
         learner.solver, p = problem.solver, problem.refine(p, steps=1)
