@@ -13,12 +13,13 @@ from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.tracks.receivers import SLOW_TIME, VELOCITY_TIME, Anchor
 
 # Of the anchor: both drifts together, and the least that is left to each.
-_DRIFTS, _LEAST_SLOW, _LEAST_FAST = 0.82, 0.5, 1 / 3
+_DRIFTS, _LEAST_SLOW, _LEAST_FAST = 0.82, 0.5, 0.35
 _SLOW_PER_SEEN = 0.5  # where the errors that show exceed the anchor, those that do not are at least this share of them
 # A disagreement that is laid on the velocities may as well be the fixes': this share of it, up to so many anchors.
 _SLOW_PER_DISAGREEMENT, _MOST_DISAGREEMENT = 0.4, 2.0
 _DRIFT_PER_WHITE = 0.5  # the least drift of the velocities, which hides behind that of the positions
-_GOOD_VELOCITY = 0.2  # of the usual speed error: the drift of the best velocities
+# Of the usual speed error: the drift that the best velocities show, and the least that any are taken to have.
+_GOOD_VELOCITY, _LEAST_V_DRIFT = 0.2, 0.3
 _MOST_SLOWER = 3.0
 
 
@@ -47,11 +48,12 @@ def with_least_drifts(data: Observations, p: Parameters, anchor: Anchor) -> tupl
 
     This comes after tuning, since the likelihood would take from one drift whatever is given to the other.
     """
-    if data.has_velocity:
-        least = max(_DRIFT_PER_WHITE * np.sqrt(p.variance[1]), _GOOD_VELOCITY * anchor.habits.speed_error)
-        p = p._replace(v_drift=max(p.v_drift, least))
     assert data.drift_rates is not None
     rates = data.drift_rates.copy()
+    if data.has_velocity:
+        everywhere = _LEAST_V_DRIFT * anchor.habits.speed_error
+        p = p._replace(v_drift=max(p.v_drift, _DRIFT_PER_WHITE * np.sqrt(p.variance[1]), everywhere))
+        rates[:, 1] = np.maximum(rates[:, 1], (everywhere / p.v_drift) ** 2)
     if (fast := _LEAST_FAST * anchor.size) > p.y_drift:
         slow, timescale = data.noise[0].drifts[1]
         slow = np.sqrt(max(slow**2 + p.y_drift**2 - fast**2, (_LEAST_SLOW * anchor.size) ** 2))
