@@ -6,28 +6,18 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_vspline.files.source import MAX_CELLS
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.support.errors import InputError
 
 Json = Any
 Record = dict[str, Json]
 # OpenSky's REST interface gives each state vector as a list.
-_STATE_VECTOR = [
-    "icao24",
-    "callsign",
-    "origin_country",
-    "time_position",
-    "last_contact",
-    "longitude",
-    "latitude",
-    "baro_altitude",
-    "on_ground",
-    "velocity",
-    "true_track",
-    "vertical_rate",
-    "sensors",
-    "geo_altitude",
-]
+_STATE_VECTOR = (
+    "icao24 callsign origin_country time_position last_contact longitude latitude baro_altitude on_ground velocity "
+    "true_track vertical_rate sensors geo_altitude"
+)
+_LONGEST_NAME = 1000  # characters, with the names above it
 _TIMES_OF_A_LINE = ("coordTimes", "times", "timestamps", "time")
 
 
@@ -39,14 +29,14 @@ def read_json(text: str, summary: Summary) -> pd.DataFrame:
         found = [
             record for each in documents for record in (_features(each, summary) if geographic else _records(each))
         ]
-        frame = pd.json_normalize(found)
+        frame = _table(found)
     except json.JSONDecodeError as error:
         raise InputError(f"the file is truncated or is not well-formed JSON: {error}") from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
+    except InputError:
+        raise
     except (TypeError, LookupError, AttributeError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"the JSON is neither a list of records nor GeoJSON: {error}") from None
     if len(frame) < 1 or not len(frame.columns):
         raise InputError("the JSON holds no records; it must be a list of objects, or GeoJSON points or timed lines")
@@ -54,6 +44,28 @@ def read_json(text: str, summary: Summary) -> pd.DataFrame:
     for name in frame.columns[frame.dtypes.map(pd.api.types.is_object_dtype)]:
         frame[name] = frame[name].map(str, na_action="ignore")
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="record"))
+
+
+def _table(records: list[Record]) -> pd.DataFrame:
+    """Records that share no names would make a table far larger than their file."""
+    rows = [dict(_flattened(record)) for record in records]
+    _require_few_cells(len(rows), len({name for row in rows for name in row}))
+    return pd.DataFrame(rows)
+
+
+def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Json]]:
+    if len(prefix) > _LONGEST_NAME:
+        raise RecursionError
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + str(name), value
+
+
+def _require_few_cells(rows: int, columns: int) -> None:
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"the JSON has {columns:,} names in {rows:,} records, above the limit of {MAX_CELLS:,} cells")
 
 
 def _documents(text: str) -> Iterator[Json]:
@@ -70,12 +82,14 @@ def _records(document: Json) -> list[Record]:
             raise TypeError("its rows have no names")
         return document
     if "states" in document and "time" in document:
-        return [dict(zip(_STATE_VECTOR, each, strict=False)) for each in document["states"] or []]
+        return [dict(zip(_STATE_VECTOR.split(), each, strict=False)) for each in document["states"] or []]
     if "columns" in document and "data" in document:
         return [dict(zip(document["columns"], row, strict=True)) for row in document["data"]]
     if len(lists := list(_lists(document))) and "class" not in document:  # gpsd's lines have lists of satellites
         return max(lists, key=len)
     if len(document) > 1 and all(isinstance(each, list | dict) for each in document.values()):
+        keys = {key for each in document.values() if isinstance(each, dict) for key in each}
+        _require_few_cells(len(keys), len(document))
         return pd.DataFrame(document).to_dict("records")
     return [document]
 

@@ -4,11 +4,11 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from bayes_vspline.files.source import MAX_BYTES
+from bayes_vspline.files import source
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.support.errors import InputError
 
-_BATCH = 1024  # rows; with cells of the longest line allowed, a batch is as large as a file may be
+_BATCH = 4096  # rows
 
 
 def read_parquet(raw: bytes, summary: Summary) -> pd.DataFrame:
@@ -28,14 +28,13 @@ def read_parquet(raw: bytes, summary: Summary) -> pd.DataFrame:
 
 def _within_the_limit(file: parquet.ParquetFile) -> pa.Table:
     """Its footer tells most of a file's size. Text that is stored once and repeated shows only as it is read."""
-    too_large = InputError(f"the file is larger than the limit of {MAX_BYTES // 2**20:,} MiB after decompression")
-    about = file.metadata
-    stored = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    if max(stored, 8 * about.num_rows * about.num_columns) > MAX_BYTES:
-        raise too_large
+    groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+    chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
+    source.require_small(sum(max(each.total_uncompressed_size, 8 * each.num_values) for each in chunks))
+    # No cell is larger than its chunk, so a batch of this many cannot be far beyond the limit.
+    longest = max((each.total_uncompressed_size for each in chunks if each.physical_type == "BYTE_ARRAY"), default=1)
     batches, size = [], 0
-    for batch in file.iter_batches(_BATCH):
-        if (size := size + batch.nbytes) > MAX_BYTES:
-            raise too_large
+    for batch in file.iter_batches(min(_BATCH, source.MAX_BYTES // max(longest, 1))):
+        source.require_small(size := size + batch.nbytes)
         batches.append(batch)
     return pa.Table.from_batches(batches, file.schema_arrow)

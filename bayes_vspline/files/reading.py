@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayes_vspline.files import cells, conventions, source, stamps, tables, times, validity, vehicles
 from bayes_vspline.files.clocks import read_times
@@ -27,10 +28,11 @@ def read_table(path: AnyPath | pd.DataFrame, **options: Any) -> pd.DataFrame:
     if isinstance(path, pd.DataFrame):
         return _read_frame(path, options, summary)
     try:
-        frame, producer, chosen = _read_file(path, ReadOptions(**options), summary)
-        return _standardise(frame, producer, chosen, summary).reset_index(drop=True)
+        table = _standardise(*_read_file(path, ReadOptions(**options), summary), summary).reset_index(drop=True)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    pa.default_memory_pool().release_unused()  # Arrow would keep several times the table's size from the fit
+    return table
 
 
 def _read_frame(given: pd.DataFrame, options: dict[str, Any], summary: Summary) -> pd.DataFrame:
@@ -57,11 +59,8 @@ def _read_file(
     if kind in ("table", "nmea"):
         source.require_short_lines(raw)
     if kind == "table":
-        frame, producer, options = read_tagged(raw, options, summary) or (
-            tables.read_text(raw, options, summary),
-            None,
-            options,
-        )
+        tagged = read_tagged(raw, options, summary)
+        frame, producer, options = tagged or (tables.read_text(raw, options, summary), None, options)
         return frame.rename_axis("line"), producer, options
     if kind == "xlsx":
         return tables.read_workbook(raw, options, summary).rename_axis("row"), None, options

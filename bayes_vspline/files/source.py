@@ -14,6 +14,7 @@ from bayes_vspline.support.errors import InputError
 
 MAX_BYTES = 2**30
 MAX_LINE = 2**20
+MAX_CELLS = 100_000_000
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,19 +25,22 @@ _MARKS = {
 SAMPLE = 2**16
 
 
+def require_small(size: int) -> None:
+    """Refuse a file that holds more than the limit, in bytes."""
+    if size > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_BYTES // 2**20:,} MiB after decompression")
+
+
 def read_bytes(path: AnyPath) -> bytes:
     """The contents of a file, which may be gzipped."""
-    too_large = InputError(f"the file is larger than the limit of {MAX_BYTES // 2**20:,} MiB after decompression")
     parts, size = [], 0
     try:
-        if (stored := Path(path).stat().st_size) > MAX_BYTES:
-            raise too_large
+        require_small(stored := Path(path).stat().st_size)
         with open(path, "rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
             while part := stream.read(max(stored + 1, 2**24)):
                 parts.append(part)
-                if (size := size + len(part)) > MAX_BYTES:
-                    raise too_large
+                require_small(size := size + len(part))
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"the gzip file is truncated or damaged: {error}") from None
     except OSError as error:

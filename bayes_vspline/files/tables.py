@@ -16,14 +16,13 @@ import pyarrow.csv
 
 from bayes_vspline.files.names import ID_NAMES, KNOWN, stems
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.source import MAX_BYTES, MAX_LINE
+from bayes_vspline.files.source import MAX_CELLS, MAX_LINE, require_small
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.units import is_unit, squash
 from bayes_vspline.support.errors import InputError
 
 Row = list[str]
 _SAMPLE_LINES = 300
-_MAX_CELLS = 100_000_000
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _COMMENTS = ("#", "//", "%")
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?"
@@ -68,8 +67,7 @@ def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> pd.Data
     import openpyxl
 
     try:
-        if sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > MAX_BYTES:
-            raise InputError(f"the workbook is larger than the limit of {MAX_BYTES // 2**20:,} MiB after decompression")
+        require_small(sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist()))
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             if options.sheet is not None and options.sheet not in book.sheetnames:
@@ -91,8 +89,8 @@ def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> pd.Data
 def _cells(rows: Iterable[tuple[object, ...]]) -> Iterator[Row]:
     total = 0
     for row in rows:
-        if (total := total + len(row) + 10) > _MAX_CELLS:
-            raise InputError(f"the sheet has more than the limit of {_MAX_CELLS:,} cells")
+        if (total := total + len(row) + 10) > MAX_CELLS:
+            raise InputError(f"the sheet has more than the limit of {MAX_CELLS:,} cells")
         yield ["" if cell is None else str(cell).strip() for cell in row]
 
 

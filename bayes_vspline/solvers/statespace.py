@@ -22,6 +22,7 @@ from bayes_vspline.support.inputs import Array
 
 _NO_TAPE, _NO_TIMES = np.zeros((0, 2)), np.zeros(0)
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large
+_MOST_ROWS_SMOOTHED_TOGETHER = 50_000
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
 
 
@@ -226,7 +227,7 @@ def _smoothings(
 ) -> list[tuple[slice, Callable[..., None]]]:
     """Groups of axes that share the lanes, each with a function that smooths them into its arguments."""
     structure, numbers = _numbers(data, p, own)
-    width = 1 if data.axes % 2 else 2
+    width = 1 if data.axes % 2 or _one_tape_at_a_time(data) else 2
 
     def run(axes: slice, *out: Array) -> None:
         columns = data.gaps, data.values[axes], data.precision[axes], data.steps[axes], data.rates
@@ -238,9 +239,15 @@ def _smoothings(
     ]
 
 
+def _one_tape_at_a_time(data: Observations) -> bool:
+    """With errors in the state, an axis's tape is the largest thing that a long fit holds."""
+    return len(data.t) > _MOST_ROWS_SMOOTHED_TOGETHER and data.state.size > MAX_SIZE
+
+
 def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
     out = Smoothed(*np.empty((3, data.axes, len(data.t), data.derivatives)))
-    share(lambda job: job[1](*(each[job[0]] for each in out)), _smoothings(kernels.path, data, p, own), len(data.t))
+    worth_threads = 0 if _one_tape_at_a_time(data) else len(data.t)
+    share(lambda job: job[1](*(each[job[0]] for each in out)), _smoothings(kernels.path, data, p, own), worth_threads)
     np.maximum(out.variance, 0, out=out.variance)
     out.r[:, -1] = 0
     return out

@@ -211,13 +211,14 @@ def test_a_refusals_advice_gives_the_journey(read, columns, message, options):
         (b"ULog\x01\x12\x35\x01" + bytes(20), "ULog.*ulog2csv"),
         (archive("doc.kml"), "KMZ"),
         (archive("Location.csv"), "zip archive"),
-        (fit_file()[:-9], "FIT file is truncated"),
+        (fit_file()[:40], "FIT file has no records.*truncated"),
+        (fit_file()[:99] + b"?" + fit_file()[100:], "FIT file is damaged"),
         (TRUE.to_parquet()[:-9], "Parquet file is truncated"),
         (json.dumps(RECORDS)[:-9], "truncated"),
         ("[[1, 2], [3, 4]]", "no names"),
         ("time,lat,lon\n0,1.5,high\n1,2.5,3.5\n", r"'high' is not a finite number$"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_refusal_names_the_cause(read, content, words):
     with pytest.raises(bv.InputError, match=words):
@@ -286,9 +287,11 @@ def test_a_polars_frame():
         pd.testing.assert_frame_equal(bv.fit_tracks(frame), bv.fit_tracks(TRUE))
 
 
-@pytest.mark.parametrize("cells", [np.zeros(200_000), ["x" * 1000] * 5000], ids=["numbers", "repeated text"])
+@pytest.mark.parametrize(
+    "cells", [np.zeros(200_000), ["x" * 1000] * 5000, [np.zeros(200_000)]], ids=["numbers", "repeated text", "a list"]
+)
 def test_a_small_parquet_file_that_unpacks_beyond_the_limit_is_refused(cells, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayes_vspline.files.parquet.MAX_BYTES", 2**20)
+    monkeypatch.setattr("bayes_vspline.files.source.MAX_BYTES", 2**20)
     pd.DataFrame({"time": cells}).to_parquet(path := tmp_path / "in.parquet")
     with pytest.raises(bv.InputError, match="limit of 1 MiB"):
         bv.read_tracks(path)
@@ -298,3 +301,20 @@ def test_json_that_is_nested_without_end_is_refused(tmp_path):
     (path := tmp_path / "in.json").write_text('{"a":' * 100_000 + "1" + "}" * 100_000)
     with pytest.raises(bv.InputError, match="nested too deeply"):
         bv.read_tracks(path)
+
+
+def test_json_records_that_share_no_names_are_refused(read):
+    with pytest.raises(bv.InputError, match="limit of 100,000,000 cells"):
+        read(json.dumps([{f"k{i}": 1} for i in range(20_000)]))
+
+
+@pytest.mark.parametrize(
+    ("content", "rows"),
+    [(fit_file()[:-1], N), (fit_file()[:-9], N - 1), (fit_file()[:4] + bytes(4) + fit_file()[8:-2], N)],
+    ids=["in the checksum", "in a record", "never closed"],
+)
+def test_a_truncated_fit_file_gives_its_rows(read, content, rows):
+    with pytest.warns(UserWarning, match=f"truncated. The {rows} positions"):
+        tidy = read(content)
+    assert list(tidy["time"]) == list(TIME[:rows])
+    assert_allclose(tidy[["lat", "lon"]], TRUE[["lat", "lon"]][:rows], rtol=0, atol=2e-7)
