@@ -1,13 +1,14 @@
 """Cells that hold more than a number: a hemisphere, degrees and minutes, a unit, or both coordinates."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.names import loose_stems, stems
 from bayes_vspline.files.numbers import as_text, complain
-from bayes_vspline.files.units import UNITS, Unit, squash
+from bayes_vspline.files.units import UNITS, Unit, split_unit, squash, words_of
 from bayes_vspline.support.inputs import Array
 
 _NUMBER = r"[-+−]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"
@@ -17,6 +18,7 @@ _PAIRS = (
     "position location coordinates coordinate coords latlon latlng latlong lonlat lnglat geometry geom wkt point gps"
 )
 _ANGLE = r"(?i)^([NSEW])? *([-+−])? *([\d.,]+)(?:[°º:d ]+([\d.,]+)(?:['′’:m ]+([\d.,]+))?)?[°º'′’\"″ ]*([NSEW])?$"
+_SIGN_OF_ANGLE = r"(?i)^[NSEW] *\d|[\d°'\"′″’ ][NSEW]$|\d[°º:d] *\d|^[-+]?\d{1,3} \d\d?[ .]"
 _HEMISPHERES = {"lat": ("n", "s", "north", "south"), "lon": ("e", "w", "east", "west")}
 _LOOKED_AT = 200  # cells
 
@@ -33,25 +35,21 @@ def with_pairs_split(frame: pd.DataFrame) -> tuple[pd.DataFrame, str] | None:
     """Columns lat and lon from one that holds both, and a line on which came first."""
     for name in frame.columns:
         spelled = set(_PAIRS.split()) & {*stems(name), *loose_stems(name, None)}
-        if (
-            spelled
-            and len(head := _head(frame[name]))
-            and head.map(lambda cell: bool(re.match(_PAIR, cell))).mean() > 0.5
-        ):
-            text = as_text(frame[name]).astype(object)
-            parts = text.str.extract(_PAIR)
-            if (bad := (text.notna() & parts[2].isna()).to_numpy()).any():
-                raise complain(frame[name], bad, "is not a latitude and a longitude")
-            if parts[2].str.fullmatch(r"[-+]?\d+").all():  # a decimal comma
-                continue
-            # WKT and GeoJSON's lists have the longitude first; people write the latitude first.
-            geometry = parts[0].notna().any() or ((parts[1] == "[").any() and not squash(name).startswith("lat"))
-            lon_first = geometry or bool(spelled & {"lonlat", "lnglat"}) or parts[2].str.contains("[EW]$").any()
-            split = {"lat": parts[2 + lon_first], "lon": parts[3 - lon_first]}
-            split |= {"height": parts[4]} if parts[4].notna().any() and "height" not in frame else {}
-            return frame.assign(**split), f"Column {name!r} holds " + (
-                "longitude, then latitude" if lon_first else "latitude, then longitude"
-            )
+        if not spelled or not len(head := _head(frame[name])) or head.astype(object).str.match(_PAIR).mean() <= 0.5:
+            continue
+        text = as_text(frame[name]).astype(object)
+        parts = text.str.extract(_PAIR)
+        if (bad := (text.notna() & parts[2].isna()).to_numpy()).any():
+            raise complain(frame[name], bad, "is not a latitude and a longitude")
+        if parts[2].str.fullmatch(r"[-+]?\d+").all():  # a decimal comma
+            continue
+        # WKT and GeoJSON's lists have the longitude first; people write the latitude first.
+        geometry = parts[0].notna().any() or ((parts[1] == "[").any() and not squash(name).startswith("lat"))
+        lon_first = geometry or bool(spelled & {"lonlat", "lnglat"}) or parts[2].str.contains("[EW]$").any()
+        split = {"lat": parts[2 + lon_first], "lon": parts[3 - lon_first]}
+        split |= {"height": parts[4]} if parts[4].notna().any() and "height" not in frame else {}
+        order = "longitude, then latitude" if lon_first else "latitude, then longitude"
+        return frame.assign(**split), f"Column {name!r} holds {order}"
     return None
 
 
@@ -61,14 +59,29 @@ def hemisphere_column(frame: pd.DataFrame, role: str, own: str) -> str | None:
     hints = ("ns", "ew", "lat", "lon", "hemi", "northsouth", "eastwest")
     for name in sorted(names, key=lambda each: abs(names.index(each) - names.index(own) - 0.6)):
         near = abs(names.index(name) - names.index(own)) == 1 or any(hint in squash(name) for hint in hints)
-        if (
-            near
-            and name != own
-            and len(head := _head(frame[name]))
-            and head.str.lower().isin(_HEMISPHERES[role]).mean() > 0.5
-        ):
+        if not near or name == own:
+            continue
+        if len(head := _head(frame[name])) and head.str.lower().isin(_HEMISPHERES[role]).mean() > 0.5:
             return name
     return None
+
+
+def named_sign(name: str, role: str) -> float | None:
+    """−1 for a column such as "Latitude (°S)" or "lon_W"; None if it names no hemisphere, or both."""
+    words = [word.lower() for word in words_of(name)[1:]]
+    return (
+        -1.0
+        if words[-1:] and words[-1] in _HEMISPHERES[role][1::2] and not set(words) & set(_HEMISPHERES[role][::2])
+        else None
+    )
+
+
+def subdivisions(frame: pd.DataFrame, own: str) -> list[str]:
+    """The columns of minutes, and perhaps of seconds, that follow a column of whole degrees."""
+    names, stem = list(frame.columns), split_unit(own, "angle")[0]
+    pairs = zip(names[names.index(own) + 1 :], ("min", "sec"), strict=False)
+    found = takewhile(lambda pair: re.fullmatch(f"({stem})?{pair[1]}(ute|ond)?s?", squash(pair[0])), pairs)
+    return [name for name, _ in found]
 
 
 def signs_of(column: pd.Series, role: str) -> Array:
@@ -81,11 +94,7 @@ def signs_of(column: pd.Series, role: str) -> Array:
 
 def angles(column: pd.Series, role: str) -> Array | None:
     """Degrees from cells with a hemisphere's letter, or with minutes and seconds. None for plain numbers."""
-    if (
-        not _head(column)
-        .str.contains(r"(?i)^[NSEW] *\d|[\d°'\"′″’ ][NSEW]$|\d[°º:d] *\d|^[-+]?\d{1,3} \d\d?[ .]")
-        .any()
-    ):
+    if not _head(column).str.contains(_SIGN_OF_ANGLE).any():
         return None
     text = as_text(column).astype(object)
     parts = text.str.extract(_ANGLE)
@@ -107,13 +116,8 @@ def without_unit(column: pd.Series, dimension: str | None) -> tuple[pd.Series, A
         return column, None, None
     text = as_text(column).astype(object)
     parts = text.str.extract(pattern)
-    sizes = parts[1].map(
-        {
-            name: UNITS[dimension][squash(name)].size
-            for name in parts[1].dropna().unique()
-            if squash(name) in UNITS[dimension]
-        }
-    )
+    units = {name: UNITS[dimension].get(squash(name)) for name in parts[1].dropna().unique()}
+    sizes = parts[1].map({name: unit.size for name, unit in units.items() if unit})
     if (bad := (text.notna() & sizes.isna()).to_numpy()).any():
         raise complain(column, bad, "lacks a known unit, where the other cells have one")
     return parts[0].rename(column.name), sizes.to_numpy(float), UNITS[dimension][squash(head.iloc[0])]

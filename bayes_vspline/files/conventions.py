@@ -7,13 +7,14 @@ from bayes_vspline.files.columns import Columns
 from bayes_vspline.files.names import ROLES
 from bayes_vspline.files.numbers import as_text, complain, to_numbers
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import KNOT, UNITS, Unit, split_unit, squash, unit_named
+from bayes_vspline.files.units import KNOT, UNITS, Unit, squash, unit_named
 from bayes_vspline.support.inputs import Array
 
 Values = dict[str, Array]
 _LABELS = ("time", "date", "utc_offset", "fix_time", "id", "fix")
 _SPREADS = {"accuracy": ("sd_east", "sd_north"), "speed_accuracy": ("sd_v_east", "sd_v_north")}
 _FLAGS = {"0", "1", "0.0", "1.0", "true", "false", "high", "low"}
+_NO_VALUE = {"height": (-9999, -99_999), "course": (-999, -9999, 999, 9999)}  # marks that many producers share
 _SIGNED_COURSE = 409.6  # what is lost by reading AIS's 12-bit course as signed, which hits courses above 204.7°
 
 
@@ -30,10 +31,10 @@ def drop_namesakes(columns: Columns, summary: Summary) -> None:
         summary.say(f"Column {columns.names.pop(role)!r} is not used: {reason}")
 
     guessed, ais = set(columns.names) - set(columns.options.columns), columns.producer.source == "ais"
-    if ais and "course" in guessed and _stem(columns, "course") == "heading":
+    if ais and "course" in guessed and columns.stem("course") == "heading":
         drop("course", "a ship's heading is not its course")
-    if "course" in guessed and _stem(columns, "course") in ("track", "trk") and _is_label(columns):
-        drop("course", "it numbers the tracks; if it is the course, give --column course=NAME")
+    if "course" in guessed and columns.stem("course") in ("track", "trk", "direction") and _is_label(columns):
+        drop("course", "it numbers the tracks or names them; if it is the course, give --column course=NAME")
     if "accuracy" in guessed and set(as_text(columns["accuracy"].head(50)).dropna().str.lower()) <= _FLAGS:
         marks = set(as_text(columns["accuracy"]).dropna().str.lower())
         if marks <= _FLAGS and (ais or marks - {"1", "1.0"}):
@@ -66,6 +67,10 @@ def geographic(columns: Columns, decimal: str, summary: Summary) -> Values:
     lat[wrong | np.isnan(lon)] = np.nan
     lon[np.isnan(lat)] = np.nan
 
+    for role in filter(values.__contains__, _NO_VALUE):
+        unknown = np.isin(values[role], _NO_VALUE[role])
+        summary.count(unknown.sum(), f"{role.capitalize()} marked as unknown")
+        values[role][unknown] = np.nan
     if "speed" in values:
         speed, course = values.pop("speed"), values.pop("course", np.full(len(lat), np.nan))
         if ais:
@@ -109,24 +114,17 @@ def local(columns: Columns, decimal: str, summary: Summary) -> Values:
 
 
 def _read(columns: Columns, decimal: str, summary: Summary) -> Values:
-    values, units, signs = {}, {}, {}
+    values, lettered = {}, []
     for role in measured_roles(columns):
-        column, dimension, sizes = columns[role], columns.dimensions[role], None
-        found = cells.angles(column, role) if role in ("lat", "lon") else None
-        if found is not None:
-            signs[role] = np.sign(found)
+        if role in ("lat", "lon"):
+            values[role], has_letters = _coordinate(columns, role, decimal)
+            lettered.append(has_letters)
         else:
-            column, sizes, own = cells.without_unit(column, dimension)
-            found = to_numbers(column, decimal)
-            if own is not None and sizes is not None:
-                found, columns.cell_units[role] = found * sizes / own.size, own
-        if role in ("lat", "lon") and (letters := cells.hemisphere_column(columns.frame, role, columns.names[role])):
-            columns.names[f"{role} hemisphere"], signs[role] = letters, cells.signs_of(columns.frame[letters], role)
-            found = np.abs(found) * signs[role]
-        found[np.isin(found, columns.producer.unknown.get(role, ()))] = np.nan
-        values[role], units[role] = found, columns.unit(role)
+            values[role] = _numbers(columns, role, decimal)
+        values[role][np.isin(values[role], columns.producer.unknown.get(role, ()))] = np.nan
+    units = {role: columns.unit(role) for role in values}
     units |= _whole_units(columns, values, units)
-    if len(signs) == 2 and not (units["lat"] or units["lon"]) and _are_ddmm(values["lat"], values["lon"]):
+    if lettered == [True, True] and not (units["lat"] or units["lon"]) and _are_ddmm(values["lat"], values["lon"]):
         units["lat"] = units["lon"] = UNITS["angle"]["ddmm"]
 
     said = []
@@ -141,6 +139,32 @@ def _read(columns: Columns, decimal: str, summary: Summary) -> Values:
         said.append(role + f" = {name!r}" * (name != role) + (f" in {unit.name}" if unit else ""))
     summary.say("Columns: " + ", ".join(said))
     return values
+
+
+def _numbers(columns: Columns, role: str, decimal: str) -> Array:
+    """In the unit of the first cell, if the cells name theirs."""
+    column, sizes, own = cells.without_unit(columns[role], columns.dimensions[role])
+    if own is None or sizes is None:
+        return to_numbers(column, decimal)
+    columns.cell_units[role] = own
+    return to_numbers(column, decimal) * sizes / own.size
+
+
+def _coordinate(columns: Columns, role: str, decimal: str) -> tuple[Array, bool]:
+    """A latitude or longitude with its sign, and whether a hemisphere's letter gave that."""
+    frame, name = columns.frame, columns.names[role]
+    spelled_out = cells.angles(columns[role], role)
+    found = _numbers(columns, role, decimal) if spelled_out is None else spelled_out
+    parts = cells.subdivisions(frame, name)
+    for i, part in enumerate([] if parts and np.nan_to_num(found % 1).any() else parts, start=1):
+        columns.names[f"{role} part {i}"] = part
+        found = found + np.copysign(to_numbers(frame[part], decimal), found) / 60**i
+    if letters := cells.hemisphere_column(frame, role, name):
+        columns.names[f"{role} hemisphere"] = letters
+        return np.abs(found) * cells.signs_of(frame[letters], role), True
+    if sign := cells.named_sign(name, role):
+        return np.abs(found) * sign, True
+    return found, spelled_out is not None
 
 
 def _whole_units(columns: Columns, values: Values, units: dict[str, Unit | None]) -> dict[str, Unit]:
@@ -197,7 +221,3 @@ def _components(speed: Array, course: Array, summary: Summary) -> tuple[Array, A
     angle = np.radians(np.where(speed == 0, 0, np.where(speed > 0, course, np.nan)))
     summary.count(np.isnan(angle).sum(), "Speed or course unknown, so no velocity")
     return speed * np.sin(angle), speed * np.cos(angle)
-
-
-def _stem(columns: Columns, role: str) -> str:
-    return split_unit(columns.names[role], columns.dimensions[role])[0] if role in columns else ""

@@ -11,31 +11,11 @@ from bayes_vspline.support.inputs import Array
 
 DAY, WEEK = 86_400, 604_800
 UNIX_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
-_SPREADSHEET_DAYS = (29_000, 73_000)  # 1979 to 2099
 _COUNTS = [UNITS["time"][name] for name in ("s", "ms", "us", "ns")]
 # The months at whose start GPS time drew one more second ahead of UTC.
-_LEAPS = np.array(
-    [
-        "1981-07",
-        "1982-07",
-        "1983-07",
-        "1985-07",
-        "1988-01",
-        "1990-01",
-        "1991-01",
-        "1992-07",
-        "1993-07",
-        "1994-07",
-        "1996-01",
-        "1997-07",
-        "1999-01",
-        "2006-01",
-        "2009-01",
-        "2012-07",
-        "2015-07",
-        "2017-01",
-    ],
-    "datetime64[M]",
+_LEAPS = (
+    "1981-07 1982-07 1983-07 1985-07 1988-01 1990-01 1991-01 1992-07 1993-07 1994-07 1996-01 1997-07 1999-01 2006-01 "
+    "2009-01 2012-07 2015-07 2017-01"
 )
 
 
@@ -46,8 +26,8 @@ def from_unix(values: Array, size: float = 1.0) -> Array:
 
 def from_epoch(values: Array, unit: Unit) -> Array:
     """Counts since the unit's own epoch, as UTC."""
-    if unit.size == DAY:  # a spreadsheet's fraction of a day is good to a millisecond at best
-        return from_unix(np.round((values * DAY + (unit.epoch or 0)) * 1e3), 1e-3)
+    if unit.size == DAY or unit.name == "ticks":  # as floats, these are good to a millisecond at best
+        return from_unix(np.round((values * unit.size + (unit.epoch or 0)) * 1e3), 1e-3)
     times = from_unix(values, unit.size) + np.timedelta64(unit.epoch or 0, "s")
     return from_gps_time(times) if unit.epoch == unit_named("gps", "time").epoch else times
 
@@ -55,32 +35,19 @@ def from_epoch(values: Array, unit: Unit) -> Array:
 def from_gps_time(times: Array) -> Array:
     """UTC, by the leap seconds up to the first of the times, which keeps their spacing."""
     known = times[~np.isnat(times)]
-    return times - np.timedelta64(
-        int(np.searchsorted(_LEAPS, known.min().astype("datetime64[M]"), "right")) if len(known) else 0, "s"
-    )
+    leaps = np.count_nonzero(np.array(_LEAPS.split(), "datetime64[ns]") <= known.min()) if len(known) else 0
+    return times - np.timedelta64(int(leaps), "s")
 
 
 def dated_unit(typical: float, unit: Unit | None) -> Unit | None:
     """The unit in which a count is a Unix time, if there is one."""
-    return next(
-        (each for each in ([unit] if unit else _COUNTS) if UNIX_SECONDS[0] < typical * each.size < UNIX_SECONDS[1]),
-        None,
-    )
+    units = [unit] if unit else _COUNTS
+    return next((each for each in units if UNIX_SECONDS[0] < typical * each.size < UNIX_SECONDS[1]), None)
 
 
 def is_past(typical: float, unit: Unit) -> bool:
     """Whether a count from that unit's epoch has happened yet."""
     return typical * unit.size + (unit.epoch or 0) < time.time() + DAY
-
-
-def are_spreadsheet_days(values: Array, geographic: bool) -> bool:
-    """Such days are as large as seconds since midnight, but their steps are tiny and no round numbers."""
-    steps = np.abs(np.diff(values))
-    if not steps.any() or not _SPREADSHEET_DAYS[0] < np.median(values) < _SPREADSHEET_DAYS[1]:
-        return False
-    step = np.median(steps[steps > 0])
-    in_seconds, in_days = (abs(each - round(each)) < 0.01 and each > 0.5 for each in (step * 1e4, step * DAY * 10))
-    return bool((geographic and step < 1e-3) or (in_days and not in_seconds and step < 0.05))
 
 
 def from_hhmmss(values: Array) -> Array:
@@ -90,13 +57,7 @@ def from_hhmmss(values: Array) -> Array:
 
 def are_hhmmss(values: Array) -> bool:
     """Whether every value could be, and their steps are more even if they are."""
-    if (
-        not len(values)
-        or values.min() < 0
-        or values.max() >= 240_000
-        or (values % 100 >= 61).any()
-        or (values % 10_000 >= 6000).any()
-    ):
+    if not len(values) or ((values < 0) | (values >= 240_000) | (values % 10_000 >= 6000) | (values % 100 >= 61)).any():
         return False
     plain, read = np.abs(np.diff(values)), np.abs(np.diff(across_midnight(from_hhmmss(values))))
     crossing = np.abs(plain - read) > 1

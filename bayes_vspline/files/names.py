@@ -15,18 +15,26 @@ ROLES = {
         "time",
         "time timestamp datetime t basedatetime utc timeutc utctime datetimeutc timestamputc utcdatetime dateandtime "
         "isotime unixtime unixtimestamp unix epoch epochtime gpstime fixtime recordedat ts elapsed elapsedtime "
-        "timeofday seconds secs sec zeit localtime gpst gpsseconds secondselapsed timeboot uptime millis micros itow",
+        "timeofday seconds secs sec zeit localtime gpst gpsseconds secondselapsed timeboot uptime millis micros itow "
+        "tstamp tst mjd millissincegpsepoch",
     ),
     "date": (None, "date dateutc utcdate day datum localdate"),
     "utc_offset": (None, "utcofst utcoffset gmtoffset tzoffset timezoneoffset timezone tz"),
     "fix_time": ("time", "lastposupdate timeposition"),
     "id": (None, ID_NAMES),
-    "lat": ("angle", "lat latitude gpslat gpslatitude positionlat latwgs84 latitudens latitud breite breitengrad"),
+    "lat": (
+        "angle",
+        "lat latitude gpslat gpslatitude positionlat latwgs84 latitudens latn lats latitud breite breitengrad",
+    ),
     "lon": (
         "angle",
-        "lon longitude long lng gpslon gpslongitude positionlong lonwgs84 longitudeew longitud längengrad",
+        "lon longitude long lng gpslon gpslongitude positionlong lonwgs84 longitudeew lone lonw longitud längengrad",
     ),
-    "height": ("length", "height geoaltitude altitude alt elevation ele hgt baroaltitude hmsl altmsl altitudemsl"),
+    "height": (
+        "length",
+        "height geoaltitude altitude alt elevation ele hgt baroaltitude hmsl altmsl altitudemsl altgeom altbaro hell "
+        "ellipsoidheight heightaboveellipsoid heightabovewgs84ellipsoid höhe",
+    ),
     "v_east": ("speed", "veast ve vele veleast velocityeast eastvelocity eastvel"),
     "v_north": ("speed", "vnorth vn veln velnorth velocitynorth northvelocity northvel"),
     "v_up": (
@@ -34,15 +42,22 @@ ROLES = {
         "vup vu velu velup velocityup climb climbrate rateofclimb vertrate verticalrate verticalspeed vheight",
     ),
     "v_down": ("speed", "vdown vd veld veldown velocitydown"),
-    "speed": ("speed", "sog speedoverground groundspeed speed gpsspeed velocity gs spd vel v gndspd"),
-    "course": ("angle", "cog courseoverground course truetrack trackangle bearing track trk direction heading"),
+    "speed": (
+        "speed",
+        "sog speedoverground groundspeed speed gpsspeed velocity gs spd vel v gndspd gspd geschwindigkeit",
+    ),
+    "course": (
+        "angle",
+        "cog courseoverground course truetrack groundtrack groundcourse trackangle bearing track trk direction "
+        "richtung heading",
+    ),
     "sd_east": ("length", "sdeast sde stdeast sigmaeast eastsd"),
     "sd_north": ("length", "sdnorth sdn stdnorth sigmanorth northsd"),
     "sd_up": ("length", "sdup sdu stdup sigmaup heightsd verticalaccuracy vacc epv altitudeaccuracy"),
     "sd_v_east": ("speed", "sdveast sdve veastsd"),
     "sd_v_north": ("speed", "sdvnorth sdvn vnorthsd"),
     "sd_v_up": ("speed", "sdvup sdvu vupsd"),
-    "accuracy": ("length", "horizontalaccuracy accuracy hacc eph"),
+    "accuracy": ("length", "horizontalaccuracy accuracy hacc haccuracy eph horizontalegenauigkeit"),
     "speed_accuracy": ("speed", "speedaccuracy sacc"),
     "hdop": (None, "hdop"),
     "fix": (None, "fixtype gpsfix fixquality fixmode fixstatus fix gpsquality posmode valid validity"),

@@ -20,6 +20,7 @@ class Lines(NamedTuple):
     units: str = ""
     # The date, or the unit of a role, that the rest of the file states.
     facts: Mapping[str, str] = {}
+    joins: Mapping[str, str] = {}  # for each header that needs one, a pattern for cells that hold spaces
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Producer:
     lines: Lines | None = None  # or else by these
     source: str = "gnss"
     columns: Mapping[str, str] = field(default_factory=dict)  # role: its columns by preference, or "" for none
+    namesakes: tuple[str, ...] = ()  # columns with the name of a role, which here mean something else
     units: Mapping[str, str] = field(default_factory=dict)  # role: its unit, unless the file names one
     whole_units: Mapping[str, str] = field(default_factory=dict)  # the same, if the file keeps the device's integers
     unknown: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # role: its marks for "unknown"
@@ -43,6 +45,7 @@ class Producer:
 _AVIATION = {"speed": "knots", "height": "ft", "v_up": "ft/min"}
 _MILLIMETRES = dict.fromkeys(["height", "accuracy", "sd_up"], "mm")
 _MILLIMETRES |= dict.fromkeys(["v_north", "v_east", "v_down", "speed", "speed_accuracy"], "mm/s")
+_MAVLINK = _MILLIMETRES | {"lat": "e7", "lon": "e7"}
 _TAG = r'(?i)^"?\${}"?[,;\t] ?(.*)'  # a spreadsheet may have quoted it
 
 PRODUCERS = (
@@ -70,7 +73,15 @@ PRODUCERS = (
         units={"time": "hhmmss", "lat": "arcmin", "lon": "arcmin_west", "speed": "km/h", "v_up": "km/h"},
         no_fix=(0,),
     ),
-    Producer("RTKLIB", lines=Lines(r"^% +((?:GPST|UTC|JST)\W.*\WQ\W.*)", r"^(\d.*)"), columns={"time": "gpst utc jst"}),
+    Producer(
+        "RTKLIB",
+        lines=Lines(
+            r"^% +((?:GPST|UTC|JST)\W.*\WQ\W.*)",
+            r"^(\d.*)",
+            joins={"GPST": r"^\d{4} +[\d.]+(?= )", r"\(d'": r"(?<= )-?\d+ \d\d \d\d\.\d+(?= )"},
+        ),
+        columns={"time": "gpst utc jst"},
+    ),
     Producer("FlySight 1", ("hmsl veln vele veld hacc numsv time",), no_fix=(0, 1, 5), whole_units=_MILLIMETRES),
     Producer(
         "u-blox NAV-PVT",
@@ -94,6 +105,38 @@ PRODUCERS = (
         units={"time": "us"},
     ),
     Producer(
+        "MAVLink GPS_RAW_INT",
+        ("time eph vel cog satellitesvisible",),
+        columns={"speed_accuracy": "velacc"},
+        namesakes=("eph", "epv"),
+        whole_units=_MAVLINK | {"speed": "cm/s", "course": "cdeg"},
+        unknown={"speed": (2**16 - 1,), "course": (2**16 - 1,)},
+        no_fix=(0, 1),
+    ),
+    Producer(
+        "MAVLink GLOBAL_POSITION_INT",
+        ("timeboot relativealt vx vy",),
+        columns={"v_north": "vx", "v_east": "vy", "v_down": "vz"},
+        whole_units=_MAVLINK | dict.fromkeys(["v_north", "v_east", "v_down"], "cm/s"),
+    ),
+    Producer(
+        "ArduPilot", ("gms gwk gcrs",), columns={"course": "gcrs", "v_down": "vz", "fix": "status"}, no_fix=(0, 1)
+    ),
+    Producer(
+        "ROS NavSatFix",
+        ("statusservice", "fieldstatusservice"),
+        columns={"fix": "statusstatus fieldstatusstatus"},
+        no_fix=(-1,),
+    ),
+    Producer(
+        "gpsd",
+        ("class mode lat",),
+        columns={"fix": "mode"},
+        namesakes=("eph", "epv"),
+        no_fix=(0, 1),
+        only=("class", "tpv"),
+    ),
+    Producer(
         "DJI Airdata",
         ("xspeed yspeed compassheading",),
         columns={
@@ -105,7 +148,8 @@ PRODUCERS = (
         },
     ),
     Producer("Sensor Logger", ("secondselapsed horizontalaccuracy",), accuracy=RADIUS_68),
-    Producer("phyphox", ("velocity direction horizontalaccuracy",), accuracy=RADIUS_68),
+    Producer("phyphox", ("direction horizontalaccuracy", "richtung horizontalegenauigkeit"), accuracy=RADIUS_68),
+    Producer("GPSLogger", ("lat elevation accuracy bearing", "accuracy bearing satinview"), accuracy=RADIUS_68),
     Producer("RaceChrono", ("timestamp lapnumber elapsedtime",), columns={"hdop": "coordinateprecision"}, no_fix=(0,)),
     Producer(
         "Garmin G1000",
@@ -133,14 +177,22 @@ PRODUCERS = (
     Producer("Flightradar24", ("callsign position direction",), source="adsb", columns={"id": ""}, units=_AVIATION),
     Producer(
         "traffic and decoded ADS-B",
-        ("icao24 groundspeed", "icao groundspeed", "icao24 gs", "icao gs", "lastposupdate groundspeed"),
+        (
+            "icao24 groundspeed",
+            "icao groundspeed",
+            "icao24 gs",
+            "icao gs",
+            "lastposupdate groundspeed",
+            "flightid groundspeed verticalrate",
+            "hex gs altbaro",
+        ),
         source="adsb",
         units=_AVIATION,
     ),
     Producer("OpenSky", ("icao24", "icao", "lastposupdate"), source="adsb"),
     Producer(
         "AIS",
-        ("mmsi", "sog"),
+        ("mmsi", "sourcemmsi", "sog"),
         source="ais",
         units={"speed": "knots"},
         unknown={"lat": (91,), "lon": (181,), "speed": (102.3,), "course": (360,)},

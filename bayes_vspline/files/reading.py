@@ -8,11 +8,12 @@ import pyarrow as pa
 
 from bayes_vspline.files import cells, conventions, source, stamps, tables, times, validity, vehicles
 from bayes_vspline.files.clocks import read_times
-from bayes_vspline.files.columns import Columns, recognise
+from bayes_vspline.files.columns import Columns
 from bayes_vspline.files.formats import guess_format
 from bayes_vspline.files.numbers import guess_decimal
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.producers import UNKNOWN, Producer, producer_of
+from bayes_vspline.files.roles import recognise
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.tagged import read_tagged
@@ -63,7 +64,9 @@ def _read_file(
         frame, producer, options = tagged or (tables.read_text(raw, options, summary), None, options)
         return frame.rename_axis("line"), producer, options
     if kind == "xlsx":
-        return tables.read_workbook(raw, options, summary).rename_axis("row"), None, options
+        from bayes_vspline.files.workbook import read_workbook
+
+        return read_workbook(raw, options, summary), None, options
     if kind == "parquet":
         from bayes_vspline.files.parquet import read_parquet
 
@@ -117,7 +120,7 @@ def _standardise(
             raise InputError(f"there are no positions in {columns.names[name]!r} ({summary.rows(len(tidy))})")
     tidy = stamps.mend(vehicles.with_found_ids(tidy, columns, summary), geographic=not columns.axes)
     _doubt_degrees(tidy, columns)
-    if unused := [name for name in frame.columns if name not in columns.names.values()]:
+    if unused := columns.free():
         summary.say("Columns not used: " + ", ".join(map(repr, unused[:20])) + ", …" * (len(unused) > 20))
     if not any(f"v_{axis}" in tidy for axis in columns.axes or ["east"]) and "speed" not in tidy:
         summary.say("No velocity: the positions are smoothed alone")

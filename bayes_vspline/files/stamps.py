@@ -24,11 +24,8 @@ def mend(tidy: pd.DataFrame, geographic: bool) -> pd.DataFrame:
     onward = (steps if forward else -steps)[same]
     tick = float(np.median(np.abs(onward[onward != 0][:10_000])))
     jumps = (onward < -max(10 * tick, 60.0)) | (onward > max(1e5 * tick, 300 * DAY))
-    if (
-        (geographic or tidy["time"].dtype.kind == "M")
-        and 0 < jumps.sum() <= max(1, 0.02 * len(onward))
-        and np.mean(onward < 0) < 0.1
-    ):
+    lone = 0 < jumps.sum() <= max(1, 0.02 * len(onward)) and np.mean(onward < 0) < 0.1
+    if lone and (geographic or tidy["time"].dtype.kind == "M"):
         before, after = tidy["time"].iloc[np.flatnonzero(same)[jumps.argmax()] :][:2]
         warn(
             f"The clock jumps from {before} to {after}. The rows are fitted in the order of their times, "
@@ -48,16 +45,12 @@ def _spread(tidy: pd.DataFrame, steps: Array, same: Array, tick: float) -> pd.Da
         return tidy
     group = np.cumsum(np.append(True, ~within)) - 1
     sizes = np.bincount(group)
-    place, slots = np.arange(len(group)) - (np.cumsum(sizes) - sizes)[group], np.maximum(sizes, np.median(sizes))[group]
-    begins = np.append(True, ~same | (steps > tick))[np.cumsum(sizes) - sizes][
-        group
-    ]  # a run may start late in its tick
-    offsets = tick * (place + begins * (slots - sizes[group])) / slots
+    firsts, slots = np.cumsum(sizes) - sizes, np.maximum(sizes, np.median(sizes))
+    late = np.append(True, ~same | (steps > tick))[firsts] * (slots - sizes)  # a run may start late in its tick
+    offsets = tick * (np.arange(len(group)) - firsts[group] + late[group]) / slots[group]
     warn(
         f"About {np.median(sizes):g} fixes share each time, so they are spread evenly over the {tick:g} s that "
         "follow it."
     )
-    return tidy.assign(
-        time=tidy["time"]
-        + (pd.to_timedelta(np.round(offsets * 1e6), "us") if tidy["time"].dtype.kind == "M" else offsets)
-    )
+    dated = tidy["time"].dtype.kind == "M"
+    return tidy.assign(time=tidy["time"] + (pd.to_timedelta(np.round(offsets * 1e6), "us") if dated else offsets))

@@ -24,23 +24,18 @@ def read_tagged(
     else:
         return None
     assert producer.lines is not None
-    if "(d'" in header[1]:
-        raise InputError(f"this {producer.name} file has degrees, minutes and seconds; have it written in degrees")
     # All else is blanked, so that messages have the file's own line numbers.
     at, row, lines = head.count("\n", 0, header.start(1)), re.compile(producer.lines.row), raw.decode().split("\n")
     kept = [found[1] if i > at and (found := row.match(line)) else "" for i, line in enumerate(lines)]
-    kept[at] = header[1]
+    for sign, cell in producer.lines.joins.items():
+        kept = [re.sub(cell, r'"\g<0>"', line) for line in kept] if re.search(sign, header[1]) else kept
+    kept[at] = header[1].replace("(d'\")", "")
     if producer.lines.units and (units := re.search(producer.lines.units, head, re.MULTILINE)) and not kept[at + 1]:
         kept[at + 1] = units[1]
     if not any(kept[at + 2 :]):
         raise InputError(f"this {producer.name} file has no fixes")
-    summary.count(
-        sum(
-            bool(line.strip()) and not own and line[0] not in "#%$["
-            for line, own in zip(lines[at:], kept[at:], strict=True)
-        ),
-        "Other kinds of record, not read",
-    )
+    others = [line for line, own in zip(lines[at:], kept[at:], strict=True) if line.strip() and not own]
+    summary.count(sum(line[0] not in "#%$[" for line in others), "Other kinds of record, not read")
     frame = tables.read_text("\n".join(kept).encode(), replace(options, header_line=at + 1), summary, sparse=True)
 
     facts = {

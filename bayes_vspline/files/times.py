@@ -6,17 +6,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_vspline.files import epochs
-from bayes_vspline.files.names import mentions
+from bayes_vspline.files import counts, epochs
 from bayes_vspline.files.numbers import as_text, complain, to_numbers
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.units import UNITS, Unit, unit_named
-from bayes_vspline.support.errors import InputError, warn
+from bayes_vspline.files.zones import to_utc, with_offsets
+from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
+PLAIN = "plain numbers"
+_YEARS, _FURTHEST = (1700, 2250), 9e9  # what nanoseconds in 64 bits can hold; the second in seconds from 1970
+_LOCAL_COUNTS = {"excel": "spreadsheet days", "datenum": "MATLAB's days", "ticks": ".NET's ticks"}
 _NUMBER = r"[-+−]?[\d.,' ]+([eE][-+]?\d+)?"
-_TIME_OF_DAY = r"(?i)\d+:\d\d:\d\d([.,]\d+)?( ?[ap]m)?( ?(z|utc|gmt))?"
+_TIME_OF_DAY = r"(?i)\d+:\d\d?:\d\d?([.,]\d+|:\d{3})?( ?[ap]m)?( ?(z|utc|gmt))?"
 _DAY_AND_MONTH = r"^(\d{1,2})([-/.])(\d{1,2})[-/.](\d{4}|\d{2})(?!\d),?"
 _WEEK_AND_SECONDS = r"\d{4} +\d{1,6}(\.\d+)?"
 _LEAP = r"\d:[1245][49]:60"  # 23:59:60 in UTC, and so in zones that are off by quarters of an hour
@@ -42,6 +45,14 @@ def is_time_of_day(column: pd.Series) -> bool:
     """Whether a column holds clock times without dates."""
     head = as_text(column.head(200)).dropna()
     return len(head) > 0 and head.str.fullmatch(_TIME_OF_DAY + r"|\d+:\d\d( ?[ap]m)?").mean() > 0.5
+
+
+def are_datetimes(column: pd.Series) -> bool:
+    """Whether a column holds dates with their times."""
+    if column.dtype.kind in "fiubM":
+        return column.dtype.kind == "M"
+    head = as_text(column.head(200)).dropna()
+    return len(head) > 0 and head.str.match(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}[T ]\d\d?:\d\d").all()
 
 
 def parse_times(
@@ -73,12 +84,11 @@ def parse_times(
     if is_numeric(column):
         if column.dtype.kind not in "fiu" and as_text(column.head(200)).dropna().str.fullmatch(_WEEK_AND_SECONDS).all():
             week, seconds = (as_text(column).str.split(expand=True)[i].astype(float).to_numpy() for i in range(2))
-            return epochs.from_epoch(
-                week * epochs.WEEK + seconds, unit_named("gps", "time")
-            ), "GPS weeks and seconds, turned into UTC"
+            found = epochs.from_epoch(week * epochs.WEEK + seconds, unit_named("gps", "time"))
+            return found, "GPS weeks and seconds, turned into UTC"
         return _from_numbers(column, to_numbers(column, decimal), unit, options, ids, geographic, trusted)
     if is_time_of_day(column):
-        text = as_text(column).str.replace(",", ".")
+        text = as_text(column).str.replace(r",|:(?=\d{3}\b)", ".", regex=True)
         whole = text.str.fullmatch(_TIME_OF_DAY).fillna(True).to_numpy(bool)
         if not whole.all():
             raise complain(column, ~whole, "may be hours and minutes, or minutes and seconds; give --time-format")
@@ -92,9 +102,8 @@ def parse_times(
 
 def _of_day(seconds: Array, ids: Array | None, options: ReadOptions) -> tuple[Array, str]:
     found, how = on_date(epochs.across_midnight(seconds, ids), options)
-    return epochs.after_leap_second(
-        found, np.floor(seconds) == epochs.DAY if (seconds < 60).any() else np.zeros(0, bool)
-    ), how
+    is_leap = (np.floor(seconds) == epochs.DAY) & (seconds < 60).any()  # else the clock simply runs past 24 hours
+    return epochs.after_leap_second(found, is_leap), how
 
 
 def on_date(seconds: Array, options: ReadOptions) -> tuple[Array, str]:
@@ -117,49 +126,30 @@ def _from_numbers(
     geographic: bool,
     trusted: bool,
 ) -> tuple[Array, str]:
-    known = values[~np.isnan(values)]
-    typical = float(np.median(known[known != 0])) if known.any() else 0.0
-    if unit is None and 1.9e13 < typical < 2.2e13:
-        text = pd.Series(values, column.index).map("{:.3f}".format, na_action="ignore")
-        times = pd.to_datetime(text, format="%Y%m%d%H%M%S.%f", errors="coerce")
-        return to_utc(_checked(column, text, times), options)
-    if unit == UNITS["time"]["hhmmss"] or (unit is None and epochs.are_hhmmss(known)):
+    if unit is None and (compact := counts.compact_datetimes(column, values)):
+        return to_utc(_checked(column, *compact), options)
+    if unit == UNITS["time"]["hhmmss"] or (unit is None and epochs.are_hhmmss(values[~np.isnan(values)])):
         found, how = _of_day(epochs.from_hhmmss(values), ids, options)
         return found, f"hhmmss, as {how}"
-    if unit is None and epochs.are_spreadsheet_days(known, geographic):
-        unit = unit_named("excel", "time")
-    counted = epochs.dated_unit(typical, None if unit is None or unit.epoch is not None else unit)
-    if unit is not None and unit.epoch is not None:
-        unit = unit._replace(size=counted.size) if counted and unit.size == 1 else unit
-        unit = unit if trusted or epochs.is_past(typical, unit) else counted
-    elif counted and mentions(str(column.name), "gps gpst gpstime") and not mentions(str(column.name), "utc unix"):
-        gps = unit_named("gps", "time")._replace(size=counted.size)
-        if epochs.is_past(typical, gps):
-            warn(
-                f"Column {column.name!r} is taken to count from the GPS epoch, 1980. If it counts from 1970, "
-                "give --unit time=unix."
-            )
-            unit = gps
-    if (unit is not None and unit.epoch is not None) or counted:
-        unit = unit if unit is not None and unit.epoch is not None else counted
-        assert unit is not None
-        if (wild := np.abs(values * unit.size + (unit.epoch or 0)) > 9e9).any():
-            raise complain(column, wild, "is not a time of the kind that the others are")
-        found = epochs.from_epoch(
-            np.where(values == 0, np.nan, values) if counted else values, unit
-        )  # 0 is a clock not yet set
-        if unit.name == "excel":
-            found, how = to_utc(pd.Series(found), options)
-            return found, f"spreadsheet days, as {how}"
-        return (
-            found,
-            f"Unix time in {counted.name if counted else 's'}"
-            if not unit.epoch
-            else f"{unit.name.upper()} time, turned into UTC",
-        )
+    if since := counts.dated(values, str(column.name), unit, geographic, trusted):
+        return _since_epoch(column, values, since, options)
     if unit is None:
-        return values, "plain numbers"
+        return values, PLAIN
     return values * unit.size, "seconds" if unit.size == 1 else f"{unit.name}, turned into seconds"
+
+
+def _since_epoch(column: pd.Series, values: Array, unit: Unit, options: ReadOptions) -> tuple[Array, str]:
+    if abs(counts.typical(values)) * unit.size > epochs.UNIX_SECONDS[0]:
+        values = np.where(values == 0, np.nan, values)  # a clock that is not yet set
+    if (wild := np.abs(values * unit.size + (unit.epoch or 0)) > _FURTHEST).any():
+        raise complain(column, wild, "is not a time of the kind that the others are")
+    found = epochs.from_epoch(values, unit)
+    if unit.name in _LOCAL_COUNTS:
+        found, how = to_utc(pd.Series(found), options)
+        return found, f"{_LOCAL_COUNTS[unit.name]}, as {how}"
+    if unit.epoch:
+        return found, f"{unit.name.upper()} time, turned into UTC"
+    return found, f"Unix time in {next(name for name, each in UNITS['time'].items() if each.size == unit.size)}"
 
 
 def _from_text(column: pd.Series, options: ReadOptions, summary: Summary) -> tuple[Array, str]:
@@ -171,10 +161,7 @@ def _from_text(column: pd.Series, options: ReadOptions, summary: Summary) -> tup
     text = as_text(column).str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     is_leap = text.str.contains(_LEAP).to_numpy(bool, na_value=False)
     text = text.str.replace(":60", ":59").where(is_leap, text)
-    text = text.str.replace(r"(?i) ?(utc|gmt)$", "Z", regex=True).str.replace(
-        r"(?i) ?(utc|gmt)([-+])", r"\2", regex=True
-    )
-    text = _year_first(column, text, options, summary)
+    text = _year_first(column, with_offsets(text), options, summary)
     zoned = text.dropna().str.contains(_ZONED).any()
     times = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
     rest = times.isna() & text.str.contains(r"\d{4}|[A-Za-z]{3}").fillna(False)
@@ -183,9 +170,8 @@ def _from_text(column: pd.Series, options: ReadOptions, summary: Summary) -> tup
             warnings.simplefilter("error")  # such as a time zone's abbreviation, which would be ignored
             try:
                 others = pd.to_datetime(text[rest], format="mixed", errors="coerce", utc=True)
-                times = times.dt.as_unit("ns").mask(
-                    rest, others.where(others.dt.year.between(1700, 2250)).dt.as_unit("ns")
-                )
+                others = others.where(others.dt.year.between(*_YEARS)).dt.as_unit("ns")
+                times = times.dt.as_unit("ns").mask(rest, others)
             except (Warning, ValueError):
                 pass  # reported below, with the cell
     _checked(column, text, times)
@@ -223,17 +209,6 @@ def _year_first(column: pd.Series, text: pd.Series, options: ReadOptions, summar
 
 
 def _checked(column: pd.Series, text: pd.Series, times: pd.Series) -> pd.Series:
-    if (bad := (text.notna() & ~times.dt.year.between(1700, 2250)).to_numpy(bool)).any():
+    if (bad := (text.notna() & ~times.dt.year.between(*_YEARS)).to_numpy(bool)).any():
         raise complain(column, bad, "is not a time that can be read; give --time-format")
     return times
-
-
-def to_utc(times: pd.Series, options: ReadOptions) -> tuple[Array, str]:
-    how = "dates and times"
-    if times.dt.tz is None:
-        how += f" in {options.timezone}" if options.timezone else " with no zone, taken as UTC (see --timezone)"
-        try:
-            times = times.dt.tz_localize(options.timezone or "UTC", ambiguous="infer")
-        except Exception as error:  # pandas lets through the errors of whichever zone library it uses
-            raise InputError(f"the times cannot be placed in --timezone {options.timezone}: {error}") from None
-    return times.dt.tz_convert(None).to_numpy("datetime64[ns]"), how

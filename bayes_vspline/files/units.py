@@ -27,6 +27,7 @@ def squash(name: str) -> str:
 
 
 KNOT = 1852 / 3600
+EARTH_RADIUS = 6.371e6
 UNITS = {
     "length": _table(
         {
@@ -41,7 +42,7 @@ UNITS = {
     ),
     "speed": _table(
         {
-            "m/s mps m/sec ms-1 m_per_s meters_per_second metres_per_second": 1,
+            "m/s mps m/sec ms-1 m_per_s meters_per_second metres_per_second meters/second metres/second": 1,
             "knots knot kn kt kts": KNOT,
             "km/h kph kmph km/hr km_per_h": 1 / 3.6,
             "mph mi/h": 0.44704,
@@ -55,11 +56,12 @@ UNITS = {
     ),
     "angle": _table(
         {
-            "degrees degree deg dd degT degN degE degrees_north degrees_east": 1,
+            "degrees degree deg dd degT degN degE degS degW degrees_north degrees_east degrees_south degrees_west": 1,
             "radians rad": 180 / math.pi,
             "e7 1e-7 degE7": 1e-7,
             "e6 microdegrees": 1e-6,
             "e5": 1e-5,
+            "cdeg": 1e-2,
             "semicircles": 180 / 2**31,
             "arcmin": 1 / 60,
             "arcmin_west": -1 / 60,
@@ -84,7 +86,14 @@ _EPOCHS = [
     Unit("gps", 1, 315_964_800),
     Unit("fit", 1, 631_065_600),
     Unit("excel", 86400, -2_209_161_600),
+    Unit("mjd", 86400, -3_506_716_800),
+    Unit("julian", 86400, -210_866_760_000),
+    Unit("datenum", 86400, -62_167_305_600),
+    Unit("ticks", 1e-7, -62_135_596_800),
 ]
+_BRACKETED = r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]"
+_NO_UNITS = ("", "utc", "unixtime", "dop", "g", "sats", "rpm", "hz")  # what else a row of units holds
+_QUALIFIERS = ("msl", "amsl", "hae", "wgs84", "ellipsoid", "gps", "gnss", "2d")
 
 
 def words_of(name: str) -> list[str]:
@@ -94,9 +103,13 @@ def words_of(name: str) -> list[str]:
 
 def is_unit(text: str) -> bool:
     """Whether a cell under the header could be a unit."""
-    return squash(text) in ("", "utc", "unixtime", "dop", "g", "sats", "rpm", "hz") or any(
-        squash(text) in table for table in UNITS.values()
-    )
+    return squash(text) in _NO_UNITS or any(squash(text) in table for table in UNITS.values())
+
+
+def has_unknown_unit(name: str) -> bool:
+    """Whether a name ends in brackets that hold neither a unit nor a word such as MSL."""
+    bracketed = re.fullmatch(_BRACKETED, name)
+    return bracketed is not None and not is_unit(bracketed[2]) and squash(bracketed[2]) not in _QUALIFIERS
 
 
 def unit_named(text: str, dimension: str) -> Unit:
@@ -112,7 +125,7 @@ def unit_named(text: str, dimension: str) -> Unit:
 def split_unit(name: str, dimension: str | None) -> tuple[str, Unit | None]:
     """A column's squashed name without its unit, and that unit if it is one of ``dimension``."""
     table = UNITS.get(dimension or "", {})
-    if bracketed := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name):
+    if bracketed := re.fullmatch(_BRACKETED, name):
         stem, unit = split_unit(bracketed[1], dimension)
         return stem, table.get(squash(bracketed[2]), unit)
     words = words_of(name)

@@ -6,12 +6,15 @@ import pandas as pd
 from bayes_vspline.files.columns import Columns
 from bayes_vspline.files.names import ID_NAMES
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.units import EARTH_RADIUS
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
 _LOOKED_AT, _REACH = 3000, 32  # rows in time order; and how far on a vehicle's own next row may be
 _SHORTER = 4.0  # a column tells vehicles apart if it makes the whole way this many times shorter
-_FAR = 100.0  # metres
+_APART, _OFTEN = 15.0, 0.2  # metres, which two receivers on one vehicle seldom are; and a share of the rows
+# By the number of local axes, the ratio and the least length of jumps that no noise explains; on the Earth, in metres.
+_BEYOND_DOUBT = {0: (10.0, 100.0), 1: (1000.0, 0.0), 2: (30.0, 0.0)}
 
 
 def named_ids(columns: Columns, summary: Summary) -> Array | None:
@@ -36,10 +39,11 @@ def with_found_ids(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd
         rows = rows.sort_values("time", kind="stable")
     rows = rows.iloc[max(len(rows) - _LOOKED_AT, 0) // 2 :][:_LOOKED_AT].dropna(subset=columns.axes or ["lat"])
     points = _points(rows, columns)
-    if not _zigzags(points, ratio=5, least=0):
+    at_once = not columns.axes and _in_two_places(points, rows["time"])
+    if not at_once and not _zigzags(points, ratio=5, least=0):
         return tidy
     guessing = not (columns.options.id or "id" in columns.options.columns)
-    free = [name for name in columns.frame.columns if name not in columns.names.values()] if guessing else []
+    free = columns.free() if guessing else []
     ways = {name: _way(points, pd.factorize(columns.frame[name].loc[rows.index].astype(str))[0]) for name in free}
     whole = _way(points, np.zeros(len(points), int))
     if good := [name for name in ways if ways[name] < whole / _SHORTER]:
@@ -53,11 +57,7 @@ def with_found_ids(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd
             "so it is taken as the vehicle; see --id."
         )
         tidy.insert(0, "id", ids.array)
-    elif _zigzags(
-        points,
-        ratio=10 if not columns.axes else 30 if len(columns.axes) > 1 else 1000,
-        least=0 if columns.axes else _FAR,
-    ):
+    elif at_once or _zigzags(points, *_BEYOND_DOUBT[min(len(columns.axes), 2)]):
         warn(
             "The positions jump back and forth between places, as if of several vehicles. If so, give --id, "
             "or split the file."
@@ -77,7 +77,7 @@ def _points(rows: pd.DataFrame, columns: Columns) -> Array:
     if columns.axes:
         return rows[columns.axes].to_numpy(float)
     lat, lon = np.radians(rows["lat"].to_numpy()), np.radians(rows["lon"].to_numpy())
-    return 6.371e6 * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    return EARTH_RADIUS * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def _zigzags(points: Array, ratio: float, least: float) -> bool:
@@ -92,6 +92,14 @@ def _zigzags(points: Array, ratio: float, least: float) -> bool:
             nearest[: len(points) - k], np.linalg.norm(points[k:] - points[:-k], axis=1)
         )
     return bool(np.mean(steps > np.maximum(ratio * np.maximum(nearest, np.median(nearest)), least)) > 0.08)
+
+
+def _in_two_places(points: Array, times: pd.Series) -> bool:
+    """Whether many times have fixes well apart, which do not move on one way as under a coarse clock."""
+    moves, shared = np.diff(points, axis=0), times.duplicated().to_numpy()[1:]
+    apart = shared & (np.linalg.norm(moves, axis=1) > _APART)
+    turns_back = np.einsum("ij,ij->i", moves[1:], moves[:-1]) < 0
+    return len(points) > 5 and apart.mean() > _OFTEN and turns_back.mean() > _OFTEN
 
 
 def _way(points: Array, codes: Array) -> float:

@@ -25,6 +25,7 @@ LAT, LON, COURSE = TRUE["lat"], TRUE["lon"], 90 - np.degrees(0.5)
 PLACE, MOTION, GPS = {"lat": LAT, "lon": LON}, {"speed": 10.0, "course": COURSE}, UNIX - 315_964_800 + 18
 ISO = TIME.dt.strftime("%Y-%m-%dT%H:%M:%SZ")
 LOCAL = TIME.dt.tz_convert("Asia/Kolkata").dt.strftime("%Y-%m-%d %H:%M:%S")
+EASTERN = TIME.dt.tz_convert("America/New_York").dt.strftime("%Y-%m-%d %H:%M:%S")
 
 
 def csv(columns):
@@ -64,6 +65,10 @@ FORMS = {
     "minutes and seconds": csv({"time": ISO, "lat": dms(LAT, "S"), "lon": dms(LON, "W")}),
     "ddmm": csv({"time": ISO, "lat": ddmm(LAT), "lat_dir": "S", "lon": ddmm(LON), "lon_dir": "W"}),
     "hemispheres apart": csv({"NS": "South", "EW": "West", "time": ISO, "lat": -LAT, "lon": -LON}),
+    "hemispheres in the names": csv({"time": ISO, "Latitude (°S)": -LAT, "lon_W": -LON}),
+    "minutes apart": csv(
+        {"time": ISO, "lat_deg": -33, "lat_min": -LAT % 1 * 60, "lon_deg": -70, "lon_min": -LON % 1 * 60}
+    ),
     "one cell": csv({"time": ISO, "location": "(" + LAT.astype(str) + ", " + LON.astype(str) + ")"}),
     "WKT": csv({"time": ISO, "geometry": "POINT (" + LON.astype(str) + " " + LAT.astype(str) + ")"}),
     "dotted": csv(
@@ -86,6 +91,15 @@ FORMS = {
     "offset in hours": csv({"time": LOCAL, "utc_offset": 5.5, **PLACE}),
     "offset in minutes": csv({"time": LOCAL, "tz_offset": 330, **PLACE}),
     "zone column": csv({"time": LOCAL, "timezone": "Asia/Kolkata", **PLACE}),
+    "offset in the name": csv({"Date Time (GMT+05:30)": LOCAL, **PLACE}),
+    "zone in the name": csv({"time_EDT": EASTERN, **PLACE}),
+    "zone in the cells": csv({"time": EASTERN + " EDT", **PLACE}),
+    "UTC beats local": csv({"time": LOCAL, "time_utc": ISO.str[:-1], **PLACE}),
+    "unnamed datetimes": csv({"when": ISO, **PLACE}),
+    "a date's own times": csv({"date": ISO.str[:10], "flyTime": T, "updateTime": ISO.str[11:-1], **PLACE}),
+    "ticks": csv({"timestamp": (UNIX.astype(int) + 62_135_596_800) * 10**7, **PLACE}),
+    "modified Julian days": csv({"time": (UNIX / 86_400 + 40_587).round(10), **PLACE}),
+    "Julian days": csv({"time": UNIX / 86_400 + 2_440_587.5, **PLACE}),
     "spreadsheet days": csv({"Date/Time": (UNIX / 86_400 + 25_569).round(10), **PLACE}),
     "RTKLIB weeks": "% x\n%  GPST  latitude(deg) longitude(deg) Q ns\n"
     + "".join(f"{int(g // 604_800)} {g % 604_800:.3f} {a} {b} 1 9\n" for g, a, b in zip(GPS, LAT, LON, strict=True)),
@@ -143,6 +157,10 @@ def test_an_interleaved_fleet_shares_its_midnight(read):
         {"fix_type": np.where(T < 5, T % 2, 3)},
         {"fix_quality": np.where(T < 5, 6 + T % 3, 1)},
         {"valid": np.where(T < 5, "V", "A")},
+        {"status": np.where(T < 5, "V", "A")},
+        {"mode": np.where(T < 5, "E", "D")},
+        {"quality": np.where(T < 5, 0, 1)},
+        {"fixType": 3, "gnssFixOk": np.where(T < 5, 0, 1)},
         {"gps_fix": np.where(T < 5, "No Fix", "3D")},
         {"accuracy": np.where(T < 5, -1, 4.5)},
         {"lat": LAT * (T >= 5), "lon": LON * (T >= 5)},
@@ -152,6 +170,31 @@ def test_rows_without_a_fix_are_set_aside(read, marks):
     tidy = read(csv({"time": ISO, **PLACE, **marks}))
     assert list(tidy["time"]) == list(TIME[5:])
     assert "35 used, 5 set aside" in tidy.attrs["summary"][-1]
+
+
+@pytest.mark.parametrize(
+    "marks", [{"status": T % 2 * 5}, {"mode": np.where(T < 5, "N", "walk")}, {"quality": np.where(T < 5, 5, 8)}]
+)
+def test_a_vague_name_with_other_marks_says_nothing_of_the_fix(read, marks):
+    assert len(read(csv({"time": ISO, **PLACE, **marks}))) == N
+
+
+def test_a_fraction_of_a_second_in_its_own_column(read):
+    tidy = read(csv({"header.stamp.sec": int(UNIX[0]) + T // 4, "header.stamp.nanosec": T % 4 * 250_000_000, **PLACE}))
+    assert_allclose((tidy["time"] - TIME[0]).dt.total_seconds(), T / 4)
+
+
+@pytest.mark.parametrize("columns", [{"heading": 70, "gps_course": COURSE}, {"course": np.where(T % 3, COURSE, -9999)}])
+def test_neither_a_heading_nor_a_mark_passes_for_the_course(read, columns):
+    tidy = read(csv({"time": ISO, **PLACE, "speed": 10.0, **columns}))
+    assert_allclose(tidy["v_east"].dropna(), TRUE["v_east"][0])
+
+
+def test_two_vehicles_side_by_side_are_not_merged_in_silence(read):
+    pair = pd.concat([TRUE.assign(boat="a"), TRUE.assign(boat="b", lat=LAT + 2e-4)])
+    with pytest.warns(UserWarning, match="give --id"):
+        read(content := pair.to_csv(index=False))
+    assert list(read(content, id="boat")["id"].value_counts()) == [N, N]
 
 
 def test_a_track_through_zero_zero_keeps_it(read):

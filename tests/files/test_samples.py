@@ -43,6 +43,7 @@ def assert_usual_motion(table, start=0):
 USUAL = {
     "activity.tcx": (30, "height speed"),
     "airdata.csv": (30, "height v_east v_north v_up"),
+    "ardupilot.csv": (4, "height v_east v_up hdop"),
     "columbus.csv": (30, "height v_east"),
     "fit_export_semicircles.csv": (30, "v_east"),
     "flightradar24.csv": (30, "height v_east"),
@@ -51,12 +52,17 @@ USUAL = {
     "flysight2.csv": (30, "height v_east sd_east"),
     "g1000.csv": (30, "height v_east"),
     "gnsslogger.txt": (10, "height v_east sd_east"),
+    "gps_raw_int.csv": (4, "height v_east"),
+    "gpsd.json": (4, "height v_east"),
+    "gpslogger.csv": (4, "height v_east sd_east"),
     "hemisphere_columns.csv": (30, "height speed"),
+    "navsatfix.csv": (4, "height"),
     "nav_pvt.csv": (4, "height v_east sd_east"),
     "px4_gps.csv": (30, "height v_east sd_east"),
     "racechrono.csv": (30, "height v_east hdop"),
     "records.json": (30, "height v_east"),
     "rtklib.pos": (30, "height sd_east"),
+    "rtklib_dms.pos": (4, "height sd_east"),
     "vbox.vbo": (30, "height v_east"),
     "void_fixes.nmea": (20, "v_east"),
 }
@@ -69,6 +75,20 @@ def test_the_usual_motion(name):
     assert len(table) == rows
     assert set(columns.split()) <= set(table)
     assert "Warning" not in said
+
+
+@pytest.mark.parametrize("name", ["phyphox.csv", "global_position_int.csv"])
+def test_the_usual_motion_without_a_date(name):
+    table = read(name)[0]
+    assert_usual_motion(table.assign(time=MAY + pd.to_timedelta(table["time"] - table["time"][0], "s")))
+    assert {"height", "v_east"} <= set(table)
+
+
+@pytest.mark.parametrize(
+    ("name", "sd"), [("phyphox.csv", 3.0), ("gpslogger.csv", 3.0), ("gps_raw_int.csv", 0), ("gpsd.json", 0)]
+)
+def test_an_accuracy_has_its_producers_meaning(name, sd):
+    assert_allclose(read(name)[0].get("sd_east", 0), sd)
 
 
 def test_every_producer_has_a_sample_and_is_in_the_manual():

@@ -1,0 +1,51 @@
+"""Excel workbooks, as a frame of text whose index is the row number."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+
+import openpyxl
+import pandas as pd
+
+from bayes_vspline.files.headers import SAMPLE_LINES, Row, count_values, find_header
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.source import MAX_CELLS, require_small
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.tables import from_rows
+from bayes_vspline.support.errors import InputError
+
+
+def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> pd.DataFrame:
+    """Read the named sheet, or the first that holds a table."""
+    try:
+        require_small(sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist()))
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            title, rows = _sheet(raw, options.sheet)
+    except InputError:
+        raise
+    except Exception as error:  # a damaged archive fails in many ways, in three libraries
+        raise InputError(f"the file is not an xlsx workbook, or is truncated or damaged: {error}") from None
+    sample = rows[: SAMPLE_LINES + (options.header_line or 0)]
+    names, start = find_header(sample, options.header_line, summary, f"workbook, sheet {title!r}")
+    return from_rows(rows[start:], names, start, summary, aligned=True).rename_axis("row")
+
+
+def _sheet(raw: bytes, name: str | None) -> tuple[str, list[Row]]:
+    book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+    if name is not None and name not in book.sheetnames:
+        raise InputError(f"there is no sheet {name!r}; the sheets are {', '.join(book.sheetnames)}")
+    for sheet in book.worksheets if name is None else [book[name]]:
+        sheet.reset_dimensions()
+        rows = list(_cells(sheet.iter_rows(values_only=True)))
+        if sum(count_values(row) > 1 for row in rows[:SAMPLE_LINES]) > 1:
+            break
+    return sheet.title, rows
+
+
+def _cells(rows: Iterable[tuple[object, ...]]) -> Iterator[Row]:
+    total = 0
+    for row in rows:
+        if (total := total + len(row) + 10) > MAX_CELLS:
+            raise InputError(f"the sheet has more than the limit of {MAX_CELLS:,} cells")
+        yield ["" if cell is None else str(cell).strip() for cell in row]
