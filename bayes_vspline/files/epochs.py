@@ -73,15 +73,12 @@ def are_hhmmss(values: Array) -> bool:
 
 def across_midnight(seconds: Array, ids: Array | None = None) -> Array:
     """Let times of day run on past each midnight. Vehicles that are listed one after another each start anew."""
-    out = seconds.copy()
     codes = np.zeros(len(seconds), int) if ids is None else pd.factorize(ids)[0]
     if np.count_nonzero(np.diff(codes)) > 2 * codes.max(initial=0):  # they share one clock
         codes = np.zeros(len(seconds), int)
-    for code in np.unique(codes):
-        own = ~np.isnan(seconds) & (codes == code)
-        steps = np.diff(seconds[own], prepend=seconds[own][:1])
-        out[own] += DAY * np.cumsum((steps < -DAY / 2).astype(int) - (steps > 0.95 * DAY))
-    return out
+    steps = pd.Series(seconds).groupby(codes).ffill().groupby(codes).diff()
+    midnights = (steps < -DAY / 2).astype(int) - (steps > 0.95 * DAY)
+    return seconds + DAY * midnights.groupby(codes).cumsum().to_numpy()
 
 
 def after_leap_second(times: Array, is_leap: Array) -> Array:

@@ -27,12 +27,14 @@ class Rates(NamedTuple):
     mode: Array
     prior: tuple[Array, Array]  # the diagonal and off-diagonal of the prior's precision
     information: Array  # what the data add to that diagonal
+    most_variance: float  # the prior's own, which its pull alone does not keep on a short track
 
     @property
     def variance(self) -> Array:
         """Of each logarithm, by Laplace's approximation."""
         diagonal, beside = self.prior[0] + self.information, self.prior[1]
-        return 1 / (_pivots(diagonal, beside) + _pivots(diagonal[::-1], beside[::-1])[::-1] - diagonal)
+        precision = _pivots(diagonal, beside) + _pivots(diagonal[::-1], beside[::-1])[::-1] - diagonal
+        return 1 / np.maximum(precision, 1 / self.most_variance)
 
     @property
     def cost(self) -> float:
@@ -55,7 +57,7 @@ def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean
     diagonal[1:] += links
     diagonal[:-1] += links
     mode = dptsv(diagonal + curvature, -links, curvature * logarithms + (square - freedom) / 2 + pull * mean)[2]
-    return Rates(mode, (diagonal, -links), freedom / 2)
+    return Rates(mode, (diagonal, -links), freedom / 2, prior.sd**2)
 
 
 def for_intervals(logarithms: Array) -> Array:

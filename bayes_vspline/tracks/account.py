@@ -11,7 +11,7 @@ from bayes_vspline.tracks.receivers import Origin
 from bayes_vspline.tracks.receiving import Fallback, Reception
 from bayes_vspline.tracks.smoothing import Fitted, Outcome
 
-_LISTED = 10
+_LISTED, _MOST_LISTED = 10, 200  # tracks: for a remark, and of those that were skipped or never move
 # The least that is worth a user's attention.
 _LAG, _FACTOR, _TURN, _GROWTH = 0.15, 0.02, 1.0, 1.5
 _NEVER_MOVES = "The track never moves."
@@ -55,8 +55,8 @@ def account(outcomes: dict[Hashable, Outcome], layout: Layout, plan: Plan) -> li
         for remark in [each.failure] if each.table is None else [text for _, text in _remarks(each, layout, alone)]:
             by_remark.setdefault((each.table is not None, remark), []).append(str(key))
     for (was_fitted, remark), keys in sorted(by_remark.items()):
-        listed = keys[:_LISTED] if was_fitted and remark != _NEVER_MOVES else keys
-        more = f" and {len(keys) - len(listed)} more" * (len(listed) < len(keys))
+        listed = keys[: _LISTED if was_fitted and remark != _NEVER_MOVES else _MOST_LISTED]
+        more = f" and {len(keys) - len(listed):,} more" * (len(listed) < len(keys))
         lines.append(f"{'Note on' if was_fitted else 'Skipped'} {', '.join(listed)}{more}: {remark}")
     return lines
 

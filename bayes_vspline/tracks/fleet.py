@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator
 from concurrent.futures import Executor, as_completed
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from rich.console import Console
 from rich.progress import track as with_progress
@@ -15,7 +16,7 @@ from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.tracks.account import account
 from bayes_vspline.tracks.plan import Duration, Plan, seconds_of
 from bayes_vspline.tracks.reading import read_tracks
-from bayes_vspline.tracks.smoothing import Fitted, Outcome, smooth_one
+from bayes_vspline.tracks.smoothing import FEWEST_TIMES, TOO_SHORT, Fitted, Outcome, smooth_one
 
 MAX_OUTPUT_ROWS = 20_000_000
 _ROWS_WORTH_PROCESSES, _ROWS_PER_TRACK = 100_000, 1000  # a track's fixed cost, counted in rows
@@ -68,22 +69,16 @@ def smooth_all(
     layout, summary = Layout(**table.attrs["layout"]), list(table.attrs["summary"])
     numbered = table.reset_index(drop=True)
     numbered.attrs = {}
-    groups = dict(split(numbered))
-    _require_few_enough(groups, plan.every)
-    if len(groups) == 1:
-        outcomes = {key: smooth_one(rows, layout, plan) for key, rows in groups.items()}
+    if alone := "id" not in numbered or numbered["id"].nunique() == 1:
+        _require_few_enough(numbered, plan.every)
+        outcomes = {key: smooth_one(rows, layout, plan) for key, rows in split(numbered)}
     else:
-        finished = _run(groups, layout, plan, executor)
-        console = Console(stderr=True)
-        shown = progressbar and (console.is_terminal or console.is_jupyter)
-        done = dict(
-            with_progress(finished, "Fitting tracks", len(groups), console=console, transient=True, disable=not shown)
-        )
-        outcomes = {key: done[key] for key in groups}
+        outcomes = _smooth_fleet(numbered, layout, plan, executor, progressbar)
 
     skipped = {key: each.failure for key, each in outcomes.items() if each.table is None}
-    if len(skipped) == len(groups):
-        raise InputError(f"none of the {len(groups)} tracks could be fitted; the first: {next(iter(skipped.values()))}")
+    if len(skipped) == len(outcomes):
+        first = next(iter(skipped.values()))
+        raise InputError(f"none of the {len(skipped)} tracks could be fitted; the first: {first}")
     parts = [
         each.table if key is None else each.table.assign(id=key)
         for key, each in outcomes.items()
@@ -94,7 +89,23 @@ def smooth_all(
         result = result.sort_index()
         result.index = table.index[result.index]
     result.attrs = {"summary": summary + account(outcomes, layout, plan), "skipped": skipped}
-    return result, next(iter(outcomes.values())).parts if len(groups) == 1 else []
+    return result, next(iter(outcomes.values())).parts if alone else []
+
+
+def _smooth_fleet(
+    table: pd.DataFrame, layout: Layout, plan: Plan, executor: Executor | None, progressbar: bool
+) -> dict[Hashable, Outcome]:
+    """In the order of the ids. Tracks that are too short are told all at once, as there may be very many."""
+    _require_few_enough(table, plan.every)
+    times = table.groupby("id", sort=False)["time"].nunique()
+    groups = dict(split(table[table["id"].isin(times.index[times >= FEWEST_TIMES])]))
+    console = Console(stderr=True)
+    shown = progressbar and (console.is_terminal or console.is_jupyter)
+    finished = _run(groups, layout, plan, executor)
+    done = dict(
+        with_progress(finished, "Fitting tracks", len(groups), console=console, transient=True, disable=not shown)
+    )
+    return {key: done.get(key, Outcome(None, [], TOO_SHORT)) for key in times.index}
 
 
 def _attempt(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
@@ -122,18 +133,17 @@ def _run(
     try:
         for future in as_completed(futures):
             error = future.exception()
-            yield (
-                futures[future],
-                Outcome(None, [], f"its worker failed: {error!r}") if error else future.result(),
-            )
+            yield futures[future], Outcome(None, [], f"its worker failed: {error!r}") if error else future.result()
     finally:
         for future in futures:
             future.cancel()
 
 
-def _require_few_enough(groups: dict[Hashable, pd.DataFrame], every: float | None) -> None:
-    if every is not None:
-        spans = [rows["time"].max() - rows["time"].min() for rows in groups.values()]
-        count = sum(span.total_seconds() if isinstance(span, pd.Timedelta) else span for span in spans) / every
-        if count > MAX_OUTPUT_ROWS:
-            raise InputError(f"--every would give {count:.3g} rows, above the limit of {MAX_OUTPUT_ROWS:,}")
+def _require_few_enough(table: pd.DataFrame, every: float | None) -> None:
+    if every is None:
+        return
+    times = table["time"].groupby(table["id"] if "id" in table else np.zeros(len(table)))
+    spans = times.max() - times.min()
+    count = (spans.dt.total_seconds() if spans.dtype.kind == "m" else spans).sum() / every
+    if count > MAX_OUTPUT_ROWS:
+        raise InputError(f"--every would give {count:.3g} rows, above the limit of {MAX_OUTPUT_ROWS:,}")

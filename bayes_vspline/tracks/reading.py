@@ -47,7 +47,8 @@ def _guard(tidy: pd.DataFrame, layout: Layout) -> list[str]:
     """Compare velocities with positions on the longest tracks; on a long one, in two stretches."""
     pieces: list[tuple[Array, ...]] = []
     wholes = []
-    for _, rows in sorted(split(tidy), key=lambda each: -len(each[1]))[:_GUARDED_TRACKS]:
+    many = "id" in tidy and len(sizes := tidy["id"].value_counts()) > _GUARDED_TRACKS
+    for _, rows in split(tidy[tidy["id"].isin(sizes.index[:_GUARDED_TRACKS])] if many else tidy):
         rows = rows if rows["time"].is_monotonic_increasing else rows.sort_values("time", kind="stable")
         if long := len(rows) > 3 * _GUARDED_ROWS:
             rows = rows.iloc[np.add.outer([len(rows) // 3, 2 * len(rows) // 3], np.arange(_GUARDED_ROWS)).ravel()]
@@ -60,10 +61,7 @@ def _guard(tidy: pd.DataFrame, layout: Layout) -> list[str]:
                 moving = ~np.isnan(v).all(axis=0)
                 arrays = track.seconds, y * moving, np.where(moving, v, 0)
                 pieces += zip(*(np.split(each, 1 + long) for each in arrays), strict=True)
-    heights = tidy["height"].head(_GUARDED_ROWS).dropna().abs() if "height" in tidy and not layout.axes else []
-    too_high = len(heights) > 0 and np.median(heights) > _HIGHEST
-    return (
-        disagreements(pieces)
-        + impossible(wholes)
-        + ["The heights are above 50 km. Check their unit (--unit height=mm)."] * bool(too_high)
-    )
+    sentences = disagreements(pieces) + impossible(wholes)
+    if "height" in tidy and not layout.axes and tidy["height"].head(_GUARDED_ROWS).abs().median() > _HIGHEST:
+        sentences.append("The heights are above 50 km. Check their unit (--unit height=mm).")
+    return sentences

@@ -19,6 +19,9 @@ from bayes_vspline.tracks.receivers import row_scales
 from bayes_vspline.tracks.receiving import Reception, receive
 from bayes_vspline.tracks.track import Part, Track
 
+FEWEST_TIMES = 3
+TOO_SHORT = f"the track is too short: too few rows, where {FEWEST_TIMES} distinct times are needed"
+
 
 class Fitted(NamedTuple):
     """One part of a track."""
@@ -41,8 +44,8 @@ class Outcome(NamedTuple):
 
 def smooth_one(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
     """Smooth one vehicle's rows."""
-    if rows["time"].nunique() < 3:
-        raise InputError("the track is too short: too few rows, where 3 distinct times are needed")
+    if rows["time"].nunique() < FEWEST_TIMES:
+        raise InputError(TOO_SHORT)
     track = Track(rows, layout)
     parts = _fit(track, track.parts[0], plan)
     for height in track.parts[1:]:
@@ -67,14 +70,11 @@ def _fit(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -> l
     else:
         data = observe(track.t, part.y, part.v, use_v=plan.gamma != 0, **plain_keywords(track, part, plan))
         solver = solver_for(plan.engine, data)
-        tuned, reception = (
-            tune(fastest(data) if plan.sampling else solver, plan.lam, plan.gamma or None, plan.criterion),
-            None,
-        )
+        tuned = tune(fastest(data) if plan.sampling else solver, plan.lam, plan.gamma or None, plan.criterion)
         if UNLIKE_AXES in tuned.notes and track.layout.axes:
             return [fitted for i in range(data.axes) for fitted in _fit(track, part.axis(i), plan)]
         tuned = tuned._replace(notes=tuple(note for note in tuned.notes if note != UNLIKE_AXES))
-        curve = Spline(tuned)
+        curve, reception = Spline(tuned), None
     if plan.sampling:
         curve = _sample(tuned, plan)
     return [Fitted(part.names, curve, curve.notes, reception, part.y_sd is not None)]

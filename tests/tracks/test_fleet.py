@@ -148,3 +148,25 @@ def test_the_real_harbour_and_boat(real_data):
     assert result["lon"].between(-1.5, -0.6).all()
     assert np.quantile(distance(result, reports.loc[result.index]), 0.99) < 50
     assert bv.fit_tracks(real_data / "boat.nmea")["speed"].between(2.5, 3.2).all()
+
+
+def test_tracks_that_are_too_short_never_reach_a_worker():
+    class Counting(ThreadPoolExecutor):
+        jobs = 0
+
+        def submit(self, *args):
+            self.jobs += 1
+            return super().submit(*args)
+
+    lone = pd.DataFrame({"vehicle": np.arange(50_000), "t": 0.0, "x": 1.0})
+    fleet = pd.concat([lone, pd.DataFrame({"vehicle": -1, "t": np.arange(9.0), "x": np.sin(np.arange(9))})])
+    with Counting() as executor, pytest.warns(UserWarning, match="50000 of the tracks"):
+        result = bv.fit_tracks(fleet, executor=executor)
+    assert (executor.jobs, len(result), len(result.attrs["skipped"])) == (1, 9, 50_000)
+    assert "and 49,800 more" in " ".join(result.attrs["summary"])
+
+
+@pytest.mark.parametrize("rows", [30, 31, 60])
+def test_a_short_exact_line_is_kept(rows):
+    fixes = pd.DataFrame({"mmsi": 1, "time": np.arange(rows), "lat": 48 + 1e-4 * np.arange(rows), "lon": 11.2})
+    assert np.abs(bv.fit_tracks(fixes)["lat"] - fixes["lat"]).max() < 1e-6
