@@ -30,7 +30,7 @@ class Learnt(NamedTuple):
 
 def stiffness_prior(data: Observations, noises: Disturbances) -> rates.Prior:
     """Stiffness may change e-fold over two degrees of freedom of the curve, and a thousandfold in all."""
-    return rates.Prior(step=float(np.clip(0.5 * noises.freedom[0].mean() / data.axes, 1e-4, 0.25)), sd=3.0)
+    return rates.Prior(step=float(np.clip(0.5 * noises.freedom[0].sum() / (data.n * data.axes), 1e-4, 0.25)), sd=3.0)
 
 
 def with_student_weights(problem: Problem, p: Parameters) -> Learnt:

@@ -9,33 +9,44 @@ from bayes_vspline.support.inputs import Array
 
 _LONG_RUN = 5  # equal values in a row; shorter runs happen by chance when noise is rounded
 _FEWEST_RUNS = 4  # that leave something to learn from
+_FROM_THE_ENDS = (0, 2, 1, 5, 15)  # the rows that a stop keeps, by preference
+_STOPS_SHARE = 0.2  # of the other runs; these values have no noise, and so lower its estimate
 _LOOKED_AT = 2000  # rows in which to look for a grid
 
 
 def thin(data: Observations) -> Observations:
-    """Let each long run count as one value while the noise is learnt, and as little more in the fit."""
+    """Let each long run count as one value while the noise is learnt, and as little more in the fit.
+
+    A run far longer than the usual is a stop, which is real evidence. It keeps a few values at each end,
+    so that the path that is learnt can stand still and set off.
+    """
     kept, shares = np.ones((2, len(data.t), 2))
     for c in range(2):
         if np.count_nonzero(np.diff(data.values[0, :, c]) == 0) < _LONG_RUN - 1 and data.precision[0, :, c].all():
             continue
         rows, starts, lengths = _runs(data, c)
-        if len(lengths) >= _FEWEST_RUNS and (long := lengths >= _LONG_RUN).any():
-            kept[rows, c] = np.repeat(~long, lengths)
-            kept[rows[starts + lengths // 2], c] = 1
-            usual = np.quantile(lengths, 0.75, method="lower")  # a far longer run is a stop, which is real evidence
-            shares[rows, c] = np.repeat(np.where(long, 1 / np.minimum(lengths, usual), 1), lengths)
+        if len(lengths) < _FEWEST_RUNS or not (long := lengths >= _LONG_RUN).any():
+            continue
+        usual = np.quantile(lengths, 0.75, method="lower")
+        shares[rows, c] = np.repeat(np.where(long, 1 / np.minimum(lengths, usual), 1), lengths)
+        kept[rows, c] = np.repeat(~long, lengths)
+        kept[rows[starts + lengths // 2], c] = 1
+        if (stops := lengths >= _LONG_RUN * usual).any():
+            inwards = _FROM_THE_ENDS[: int(np.ceil(_STOPS_SHARE * len(lengths) / stops.sum() / 2))]
+            inwards = np.minimum.outer(inwards, lengths[stops] // 2)
+            kept[rows[starts[stops] + np.vstack([inwards, lengths[stops] - 1 - inwards])], c] = 1
     return data if kept.all() else replace(data, precision=data.precision * shares, worth=kept / shares)
 
 
 def for_whole_runs(data: Observations, per_value: Array) -> Array:
     """Give each row of a run, in shape (rows, 2), what was learnt for the row that stood for it."""
+    if data.worth is None:
+        return per_value
     per_value = per_value.copy()
-    for c in range(2 if data.worth is not None else 0):
+    for c in np.flatnonzero((data.worth == 0).any(axis=0)).tolist():
         rows, starts, lengths = _runs(data, c)
-        skipped = data.worth[rows, c] == 0  # type: ignore[index]
-        per_value[rows[skipped], c] = (
-            per_value[np.repeat(rows[starts + lengths // 2], lengths)[skipped], c] if skipped.any() else 1
-        )
+        skipped = data.worth[rows, c] == 0
+        per_value[rows[skipped], c] = per_value[np.repeat(rows[starts + lengths // 2], lengths)[skipped], c]
     return per_value
 
 
@@ -64,8 +75,5 @@ def _grid_step(values: Array) -> float:
         return 0.0
     gaps = np.diff(levels)
     counts = gaps / gaps.min()
-    return (
-        float(gaps.min())
-        if np.abs(counts - counts.round()).max() < 0.01 and counts.min() == np.median(counts).round()
-        else 0.0
-    )
+    on_grid = np.abs(counts - counts.round()).max() < 0.01 and counts.min() == np.median(counts).round()
+    return float(gaps.min()) if on_grid else 0.0

@@ -16,7 +16,7 @@ from bayes_vspline.tracks.receivers import SLOW_TIME, VELOCITY_TIME, Anchor
 _DRIFTS, _LEAST_SLOW, _LEAST_FAST = 0.82, 0.5, 0.35
 _SLOW_PER_SEEN = 0.5  # where the errors that show exceed the anchor, those that do not are at least this share of them
 # A disagreement that is laid on the velocities may as well be the fixes': this share of it, up to so many anchors.
-_SLOW_PER_DISAGREEMENT, _MOST_DISAGREEMENT = 0.4, 2.0
+_SLOW_PER_DISAGREEMENT, _MOST_DISAGREEMENT = 0.5, 2.0
 _DRIFT_PER_WHITE = 0.5  # the least drift of the velocities, which hides behind that of the positions
 # Of the usual speed error: the drift that the best velocities show, and the least that any are taken to have.
 _GOOD_VELOCITY, _LEAST_V_DRIFT = 0.2, 0.3

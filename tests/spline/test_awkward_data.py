@@ -20,11 +20,12 @@ def rms(x):
 @pytest.mark.parametrize("options", [{}, HEAVY, HEAVY | {"memory": "estimate", "weights": "estimate"}])
 @pytest.mark.parametrize("with_v", [True, False])
 @pytest.mark.parametrize("parked_first", [True, False])
-def test_noise_is_not_learnt_from_a_parked_stretch(options, with_v, parked_first):
+@pytest.mark.parametrize("eased", [True, False])
+def test_noise_is_not_learnt_from_a_parked_stretch(options, with_v, parked_first, eased):
     t, rng = np.arange(1000.0), np.random.default_rng(0)
     moving = t >= 900
-    velocity = 10 * moving * (1 - np.cos(2 * np.pi * t / 100))
-    position = 10 * moving * (t - 900 - 100 / (2 * np.pi) * np.sin(2 * np.pi * t / 100))
+    velocity = 10 * moving * (1 - eased * np.cos(2 * np.pi * t / 100))
+    position = 10 * moving * (t - 900 - eased * 100 / (2 * np.pi) * np.sin(2 * np.pi * t / 100))
     y, v = position + 3 * moving * rng.standard_normal(1000), velocity + 0.2 * moving * rng.standard_normal(1000)
     t, v = (t, v) if parked_first else (-t, -v)
     spline = bv.fit(t, y, v if with_v else None, **options)
