@@ -43,13 +43,12 @@ def needed(problem: Problem, p: Parameters) -> Hold | None:
         return None
     part = problem.on(problem.solver.data.excerpt(_ROWS_DENSE if problem.solver.name == "dense" else _ROWS, blocks=4))
     own = p if part is problem else part.refine(p)
-    data = part.solver.data
+    data, likely = part.solver.data, _most_that_is_likely(problem, p)
     if data.order == 2 and not (data.learns_weights and to_estimate(data.memory)):
         variance, gain = _by_a_richer_prior(part, own)
         if gain > _DECISIVE and variance > _CLEARLY_MORE * p.variance[1]:
-            return Hold(variance, SMOOTHER)
-    variance = _most_that_is_likely(problem, p)
-    return Hold(variance, UNSEEN) if variance else None
+            return Hold(max(variance, likely), SMOOTHER)
+    return Hold(likely, UNSEEN) if likely else None
 
 
 def step_variance(problem: Problem, p: Parameters) -> float:
