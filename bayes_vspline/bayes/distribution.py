@@ -182,11 +182,5 @@ def _roughness(weights: Number, t: Tensor) -> Tensor:
     interval, count = pt.concatenate([np.array([0, 1]), 1 + pt.cumsum(t[1:] > t[:-1])]), weights.shape[0]
     inner = pt.eq(count, interval[-1] - 1)
     check = CheckAndRaise(InputError, "weights must have one entry for each gap between distinct times, or two more")
-    return (
-        1
-        / weights[
-            check(
-                pt.switch(inner, pt.clip(interval - 1, 0, count - 1), interval), inner | pt.eq(count, interval[-1] + 1)
-            )
-        ]
-    )
+    index = pt.switch(inner, pt.clip(interval - 1, 0, count - 1), interval)
+    return 1 / weights[check(index, inner | pt.eq(count, interval[-1] + 1))]

@@ -55,26 +55,13 @@ def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
     if solver.data.order != 2 or solver.data.memory is not None or p.by_axis:
         return None
     data = _excerpt(fastest(solver.data))
-    if (
-        data.row_weights is not None
-    ):  # fitted to this path, they would favour a smoother one; so keep only the outliers'
+    # Weights that were fitted to this path would favour a smoother one, so only the outliers keep theirs.
+    if data.row_weights is not None:
         data = data.reweighted(np.where(data.row_weights < _OUTLYING, data.row_weights, 1))
     part = fastest(data)
 
     def refit(memory: bool, rhos: tuple[str, ...] = ()) -> tuple[float, Solver, Parameters]:
-        noise = [
-            replace(each, rho="estimate") if name in rhos else each
-            for name, each in zip(RHOS, part.data.noise, strict=True)
-        ]
-        data = replace(part.data, memory="estimate" if memory else None, noise=(noise[0], noise[1]))
-        names = (
-            "lam",
-            *["gamma"] * data.has_velocity,
-            *["memory"] * memory,
-            *rhos,
-            *["sigma2"] * any(n.drift for n in noise),
-        )
-        problem = Problem(part.on(data), Space(data, measure(data), names, p))
+        problem = _problem(replace(part.data, memory="estimate" if memory else None), p, rhos)
         best = problem.solve()
         return problem.solver.evidence(best).deviance, problem.solver, best
 
@@ -92,9 +79,8 @@ def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
         "The path is smoother than the model expects, so the velocities are noisier than they need be; "
         'try memory="estimate" (--memory estimate).'
     )
-    test = Test(
-        "smoothness", max(ratio, 0), stats.chi2.sf(ratio, 1) / 2, abs(np.log(widths)) / np.log(_WIDTH_RATIO), advice
-    )
+    size = abs(np.log(widths)) / np.log(_WIDTH_RATIO)
+    test = Test("smoothness", max(ratio, 0), stats.chi2.sf(ratio, 1) / 2, size, advice)
     return Smoothness(test, solver.on(replace(solver.data, memory="estimate")), lasting[2])
 
 
@@ -130,11 +116,19 @@ def _typical_sd(solver: Solver, p: Parameters) -> Array:
 
 def _likeliest_rho(solver: Solver, p: Parameters, c: int) -> float:
     """The AR(1) correlation of one channel's errors, with the path's prior tuned anew."""
-    data = _excerpt(fastest(solver.data))
-    y_noise, v_noise = (replace(each, rho="estimate") if i == c else each for i, each in enumerate(data.noise))
-    data = replace(data, noise=(y_noise, v_noise))
-    names = ["lam", *["gamma"] * data.has_velocity, RHOS[c], *["sigma2"] * any(each.drift for each in data.noise)]
-    return float(Problem(fastest(data), Space(data, measure(data), tuple(names), p)).refine(p).rho[c])
+    problem = _problem(_excerpt(fastest(solver.data)), p, (RHOS[c],), with_memory=False)
+    return float(problem.refine(p).rho[c])
+
+
+def _problem(data: Observations, p: Parameters, rhos: tuple[str, ...], with_memory: bool = True) -> Problem:
+    """Tune the path's prior anew, together with these correlations."""
+    y, v = (
+        replace(each, rho="estimate") if name in rhos else each for name, each in zip(RHOS, data.noise, strict=True)
+    )
+    data = replace(data, noise=(y, v))
+    names = ["lam", *["gamma"] * data.has_velocity, *["memory"] * (with_memory and data.memory is not None), *rhos]
+    names += ["sigma2"] * any(each.drift for each in data.noise)
+    return Problem(fastest(data), Space(data, measure(data), tuple(names), p))
 
 
 def _noise(solver: Solver, p: Parameters, innovations: Array, sd: Array) -> Iterator[Test]:

@@ -68,10 +68,8 @@ class Lifted(OnDerivatives):
             variance, _, _, own = (each[0, 0] for each in blocks(np.ones(1)))
             lags = np.array([0, 1e-3 * np.sqrt(variance / own) if own > 0 else 1e-3])
             values, _, _, slopes = (each[0] for each in blocks(1 + lags))
-        if not (
-            np.isclose(slopes[0], slopes[1], rtol=0.1, atol=0)
-            and (own > 0 or np.isclose(values[0], values[1], rtol=1e-9, atol=0))
-        ):
+        steady = own > 0 or np.isclose(values[0], values[1], rtol=1e-9, atol=0)
+        if not (steady and np.isclose(slopes[0], slopes[1], rtol=0.1, atol=0)):
             raise InputError(_TOO_ROUGH.format("this covariance"))
 
     def _blocks(self, s: Number, t: Number) -> list[Tensor]:

@@ -65,11 +65,8 @@ class PathPosterior(Averaged):
         if inputs.theta.ndim == 1:
             p = Parameters(*inputs.theta.tolist())
         else:
-            p = Parameters(
-                *np.broadcast_to(inputs.theta, (*shape[:-2], inputs.theta.shape[-1]))
-                .reshape(len(values), 1, -1)
-                .transpose(2, 0, 1)
-            )
+            theta = np.broadcast_to(inputs.theta, (*shape[:-2], len(Parameters._fields)))
+            p = Parameters(*theta.reshape(len(values), 1, -1).transpose(2, 0, 1))
         y_noise, v_noise = (
             replace(noise, scale=own[own > 0] ** -0.5 if own.any() else None)
             for noise, own in zip(state.noise, np.moveaxis(precision, -1, 0), strict=True)

@@ -21,8 +21,8 @@ def predictive_groups(
     """Replicates and log-likelihoods, for each chain and draw in ``coords``.
 
     ``row`` is each row's density given all other rows, which is exact for LOO. ``y`` and ``v`` are each value's
-    density about its replicate's path, which is what LOO-PIT must weigh that replicate by. They are
-    coordinates, so that ``az.loo`` and ``az.compare`` find a single variable.
+    density about its replicate's path, which is what LOO-PIT must weigh that replicate by; NaN where missing.
+    They are coordinates, so that ``az.loo`` and ``az.compare`` find a single variable.
     """
     rng, seen, lead = np.random.default_rng(seed), data.precision > 0, tuple(map(len, coords.values()))
     replicates, about_path = np.empty((2, np.prod(lead), *data.for_caller(data.values).shape))
@@ -31,9 +31,8 @@ def predictive_groups(
         solver, p, offset = case
         signal, variance = solver.draw_fitted(p, rng), _error_variance(case)
         replicates[i] = data.for_caller(offset + signal + solver.simulate(p, rng, path=False))
-        about_path[i] = data.for_caller(
-            -seen.astype(float) * ((case.data.values - signal) ** 2 / variance + np.log(2 * np.pi * variance)) / 2
-        )
+        squares = (case.data.values - signal) ** 2 / variance
+        about_path[i] = data.for_caller(np.where(seen, -(squares + np.log(2 * np.pi * variance)) / 2, np.nan))
         density[i, data.source_row] = solver.influence(p).left_out(seen)[1].sum(axis=0)
     predictive, values = (
         _labelled(data, each.reshape(*lead, *each.shape[1:]), coords) for each in (replicates, about_path)

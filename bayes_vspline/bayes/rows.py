@@ -12,6 +12,14 @@ from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Number, Tensor, floats, is_symbolic, require, whole
 
 Covariance: TypeAlias = pm.gp.cov.BaseCovariance
+_PLAIN_TERM = (
+    "A plain covariance in this sum is not differentiated, so the blocks of the derivative rows are wrong. "
+    "Add with_derivatives(cov) in its place."
+)
+_PRODUCT = (
+    "This product of covariances does not follow the product rule, so the blocks of the derivative rows are wrong. "
+    "Multiply plain covariances inside with_derivatives, and add the result to VSplineCov."
+)
 
 
 class OnDerivatives(pm.gp.cov.Covariance):
@@ -19,11 +27,7 @@ class OnDerivatives(pm.gp.cov.Covariance):
 
     def __init__(self, input_dim: int, active_dims: Sequence[int] | None, derivatives: int) -> None:
         columns = np.array([0, 1] if active_dims is None else active_dims)
-        if (
-            columns.shape != (2,)
-            or columns[0] == columns[1]
-            or not set(columns) <= set(range(whole("input_dim", input_dim, 2)))
-        ):
+        if columns.shape != (2,) or len(set(columns) & set(range(whole("input_dim", input_dim, 2)))) != 2:
             raise InputError(f"active_dims must be two of the {input_dim} columns, the time and then the derivative")
         super().__init__(input_dim, columns)
         self.derivatives = derivatives
@@ -60,18 +64,10 @@ class OnDerivatives(pm.gp.cov.Covariance):
         while frame is not None and frame.f_globals.get("__name__") == pm.gp.cov.__name__:
             owner, frame = frame.f_locals.get("self"), frame.f_back  # type: ignore[assignment]
             if isinstance(owner, pm.gp.cov.Add) and not all(map(_is_differentiated, owner._factor_list)):
-                return (
-                    "A plain covariance in this sum is not differentiated, so the blocks of the derivative rows are "
-                    "wrong. Add with_derivatives(cov) in its place."
-                )
-            if isinstance(owner, pm.gp.cov.Exponentiated) or (
-                isinstance(owner, pm.gp.cov.Prod) and _timed_factors(owner, time) > 1
-            ):
-                return (
-                    "This product of covariances does not follow the product rule, "
-                    "so the blocks of the derivative rows "
-                    "are wrong. Multiply plain covariances inside with_derivatives, and add the result to VSplineCov."
-                )
+                return _PLAIN_TERM
+            is_product = isinstance(owner, pm.gp.cov.Prod) and _timed_factors(owner, time) > 1
+            if is_product or isinstance(owner, pm.gp.cov.Exponentiated):
+                return _PRODUCT
         return None
 
 

@@ -69,9 +69,8 @@ def sample_model(model: Model, target: Target, options: dict[str, Any]) -> Group
     else:
         defaults: dict[str, Any] = {"tune": _TUNE, "nuts_sampler": "nutpie", "compute_convergence_checks": False}
         if options.get("nuts_sampler", "nutpie") != "nutpie" and points:
-            defaults |= {"initvals": starts[: options["chains"]]} | (
-                {"init": "adapt_diag"} if options["nuts_sampler"] == "pymc" else {}
-            )
+            defaults["initvals"] = starts[: options["chains"]]
+            defaults |= {"init": "adapt_diag"} if options["nuts_sampler"] == "pymc" else {}
         try:
             trace = pm.sample(model=model, **defaults | options | _at_least_one_step(options))
         except ValueError as error:
@@ -91,10 +90,8 @@ def _by_metropolis(target: Target, options: dict[str, Any]) -> Groups | None:
     rng = np.random.default_rng(options["random_seed"])
     if (chains := metropolis.run(target, options["draws"], options["chains"], options["tune"], rng)) is None:
         return None
-    coords, zero = (
-        {name: np.arange(options[name + "s"]) for name in ("chain", "draw")},
-        np.zeros(chains.logp.shape, int),
-    )
+    coords = {"chain": np.arange(options["chains"]), "draw": np.arange(options["draws"])}
+    zero = np.zeros(chains.logp.shape, int)
     stats = {"logp": chains.logp, "energy": -chains.logp, "mean_tree_accept": chains.acceptance, "n_steps": zero + 1}
     stats |= {"depth": zero, "diverging": zero > 0, "maxdepth_reached": zero > 0, "step_size": zero * np.nan}
     return {
@@ -157,10 +154,9 @@ def _at_least_one_step(options: dict[str, Any]) -> dict[str, int]:
 
 def _starts_like(points: list[Array]) -> Callable[[int], Array]:
     """A start for each of nutpie's seeds, from the Gaussian that the points span. No two chains then share one."""
-    centre, spread = np.mean(points, axis=0), np.array(points) - np.mean(points, axis=0)
-    return lambda seed: (
-        centre + np.random.default_rng(seed).standard_normal(len(points)) @ spread / np.sqrt(len(points))
-    )
+    centre = np.mean(points, axis=0)
+    spread = (np.array(points) - centre) / np.sqrt(len(points))
+    return lambda seed: centre + np.random.default_rng(seed).standard_normal(len(points)) @ spread
 
 
 def _unconstrained(model: Model, starts: list[dict[str, float]]) -> list[Array]:

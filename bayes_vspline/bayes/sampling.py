@@ -67,20 +67,13 @@ def sample(
     data = observe(t, y, v, weights=weights, memory=memory, y_noise=y_noise, v_noise=v_noise, order=order)
     solver_for(engine, data)  # refuses what the engine cannot do, before any work
     given = check_priors(priors, data)
-    options = {
-        "draws": draws,
-        "chains": chains,
-        "random_seed": random_seed,
-        "progressbar": progressbar,
-        **sample_kwargs,
-    }
+    options = {"draws": draws, "chains": chains, "progressbar": progressbar, **sample_kwargs}
     # Either engine's REML optimum is the same, and so is its path for given hyperparameters.
     tuned = tune(fastest(data), criterion="reml" if "gamma" in given else None)
     if conditions := _conditions(data):
-        tuned = tuned._replace(
-            notes=(*tuned.notes, f"The posterior is conditional on the {conditions} that fit finds.")
-        )
-    return sample_tuned(tuned, given, tau2=tau2, engine=engine, **options)
+        note = f"The posterior is conditional on the {conditions} that fit finds."
+        tuned = tuned._replace(notes=(*tuned.notes, note))
+    return sample_tuned(tuned, given, tau2=tau2, engine=engine, random_seed=random_seed, **options)
 
 
 def sample_tuned(

@@ -52,24 +52,20 @@ class Target:
         # Each coordinate sets the one number that moves with it.
         nudged = self._batch(np.vstack([0 * self._mode, np.eye(len(self.names))]))._replace(tau2=1.0)
         moved = np.array(np.broadcast_arrays(*data.state.numbers(nudged)))
-        slots = np.argmax(
-            np.abs(moved[:, 1:] - moved[:, :1]) / (np.abs(moved[:, 1:]) + np.abs(moved[:, :1]) + 1e-300), axis=0
-        )
+        change = np.abs(moved[:, 1:] - moved[:, :1]) / (np.abs(moved[:, 1:]) + np.abs(moved[:, :1]) + 1e-300)
+        slots = np.argmax(change, axis=0)
         track = data.t, data.centred(), data.precision, data.rates
         model = np.array(data.state.numbers(self._tuned.parameters)), settings_of(data)
         families, scales = np.array(list(self._priors.values())).T
-        return *native.callbacks(self.fast), native.pack(
-            *track, *model, families, scales, slots, self._mode, self._root
-        )
+        packed = native.pack(*track, *model, families, scales, slots, self._mode, self._root)
+        return *native.callbacks(self.fast), packed
 
     def _log_density(self, u: Array) -> Array:
-        prior = sum(
-            native.log_prior(each.family, column)[0] for each, column in zip(self._priors.values(), u.T, strict=True)
-        )
+        families = (each.family for each in self._priors.values())
+        prior = sum(native.log_prior(family, column)[0] for family, column in zip(families, u.T, strict=True))
         with np.errstate(all="ignore"):
-            return np.nan_to_num(
-                prior - self.solver.evidences(self._batch(u)).deviance / 2, nan=-np.inf, neginf=-np.inf
-            )
+            logp = prior - self.solver.evidences(self._batch(u)).deviance / 2
+        return np.where(np.isnan(logp), -np.inf, logp)
 
     def _batch(self, u: Array) -> Parameters:
         values = {

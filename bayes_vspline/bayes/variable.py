@@ -69,12 +69,8 @@ def track_rv(inputs: Inputs, form: Form, size: Tensor = None, rng: Tensor = None
 
 def stack(values: Parameters | list[Tensor]) -> Tensor:
     """Along a new last dimension."""
-    return pt.stack(
-        pt.broadcast_arrays(
-            *(pt.as_tensor(np.float64(x) if isinstance(x, float) else x).astype("float64") for x in values)
-        ),
-        axis=-1,
-    )
+    tensors = [pt.as_tensor(np.float64(x) if isinstance(x, float) else x).astype("float64") for x in values]
+    return pt.stack(pt.broadcast_arrays(*tensors), axis=-1)
 
 
 def _numbers(state: State, theta: Tensor) -> Tensor:
@@ -108,11 +104,7 @@ def _log_density(
     if theta.ndim > 1 or precision.ndim > value.ndim:
         value = pt.broadcast_arrays(value, precision, theta[..., :1, None])[0]
     batch = tuple(value.shape)[:-2]
-    arrays = (
-        _by_axis(value, batch, 2),
-        _by_axis(precision, batch, 2),
-        rates,
-        _by_axis(_numbers(op.form.state, theta), batch, 1),
-    )
-    logp = (PairDensity() if op.form.fast else ChainDensity())(t, *arrays, settings)[0]
+    arrays = _by_axis(value, batch, 2), _by_axis(precision, batch, 2), rates
+    numbers = _by_axis(_numbers(op.form.state, theta), batch, 1)
+    logp = (PairDensity() if op.form.fast else ChainDensity())(t, *arrays, numbers, settings)[0]
     return logp.reshape(batch) if batch else logp[0]

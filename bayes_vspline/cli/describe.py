@@ -55,11 +55,9 @@ def page(file: str, layout: Layout, part: Fitted, found: Findings, summary: list
 
     assert found.checks is not None
     assert part.curve is not None
-    unit = split_unit(part.names[0], "length")[1] if layout.axes else None
-    units = (
-        (unit.name if unit else "file units") if layout.axes else "m",
-        "s" if typical(part.curve).data.clock.dated else "time",
-    )
+    unit = split_unit(part.names[0], "length")[1]
+    length = "m" if not layout.axes else unit.name if unit else "file units"
+    units = length, "s" if typical(part.curve).data.clock.dated else "time"
     return render(
         Path(file).name, part.curve, found.checks, summary, found.tables, scores, names=part.names, units=units
     )

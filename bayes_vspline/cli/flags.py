@@ -28,9 +28,9 @@ def _rho(context: click.Context, parameter: click.Parameter, given: str | None) 
 
 
 def _memory(context: click.Context, parameter: click.Parameter, given: str | None) -> float | str | None:
-    return (
-        given if given in (None, "estimate", "none") else click.FloatRange(0, min_open=True)(given, parameter, context)
-    )
+    if given in (None, "estimate", "none"):
+        return given
+    return click.FloatRange(0, min_open=True)(given, parameter, context)
 
 
 option = click.option

@@ -45,15 +45,24 @@ class Job:
     @classmethod
     def from_flags(cls, flags: dict[str, Any]) -> "Job":
         """Sort what Click has parsed. A command that lacks a flag leaves its default."""
-        reading, plan = (
-            {each.name: flags[each.name] for each in fields(kind) if each.name in flags} for kind in (ReadOptions, Plan)
-        )
+
+        def for_fields(kind: type) -> dict[str, Any]:
+            return {each.name: flags[each.name] for each in fields(kind) if each.name in flags}
+
+        plan = for_fields(Plan)
         plan["every"] = seconds_of(plan.get("every"))
         if "draws" in flags:
             plan["sampling"] = Sampling(flags["draws"], flags["chains"], flags["seed"], flags["tau2"], progressbar=True)
-        out = None if flags["out"] == "-" else flags["out"]
-        others = (flags.get(name) for name in ("report", "track", "truth", "scheduler"))
-        return cls(flags["file"], out, *others, ReadOptions(**reading), Plan(**plan))  # type: ignore[call-arg, arg-type]
+        return cls(
+            file=flags["file"],
+            out=None if flags["out"] == "-" else flags["out"],
+            report=flags["report"],
+            track=flags["track"],
+            truth=flags.get("truth"),
+            scheduler=flags.get("scheduler"),
+            reading=ReadOptions(**for_fields(ReadOptions)),
+            plan=Plan(**plan),
+        )
 
 
 def smooth(job: Job) -> None:

@@ -69,11 +69,8 @@ def hemisphere_column(frame: pd.DataFrame, role: str, own: str) -> str | None:
 def named_sign(name: str, role: str) -> float | None:
     """−1 for a column such as "Latitude (°S)" or "lon_W"; None if it names no hemisphere, or both."""
     words = [word.lower() for word in words_of(name)[1:]]
-    return (
-        -1.0
-        if words[-1:] and words[-1] in _HEMISPHERES[role][1::2] and not set(words) & set(_HEMISPHERES[role][::2])
-        else None
-    )
+    positive, negative = _HEMISPHERES[role][::2], _HEMISPHERES[role][1::2]
+    return -1.0 if words and words[-1] in negative and set(words).isdisjoint(positive) else None
 
 
 def subdivisions(frame: pd.DataFrame, own: str) -> list[str]:

@@ -47,19 +47,15 @@ def dated(values: Array, name: str, unit: Unit | None, geographic: bool, trusted
 
 def _day_count(values: Array, middle: float, name: str, geographic: bool) -> Unit | None:
     """Such days may be as large as seconds since midnight, but their steps are tiny and no round numbers."""
-    units = [
-        each
-        for each in _DAY_COUNTS
-        if epochs.UNIX_SECONDS[0] < middle * each.size + (each.epoch or 0) < epochs.UNIX_SECONDS[1]
-    ]
+    earliest, latest = epochs.UNIX_SECONDS
+    units = [each for each in _DAY_COUNTS if earliest < middle * each.size + (each.epoch or 0) < latest]
     if named := [each for each in units if mentions(name, each.name)]:
         return named[0]
     if not units or not (steps := np.abs(np.diff(values))).any():
         return None
     step = np.median(steps[steps > 0])
-    in_seconds, in_days = (
-        abs(each - round(each)) < 0.01 and each > 0.5 for each in (step * 1e4, step * epochs.DAY * 10)
-    )
+    ticks = step * 1e4, step * epochs.DAY * 10  # in tenths of a millisecond or of a second, by each reading
+    in_seconds, in_days = (abs(each - round(each)) < 0.01 and each > 0.5 for each in ticks)
     if (geographic and step < 1e-3) or (in_days and not in_seconds and step < 0.05 and units[0].name == "excel"):
         return min(units, key=lambda each: not epochs.is_past(middle, each))
     return None

@@ -66,11 +66,9 @@ def with_found_ids(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd
 
 
 def _labels(column: pd.Series) -> pd.Series:
-    return (
-        column
-        if pd.api.types.is_numeric_dtype(column)
-        else column.astype("string[pyarrow]").str.strip().replace("", None)
-    )
+    if pd.api.types.is_numeric_dtype(column):
+        return column
+    return column.astype("string[pyarrow]").str.strip().replace("", None)
 
 
 def _points(rows: pd.DataFrame, columns: Columns) -> Array:

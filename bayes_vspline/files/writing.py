@@ -91,9 +91,8 @@ def _inert(text: str) -> str:
 
 def _printable(table: pd.DataFrame) -> pd.DataFrame:
     """Times as ISO 8601 in UTC, ids as text, and geographic results to a tenth of a millimetre."""
-    measured = (
-        table.select_dtypes(float).columns.difference(["time", "id"]) if "lon" in table and "course" in table else []
-    )
+    geographic = "lon" in table and "course" in table
+    measured = table.select_dtypes(float).columns.difference(["time", "id"]) if geographic else []
     table = table.assign(**{name: _rounded(name, table[name]) for name in measured})
     table.attrs = {}
     if "time" in table and table["time"].dtype.kind == "M":
@@ -105,11 +104,9 @@ def _printable(table: pd.DataFrame) -> pd.DataFrame:
 
 def _rounded(name: str, column: pd.Series) -> pd.Series:
     """A standard deviation is rounded up, so that it never prints as zero."""
-    return (
-        np.ceil(column.clip(lower=1e-9) * 1e4) / 1e4
-        if name.endswith("_sd")
-        else column.round(9 if name in ("lat", "lon") else 4)
-    )
+    if name.endswith("_sd"):
+        return np.ceil(column.clip(lower=1e-9) * 1e4) / 1e4
+    return column.round(9 if name in ("lat", "lon") else 4)
 
 
 def _geojson(table: pd.DataFrame, file: IO[bytes]) -> None:
@@ -131,10 +128,7 @@ def _gpx(table: pd.DataFrame, file: IO[bytes]) -> None:
         file.write(f"<trk>{f'<name>{escape(legal)}</name>' * bool(legal)}<trkseg>\n".encode())
         for row in rows.sort_values("time", kind="stable").itertuples():
             height = "" if np.isnan(getattr(row, "height", np.nan)) else f"<ele>{row.height:.4f}</ele>"
-            file.write(
-                _GPX_POINT.format(
-                    row=row, lon=(row.lon + 180) % 360 - 180, height=height, course=row.course % 360
-                ).encode()
-            )
+            point = _GPX_POINT.format(row=row, lon=(row.lon + 180) % 360 - 180, height=height, course=row.course % 360)
+            file.write(point.encode())
         file.write(b"</trkseg></trk>\n")
     file.write(b"</gpx>\n")

@@ -23,11 +23,10 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     grid = np.linspace(data.t[0], data.t[-1], _GRID)
     views = [(0, False), (0, True), (1, False)][: 2 + (data.order > 1)]
     alone = ax is not None and np.size(ax) == 1
-    axes = (
-        np.full((1, data.axes), np.array(ax).flat[0])
-        if alone
-        else panels(ax, len(views), data.axes, (max(4.8, 8 / data.axes), 2.3), sharex=True)
-    )
+    if alone:
+        axes = np.full((1, data.axes), np.array(ax).flat[0])
+    else:
+        axes = panels(ax, len(views), data.axes, (max(4.8, 8 / data.axes), 2.3), sharex=True)
     shown = _shown(len(data.t))
     times, row_times = data.clock.labels(grid), data.clock.labels(data.t[shown])
     values, marked = data.with_gaps()[:, shown], outliers(data)[shown]

@@ -125,10 +125,8 @@ class _Solution(NamedTuple):
             raise IllConditionedError(
                 'the dense matrix is singular to working precision; use engine="statespace" or a larger lam'
             ) from None
-        centre, prior = (
-            (data.standard[0] if p.tau2 == np.inf else data.start_mean)[axis.index],
-            1 / data.start_variance(p.tau2),
-        )
+        centre = (data.standard[0] if p.tau2 == np.inf else data.start_mean)[axis.index]
+        prior = 1 / data.start_variance(p.tau2)
         columns = np.column_stack([T, axis.pick(data.values) - centre * (axis.nu == 0)])
         white = solve_triangular(root, columns, lower=True, check_finite=False)
         m = data.order
@@ -161,10 +159,8 @@ class _Solution(NamedTuple):
         transition = axis.kernel(self.p).transition(ahead)
         loading: Array = np.array(data.state.reading(self.p))[axis.nu]
         columns = [sum(loading[:, i] * transition[i][j] for i in range(min(j + 1, 3))) for j in range(data.derivatives)]
-        return (
-            np.stack(np.broadcast_arrays(*columns, ahead)[:-1], axis=-1)
-            * (axis.row > np.arange(len(ahead))[:, None])[..., None]
-        )
+        later = axis.row > np.arange(len(ahead))[:, None]
+        return np.stack(np.broadcast_arrays(*columns, ahead)[:-1], axis=-1) * later[..., None]
 
     def projection(self) -> Array:
         """M⁻¹ − M⁻¹T(TᵀM⁻¹T)⁻¹TᵀM⁻¹."""

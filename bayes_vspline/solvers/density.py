@@ -117,11 +117,8 @@ def chain_density(
     """Each axis's log-likelihood and its gradients in the numbers, values, precision and rates, for any model."""
     axes, n = len(values), len(t)
     logp, by_numbers = np.full(axes, -np.inf), np.zeros((axes, numbers.shape[1]))
-    by_values, by_precision, by_rates = (
-        np.zeros((axes, n, 2)),
-        np.zeros((axes, n, 2)),
-        np.zeros((axes, n + 1, rates.shape[1])),
-    )
+    by_values, by_precision = np.zeros((axes, n, 2)), np.zeros((axes, n, 2))
+    by_rates = np.zeros((axes, n + 1, rates.shape[1]))
     for axis in range(axes):
         chain, added = _chain(t, values[axis], _own(precision, axis), rates, _own(numbers, axis), settings, False)
         own = Slopes(

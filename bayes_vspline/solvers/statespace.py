@@ -136,10 +136,8 @@ class StateSpace(Solver):
     def _chains(self, p: Parameters, data: Observations, path: bool = True) -> list[Chain]:
         """One chain for each axis of ``data``; without ``path``, of the errors alone."""
         state = data.state if path else replace(data.state, order=0)
-        layout, anchor = (
-            np.array(state.layout, np.int64).reshape(-1, RATE + 1),
-            _anchor(data, p, self.data) if path else -1,
-        )
+        layout = np.array(state.layout, np.int64).reshape(-1, RATE + 1)
+        anchor = _anchor(data, p, self.data) if path else -1
         numbers = _numbers(data, p, self.data, state)[1][..., 0]
         priors = numbers[:, -1 - MAX_SIZE :][:, : 1 + state.order].copy()
         return [
@@ -211,9 +209,8 @@ def _numbers(
     if anchor >= 0:
         prior[: 1 + own.order] = own.start_mean[:, None], *(unit * p.tau2 for unit in own.start_variance(1.0))
     rows = [*state.numbers(p), p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME, anchor, *prior]
-    numbers = np.empty(
-        (data.axes, len(rows), max((each.shape or (1,))[-1] if hasattr(each, "shape") else 1 for each in p))
-    )
+    sets = max((getattr(each, "shape", ()) or (1,))[-1] for each in p)
+    numbers = np.empty((data.axes, len(rows), sets))
     for i, row in enumerate(rows):
         numbers[:, i] = row
     return kernels.Structure(state.layout, state.order * (anchor >= 0)), numbers
@@ -234,9 +231,8 @@ def _smoothings(
         tape = np.empty((len(data.t), tape_length(data.state.size), width))
         kernel_for(structure, width)(*columns, numbers[axes, :, 0].T.copy(), tape, *out)
 
-    return [
-        (axes, partial(run, axes)) for first in range(0, data.axes, width) for axes in [slice(first, first + width)]
-    ]
+    groups = [slice(first, first + width) for first in range(0, data.axes, width)]
+    return [(axes, partial(run, axes)) for axes in groups]
 
 
 def _one_tape_at_a_time(data: Observations) -> bool:

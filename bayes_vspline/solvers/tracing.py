@@ -21,10 +21,8 @@ from bayes_vspline.support.inputs import Array, Number
 
 _INDEX = ir.IntType(32)
 _MANTISSA, _BIAS = 52, 1023
-_LOG_2 = (
-    6.93147180369123816490e-01,
-    1.90821492927058770002e-10,
-)  # the first has trailing zeros, so its multiples are exact
+# In two parts. The first has trailing zeros, so its multiples are exact.
+_LOG_2 = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 
 
 class Trace:
@@ -137,9 +135,8 @@ class Lanes:
     def _exponential(self) -> tuple["Lanes", Number]:
         """2ᵏ and eʳ − 1, where x = k·log 2 + r. The C library would take the lanes one at a time."""
         trace, builder = self.trace, self.trace.builder
-        x = trace.call(
-            "minnum", trace.call("maxnum", self, -300), 700
-        )  # e⁻³⁰⁰ is zero enough, and keeps clear of denormals
+        # e⁻³⁰⁰ is zero enough, and keeps clear of denormals.
+        x = trace.call("minnum", trace.call("maxnum", self, -300), 700)
         k = trace.call("rint", x / math.log(2))
         r, total = (x - k * _LOG_2[0]) - k * _LOG_2[1], 0.0
         for order in range(13, 0, -1):

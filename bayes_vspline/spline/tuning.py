@@ -75,12 +75,8 @@ def tune_curve(
 ) -> Tuned:
     """Tune λ and γ alone by one plain score, with the rest as in ``p``; if ``nearby``, by descending from there."""
     data = solver.data
-    space = Space(
-        data,
-        measure(data),
-        tuple(name for name in names if name == "lam" or data.has_velocity),
-        p._replace(tau2=np.inf),
-    )
+    names = tuple(name for name in names if name == "lam" or data.has_velocity)
+    space = Space(data, measure(data), names, p._replace(tau2=np.inf))
     problem = Problem(solver, space, criterion)
     if space.scales.exact:
         return Tuned(solver, space.fixed, (notes.EXACT,))

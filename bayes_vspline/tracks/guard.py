@@ -69,12 +69,10 @@ def impossible(tracks: Iterable[tuple[Array, Array, Array | None]]) -> list[str]
     """A sentence if a geographic track (t, y, v) goes faster than any vehicle. Lone wild fixes do not count."""
     for t, y, v in tracks:
         t, y = t[~np.isnan(y[:, 0])], y[~np.isnan(y[:, 0])]
-        reach = min(4, len(t) - 1)
         if len(t) >= 10:
             y = np.column_stack([median_filter(axis, 5, mode="nearest") for axis in y.T])
-        distance, duration = (
-            (_length(y[reach:] - y[:-reach]), t[reach:] - t[:-reach]) if reach > 0 else (np.zeros(0),) * 2
-        )
+        reach = max(min(4, len(t) - 1), 1)
+        distance, duration = _length(y[reach:] - y[:-reach]), t[reach:] - t[:-reach]
         speeds = distance[duration > 0] / duration[duration > 0]
         if len(speeds) and np.median(speeds) > _FASTEST:
             return [

@@ -156,29 +156,28 @@ def _kept_to_the_fixes(attempt: _Attempt) -> tuple[_Attempt, Fallback | None]:
 def as_keywords(tuned: Tuned) -> tuple[Array, Array | None, dict[str, Any]]:
     """The y, v and keywords that give ``fit`` this noise and stiffness, but for how the drifts vary along the track."""
     data, p = tuned.solver.data, tuned.parameters
-    values, scales = (
-        data.for_caller(data.with_gaps()),
-        data.for_caller(np.where(data.precision > 0, data.precision, 1) ** -0.5),
-    )
+    values = data.for_caller(data.with_gaps())
+    scales = data.for_caller(np.where(data.precision > 0, data.precision, 1) ** -0.5)
     keywords = {
         "y_noise": Noise(scales[..., 0], drift=p.drifts(0, data.noise[0])),
         "v_noise": Noise(scales[..., 1], drift=p.drifts(1, data.noise[1]) or None, factor=p.factor, lag=p.lag),
         "weights": Spline(tuned).weights,
+        "order": data.order,
+        "memory": p.memory or None,
     }
-    return (
-        values[..., 0],
-        values[..., 1] if data.has_velocity else None,
-        keywords | {"order": data.order, "memory": p.memory or None},
-    )
+    return values[..., 0], values[..., 1] if data.has_velocity else None, keywords
 
 
 def _as_bad_as(plane: Observations) -> tuple[Array, Array]:
     """Row scales for the height. Where the fixes or velocities are worse than usual in the plane, so are its own."""
-    y, v = (np.where(each > 0, each, np.nan) for each in plane.for_caller(plane.precision).mean(axis=1).T)
-    y, v = (
-        np.fmax(np.nanmedian(each) / each, 1) ** 0.5 if each[each > 0].size else np.ones(len(each)) for each in (y, v)
-    )
-    return y, v
+
+    def scale(precision: Array) -> Array:
+        seen = precision > 0
+        usual = np.median(precision[seen]) if seen.any() else 0.0
+        return np.sqrt(np.maximum(np.divide(usual, precision, out=np.ones(len(seen)), where=seen), 1))
+
+    y, v = plane.for_caller(plane.precision).mean(axis=1).T
+    return scale(y), scale(v)
 
 
 def _on_uneven_ground(data: Observations, given: Given, speed: Array) -> tuple[Observations, Given]:

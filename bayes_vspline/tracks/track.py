@@ -54,9 +54,7 @@ class Track:
         stretch = self.plane.stretch(*self.plane.unproject(self._filled(points)))
         self.distortion = np.abs(stretch)
         _, v, y_sd, v_sd, names, _ = self._part(["lat", "lon"], ["east", "north"])
-        speed = (
-            np.linalg.norm(v, axis=1) if v is not None else np.asarray(rows.get("speed", np.full(len(rows), np.nan)))
-        )
+        speed = rows.reindex(columns=["speed"]).to_numpy()[:, 0] if v is None else np.linalg.norm(v, axis=1)
         self.stale, self.rounding = repeated(self.seconds, points, speed), _rounding(lat, lon)
         v = None if v is None else as_pairs(as_complex(v) * stretch)
         y_sd, v_sd = (None if sd is None else turn_spread(sd, stretch / self.distortion) for sd in (y_sd, v_sd))

@@ -20,6 +20,8 @@ _REWEIGHTINGS, _MOST_MOVES = 8, 2000
 _LAG_SECONDS, _FEWEST_FOR_LAG = 3.0, 30  # long enough for a speed to change, and too short for fixes to drift
 _NO_CHANGE = 1e-9
 _SURE = 4.0  # standard errors
+_WORTH_A_SPEED = 4.0  # usual speed errors; a fit that knows its velocity better gains nothing from a speed
+_SPEED_AGREES = 0.1  # as a share
 _WALKING = 0.3  # m/s
 _STEADY = 0.8  # the net move over the length of the way, above which fixes are travelling and not wandering
 
@@ -162,11 +164,9 @@ def from_speed(speed: Array, heading: Array, sd: Array, speed_error: float) -> t
     """
     length, doubt = np.linalg.norm(heading, axis=1), np.linalg.norm(sd, axis=1)
     clear = (length > 3 * doubt) & ~np.isnan(speed)
-    if (
-        np.sqrt(np.mean(doubt**2)) < 4 * speed_error
-        or not clear.any()
-        or abs(np.median(speed[clear] / length[clear]) - 1) > 0.1
-    ):
+    if np.sqrt(np.mean(doubt**2)) < _WORTH_A_SPEED * speed_error or not clear.any():
+        return None
+    if abs(np.median(speed[clear] / length[clear]) - 1) > _SPEED_AGREES:
         return None
     along = heading / np.maximum(length, 1e-9)[:, None]
     # Across the track the first fit knows no more than it did, and its errors last for some rows.

@@ -308,6 +308,14 @@ def test_loo_pit_is_uniform(axes):
     assert stats.kstest(np.ravel(pit), "uniform").pvalue > 0.05
 
 
+def test_loo_pit_allows_for_missing_values():
+    t, y, v, *_ = bv.simulate(150, random_seed=0)
+    y[::10] = np.nan
+    idata = bv.sample(t, y, v, draws=200, **QUIET).idata
+    pit = az.loo_pit(idata, y="y") if hasattr(az, "plot_ppc") else az.loo_pit(idata)["y"]
+    assert stats.kstest(np.ravel(pit)[~np.isnan(y)], "uniform").pvalue > 0.05
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_held_value_is_still_in_the_model():
     t = np.arange(300.0)
