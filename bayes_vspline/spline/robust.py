@@ -14,15 +14,16 @@ from bayes_vspline.support.inputs import Array
 
 _OUTLIER = 5.0  # a row is marked when its error is this many times the noise scale
 _LEAST_WEIGHT = 1e-30
+_PLAUSIBLE = 4.0  # usual misses, up to which a row starts with its full weight
 _WINDOWS = (31, 151)  # rows
 _NEIGHBOURS = [(-1, 1), (-2, 2), (1, 2), (2, 3), (1, 3), (3, 4), (-1, -2), (-2, -3), (-1, -3), (-3, -4)]
 
 
-def screen(data: Observations) -> Observations:
+def screen(data: Observations, innocent: tuple[float, float] = (0.0, 0.0)) -> Observations:
     """Start with low weights for rows that lie far from the lines through their neighbours.
 
     From equal weights a flexible curve would follow an outlier and never find it out, above all at the
-    ends. A good row that starts low gets its weight back.
+    ends. A good row that starts low gets its weight back. Misses of y and v up to ``innocent`` are never doubted.
     """
     if not any(noise.dof for noise in data.noise):
         return data
@@ -30,8 +31,9 @@ def screen(data: Observations) -> Observations:
     for values, (has_y, has_v) in zip(data.values, data.precision.transpose(0, 2, 1) > 0, strict=True):
         for c, seen in enumerate((has_y, has_v)):
             if data.noise[c].dof is not None:
-                weights[seen, c] = np.minimum(weights[seen, c], _by_neighbours(data.t[seen], values[seen, c]))
-        if data.noise[0].dof is not None and has_v.sum() > has_y.sum() / 2:
+                own = _by_neighbours(data.t[seen], values[seen, c], innocent[c])
+                weights[seen, c] = np.minimum(weights[seen, c], own)
+        if data.noise[0].dof is not None and has_v.sum() > has_y.sum() / 2 and not innocent[0]:
             v = np.interp(data.t, data.t[has_v], values[has_v, 1])
             offset = values[:, 0] - cumulative_trapezoid(v, data.t, initial=0)
             weights[has_y, 0] = np.minimum(weights[has_y, 0], _by_dead_reckoning(offset[has_y]))
@@ -52,10 +54,11 @@ def _by_dead_reckoning(offset: Array) -> Array:
 
 
 def _plausibility(miss: Array, usual: Array | float) -> Array:
-    return np.divide(4 * usual, miss, out=np.ones(len(miss)), where=miss > 4 * usual).clip(_LEAST_WEIGHT**0.125) ** 4
+    most = _PLAUSIBLE * usual
+    return np.divide(most, miss, out=np.ones(len(miss)), where=miss > most).clip(_LEAST_WEIGHT**0.125) ** 4
 
 
-def _by_neighbours(t: Array, x: Array) -> Array:
+def _by_neighbours(t: Array, x: Array, innocent: float) -> Array:
     n = len(t)
     if n < 5:
         return np.ones(n)
@@ -69,7 +72,7 @@ def _by_neighbours(t: Array, x: Array) -> Array:
         miss[own] = np.minimum(miss[own], np.maximum(nearest[own], this))  # the second nearest line
         nearest[own] = np.minimum(nearest[own], this)
     usual = np.maximum(median_filter(miss, 11, mode="mirror"), np.quantile(miss, 0.75, method="lower"))
-    return _plausibility(miss, usual)
+    return _plausibility(miss, np.maximum(usual, innocent / _PLAUSIBLE))
 
 
 def reweighed(data: Observations, errors: Disturbances) -> Observations:

@@ -16,7 +16,7 @@ _LISTED, _MOST_LISTED = 10, 200  # tracks: for a remark, and of those that were 
 _LAG, _FACTOR, _TURN, _GROWTH = 0.15, 0.02, 1.0, 1.5
 _NEVER_MOVES = "The track never moves."
 _FALLBACKS = {
-    Fallback.VELOCITIES: "The path strayed from the fixes, so the velocities are set aside; check their unit.",
+    Fallback.VELOCITIES: "The path strayed from the fixes, so the velocities are set aside.",
     Fallback.OUTLIERS: "A long run of fixes lies far from the rest. The path follows it, so check the fixes for jumps.",
 }
 

@@ -21,12 +21,10 @@ from bayes_vspline.spline.space import Coordinate, Space
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array, to_estimate
 from bayes_vspline.tracks import unseen, variation
+from bayes_vspline.tracks.limits import Limits, limits_for
 from bayes_vspline.tracks.receivers import FAST_TIME, SLOW_TIME, VELOCITY_TIME, Anchor
 
 DOF = 4.0
-_LEAST_WHITE = (0.002, 0.03)  # of the anchor and of the usual speed error: nothing counts as exact
-# Of FAST_TIME. On smooth fixes the likelihood would stretch it without end, and a jump would then shift the whole path.
-_LONGEST_FAST_TIME = 2.0
 _TUNING_ROWS = 2000
 
 
@@ -51,18 +49,20 @@ def noises(
 
 def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
     """Tune a track that has ``noises``. A long one is tuned on an excerpt, and then its rates are learnt in pieces."""
-    whole = repeats.thin(unseen.with_first_guess(replace(data, drift_rates=np.ones((len(data.t) + 1, 2))), anchor))
+    limits = limits_for(data, anchor, given.rounding, given.least_v_variance)
+    # A lag shows through the acceleration, which sparse rows leave unknown.
+    data = replace(data, small_lag=data.small_lag and not limits.sparse, drift_rates=np.ones((len(data.t) + 1, 2)))
+    whole = repeats.thin(unseen.with_first_guess(data, anchor))
     evidence = whole.for_learning()
-    evidence = _screened(evidence if whole.used.all() else evidence.take(np.flatnonzero(whole.used)))
+    evidence = _screened(evidence if whole.used.all() else evidence.take(np.flatnonzero(whole.used)), limits)
     part = evidence.excerpt(_TUNING_ROWS, blocks=8)
-    space = _space(part, anchor, given)
+    space = _space(part, anchor, given, limits)
     problem = Problem(fastest(part), space)
-    p = problem.refine(_start(space, anchor), steps=10, enough=1.0)
+    p = problem.refine(_start(space, anchor, limits), steps=10, enough=1.0)
 
     # Until the stiffness is learnt, the likelihood takes the velocities' noise for roughness.
     at_first = min(collapse.findable(problem, p), anchor.habits.speed_error**2) * ("v_variance" in space.names)
-    least = _least_variances(anchor, given)
-    learner = variation.Learner(problem.solver, least)
+    learner = variation.Learner(problem.solver, limits)
     for done in range(variation.ROUNDS):
         p = collapse.at_least(p, at_first) if done < variation.ROUNDS / 2 else p
         p = learner.step(p, done, movable=space.names)
@@ -70,48 +70,46 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
         learner.solver, p = problem.solver, problem.refine(p, steps=1)
 
     noise = problem.solver.data.noise
-    learnt = learner.outcome() if part is evidence else variation.in_pieces(replace(evidence, noise=noise), p, least)
+    learnt = learner.outcome() if part is evidence else variation.in_pieces(replace(evidence, noise=noise), p, limits)
     at_least = dict(zip(space.names, space.point(p) < space.bounds[0] + 1e-6, strict=True))
     held = tuple(name for name in ("sigma2", "v_variance") if at_least.get(name))
-    final, p = unseen.with_least_drifts(variation.applied(replace(whole, noise=noise), *learnt), p, anchor)
+    final = variation.applied(replace(whole, noise=noise), *learnt)
+    final, p = unseen.with_least_y_drift(
+        *unseen.with_least_v_drift(final, p, anchor, limits.sparse), anchor, given.drift_time
+    )
     return Tuned(fastest(final), p, (), ("lam",) * (given.lam is None), held)
 
 
-def _start(space: Space, anchor: Anchor) -> Parameters:
+def _start(space: Space, anchor: Anchor, limits: Limits) -> Parameters:
     """The priors' medians. Fixes that scatter widely start with that noise, or the search would lay it on the drift."""
     p = space.parameters(np.clip(0, *space.bounds))
-    if (jitter := scatter(space.data, 0)) <= anchor.size:
+    if (jitter := min(scatter(space.data, 0), np.sqrt(limits.most_white[0]))) <= anchor.size:
         return p
     return p._replace(sigma2=jitter**2, gamma=p.gamma * (jitter**2 / p.sigma2 if "v_variance" in space.names else 1))
 
 
-def _screened(data: Observations) -> Observations:
+def _screened(data: Observations, limits: Limits) -> Observations:
     """Screen along the track's own principal axes, so that the result does not depend on where north is."""
     seen = data.precision > 0
     if data.axes == 1 or (seen != seen[0]).any() or seen[0, :, 0].sum() < 3 or not data.noise[0].dof:
-        return robust.screen(data)
+        return robust.screen(data, limits.innocent)
     turn = np.linalg.eigh(np.cov(data.values[:, seen[0, :, 0], 0]))[1]
-    weights = robust.screen(replace(data, values=np.tensordot(turn.T, data.values, 1))).row_weights
+    weights = robust.screen(replace(data, values=np.tensordot(turn.T, data.values, 1)), limits.innocent).row_weights
     assert weights is not None
     return data.reweighted(weights)
 
 
-def _least_variances(anchor: Anchor, given: Given) -> tuple[float, float]:
-    y, v = np.multiply(_LEAST_WHITE, (anchor.size, anchor.habits.speed_error)) ** 2
-    return max(y, given.rounding), max(v, given.least_v_variance)
-
-
-def _space(data: Observations, anchor: Anchor, given: Given) -> Space:
+def _space(data: Observations, anchor: Anchor, given: Given, limits: Limits) -> Space:
     """Each coordinate's unit is its prior's median. The variances' priors only steady short tracks."""
     size, (_, speed_error, memory, lag), scales = anchor.size, anchor.habits, measure(data)
 
     def logarithm(median: float, sd: float, least: float, most: float) -> Coordinate:
         return Coordinate(median, np.log(least / median), np.log(most / median), sd)
 
-    least_y, least_v = _least_variances(anchor, given)
+    (least_y, least_v), (most_y, most_v), (most_y_drift, most_v_drift), _ = limits
     own = {
-        "sigma2": logarithm((size / 5) ** 2, 6, least_y, (1e4 * size) ** 2 + least_y),
-        "y_drift": logarithm(size / 2, 1, size / 20, 200 * size),
+        "sigma2": logarithm((size / 5) ** 2, 6, least_y, most_y),
+        "y_drift": logarithm(size / 2, 1, size / 20, most_y_drift),
     }
     if given.lam is None:
         least_beta = max(given.least_beta, 1e-16 * speed_error**2)
@@ -119,13 +117,12 @@ def _space(data: Observations, anchor: Anchor, given: Given) -> Space:
     if to_estimate(data.memory):
         own["memory"] = Coordinate(memory, -4, 6, 1.5)
     if given.drift_time is None:
-        own["y_drift_time"] = Coordinate(FAST_TIME, -3, np.log(_LONGEST_FAST_TIME), 0.4)
+        own["y_drift_time"] = Coordinate(FAST_TIME, -3, 3, 0.4)
     if data.has_velocity:
-        own["v_drift"] = logarithm(0.3 * speed_error, 1.5, speed_error / 50, 1000 * speed_error)
+        own["v_drift"] = logarithm(0.3 * speed_error, 1.5, speed_error / 50, most_v_drift)
         own["v_drift_time"] = Coordinate(VELOCITY_TIME, -2, 6, 1.5)
         if given.gamma is None:
-            usual = max(speed_error**2, least_v)
-            own["v_variance"] = logarithm(usual, 6, least_v, 1e8 * usual)
+            own["v_variance"] = logarithm(max(speed_error**2, least_v), 6, least_v, most_v)
         if data.small_lag:
             own["lag"] = Coordinate(lag, -6, 6, 1, np.positive, np.positive)
     fixed = Parameters(1.0, 1 / (data.n * (given.lam or 1.0)), (given.gamma or 1.0) * data.has_velocity)

@@ -23,6 +23,8 @@ from bayes_vspline.tracks.track import Part, Track
 
 # The path may not stay this many times the position error from most fixes for longer than a run of reflections lasts.
 _TOO_FAR, _LONG_SECONDS, _LONG_ROWS = 5.0, 240.0, 21
+# Fixes whose own errors are below this share of the anchor were filtered, and velocities can hardly improve on them.
+_SMOOTH, _TOO_FAR_IF_SMOOTH, _OFTEN = 0.03, 2.0, 0.05
 _SMALL_LAG, _SMALL_LAG_SHARE = 0.5, 0.05  # of the usual lag and of the memory, below which f′ − lag·f″ is near enough
 _LEAST_LAG, _MOST_LAG = 0.1, 10.0  # of the usual lag: what is worth rows of its own, and what is credible
 _SLOPE_CHANGE = 1e-6  # the least variance that the slope gains in a metre: 1% in 100 m
@@ -91,10 +93,13 @@ class _Attempt:
 
     @cached_property
     def strays(self) -> bool:
-        """Whether the path keeps to one side of the fixes, by more than the model allows, over a long stretch."""
+        """Whether the path leaves smooth fixes at all often, or any fixes by more than the model allows for long."""
         track, order = self.track, np.argsort(self.track.seconds, kind="stable")
         miss = ((self.y - self.spline.mean(track.t)) / track.distortion[:, None] * np.median(track.distortion))[order]
         miss = miss[~np.isnan(miss).any(axis=1)]
+        smooth = self.v is not None and np.sqrt(self.spline.sigma2) < _SMOOTH * self.anchor.size
+        if smooth and np.mean(np.linalg.norm(miss, axis=1) > _TOO_FAR_IF_SMOOTH * self.anchor.size) > _OFTEN:
+            return True
         allowed = _TOO_FAR * np.hypot(self.position_error, np.sqrt(self.spline.sigma2))
         step = max(np.median(np.diff(track.seconds[order])), 1e-3)
         window = int(min(max(_LONG_ROWS, _LONG_SECONDS / step), len(miss)))

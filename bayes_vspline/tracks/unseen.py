@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.tracks.receivers import SLOW_TIME, VELOCITY_TIME, Anchor
+from bayes_vspline.tracks.receivers import FAST_TIME, SLOW_TIME, VELOCITY_TIME, Anchor
 
 # Of the anchor: both drifts together, and the least that is left to each.
 _DRIFTS, _LEAST_SLOW, _LEAST_FAST = 0.82, 0.5, 0.35
@@ -21,6 +21,8 @@ _DRIFT_PER_WHITE = 0.5  # the least drift of the velocities, which hides behind 
 # Of the usual speed error: the drift that the best velocities show, and the least that any are taken to have.
 _GOOD_VELOCITY, _LEAST_V_DRIFT = 0.2, 0.3
 _MOST_SLOWER = 3.0
+# On smooth fixes the likelihood stretches the fast drift without end, and a jump would then shift the whole path.
+_LONGEST_FAST_TIME = 2 * FAST_TIME
 
 
 def with_first_guess(data: Observations, anchor: Anchor) -> Observations:
@@ -43,22 +45,31 @@ def with_slow_drift(data: Observations, p: Parameters, seen: float, anchor: Anch
     return _with_slow_drift(data, size, slower * SLOW_TIME)
 
 
-def with_least_drifts(data: Observations, p: Parameters, anchor: Anchor) -> tuple[Observations, Parameters]:
-    """Raise the fast drifts of a tuned track to the least that any receiver has.
+def with_least_v_drift(
+    data: Observations, p: Parameters, anchor: Anchor, sparse: bool
+) -> tuple[Observations, Parameters]:
+    """Raise a tuned velocity drift to the least that any receiver has; to the usual error, if no row can check another.
 
     This comes after tuning, since the likelihood would take from one drift whatever is given to the other.
     """
-    assert data.drift_rates is not None
-    rates = data.drift_rates.copy()
-    if data.has_velocity:
-        everywhere = _LEAST_V_DRIFT * anchor.habits.speed_error
-        p = p._replace(v_drift=max(p.v_drift, _DRIFT_PER_WHITE * np.sqrt(p.variance[1]), everywhere))
-        rates[:, 1] = np.maximum(rates[:, 1], (everywhere / p.v_drift) ** 2)
+    if not data.has_velocity:
+        return data, p
+    everywhere = (1.0 if sparse else _LEAST_V_DRIFT) * anchor.habits.speed_error
+    p = p._replace(v_drift=max(p.v_drift, _DRIFT_PER_WHITE * np.sqrt(p.variance[1]), everywhere))
+    return replace(data, drift_rates=np.maximum(data.rates[:, 1:], [0, (everywhere / p.v_drift) ** 2])), p
+
+
+def with_least_y_drift(
+    data: Observations, p: Parameters, anchor: Anchor, given_time: float | None
+) -> tuple[Observations, Parameters]:
+    """Likewise for the fast drift of the positions, at the cost of the slow one."""
+    rates = data.rates[:, 1:].copy()
     if (fast := _LEAST_FAST * anchor.size) > p.y_drift:
-        slow, timescale = data.noise[0].drifts[1]
+        slow, slow_time = data.noise[0].drifts[1]
         slow = np.sqrt(max(slow**2 + p.y_drift**2 - fast**2, (_LEAST_SLOW * anchor.size) ** 2))
-        rates[:, 0] = np.maximum(rates[:, 0] * (p.y_drift / fast) ** 2, 1)
-        data, p = _with_slow_drift(data, slow, timescale), p._replace(y_drift=fast)
+        time = given_time or min(p.y_drift_time, _LONGEST_FAST_TIME)
+        rates[:, 0] = np.maximum(rates[:, 0] * (p.y_drift / fast) ** 2 * time / p.y_drift_time, 1)
+        data, p = _with_slow_drift(data, slow, slow_time), p._replace(y_drift=fast, y_drift_time=time)
     # The rate before the first row counts as having lasted for ever, which a few unsettled first fixes have not.
     rates[0, 0] = rates[1:][data.t <= data.t[0] + p.y_drift_time / 2, 0].mean()
     return replace(data, drift_rates=rates), p

@@ -11,6 +11,7 @@ from bayes_vspline.solvers import Solver, fastest
 from bayes_vspline.solvers.threads import share
 from bayes_vspline.spline import learning, rates, repeats, robust
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.limits import Limits
 
 ROUNDS = 8
 _FIXES_TRUSTED_FOR = 3  # rounds in which only the velocities' drift may rise to explain a disagreement
@@ -25,7 +26,7 @@ class Learner:
     """The Student-t weights, which its solver holds, and the logarithm of the rate of each source in each row."""
 
     solver: Solver
-    least: tuple[float, float]  # the variances below which the own errors of y and v may not fall
+    limits: Limits
     logarithms: Array = field(init=False)
     latest: dict[int, rates.Rates] = field(default_factory=dict)
     stiffness: rates.Prior | None = None
@@ -58,9 +59,11 @@ class Learner:
         if data.learns_weights:
             new[_PATH] = improved(_PATH, self.stiffness)
         for c in range(1 + data.has_velocity):
-            new[c] = np.maximum(improved(c, _NOISE_RATES), np.log(self.least[c] / p.variance[c]))
+            least, most, most_drift, _ = (each[c] for each in self.limits)
+            new[c] = np.clip(improved(c, _NOISE_RATES), np.log(least / p.variance[c]), np.log(most / p.variance[c]))
             if c or done >= _FIXES_TRUSTED_FOR:  # a drift is expected to rise and fall with its channel's own errors
-                new[_Y_DRIFT + c] = improved(_Y_DRIFT + c, _DRIFT_RATES, old[c]) + new[c]
+                drift = improved(_Y_DRIFT + c, _DRIFT_RATES, old[c]) + new[c]
+                new[_Y_DRIFT + c] = np.minimum(drift, 2 * np.log(most_drift / (p.y_drift, p.v_drift)[c]))
         # A fixed λ or γ ties other variances to σ², which must then stay too.
         names = "sigma2" if "beta" in movable else "", "v_variance", "beta", "y_drift", "v_drift"
         levels = new.mean(axis=1) * [name in movable for name in names]
@@ -79,7 +82,7 @@ class Learner:
         return np.ones((2, expected.shape[1])) if weights is None else weights.T, expected
 
 
-def in_pieces(data: Observations, p: Parameters, least: tuple[float, float]) -> tuple[Array, Array]:
+def in_pieces(data: Observations, p: Parameters, limits: Limits) -> tuple[Array, Array]:
     """``Learner.outcome`` for a long track. A rate depends only on its neighbourhood."""
     count = len(data.t)
     edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int)
@@ -89,7 +92,7 @@ def in_pieces(data: Observations, p: Parameters, least: tuple[float, float]) -> 
         start, stop = edges[i : i + 2]
         first = max(start - _MARGIN_ROWS, 0)
         piece = data.take(np.arange(first, min(stop + _MARGIN_ROWS, count)))
-        learner = Learner(fastest(piece), least)
+        learner = Learner(fastest(piece), limits)
         for done in range(ROUNDS if np.count_nonzero(piece.precision[..., 0], axis=1).min() >= _FEWEST_ROWS else 0):
             learner.step(p, done)
         for whole, own in zip((weights, logarithms), learner.outcome(), strict=True):

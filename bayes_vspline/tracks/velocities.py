@@ -72,12 +72,13 @@ def _corrected(v: Array, moves: _Moves, plane: bool) -> Verdict:
     (gain,), miss = _robust_fit(moved.reshape(-1, 1), told.ravel())
     drifts = np.kron(durations[:, None], np.eye(moved.shape[1]))
     with_bias, miss_with_bias = _robust_fit(np.hstack([moved.reshape(-1, 1), drifts]), told.ravel())
-    if count >= 2 * _FEWEST_MOVES and miss_with_bias < _BIAS_EXPLAINS * miss:
+    coarseness = max(np.median(durations) / _MOVE, 1)  # rows far apart integrate poorly
+    if count >= 2 * _FEWEST_MOVES and miss_with_bias * coarseness < _BIAS_EXPLAINS * miss:
         gain, bias, miss = with_bias[0], with_bias[1:], miss_with_bias
     else:
         bias = np.zeros(moved.shape[1])
     relative = miss / max(abs(gain) * np.median(np.linalg.norm(moved, axis=1)), 1e-300)
-    if relative > _CONTRADICTION or not (plane or gain > 0):
+    if relative > _CONTRADICTION * coarseness or not (plane or gain > 0):
         return Verdict(None)
     least = max(4 * relative / np.sqrt(count), _LEAST_CORRECTION)  # about three standard errors
     size, angle = (each * (abs(each) > least) for each in (np.log(abs(gain)), np.angle(gain)))

@@ -127,7 +127,7 @@ def test_a_dask_cluster_gives_the_serial_result(fleet, tmp_path):
                 cluster.scheduler_address,
             ]
         )
-        assert cluster.scheduler.n_tasks == 6
+        assert cluster.scheduler.n_tasks == 5  # the sixth track is too short to be sent
     assert (tmp_path / "dask.csv").read_text() == (tmp_path / "serial.csv").read_text()
 
 

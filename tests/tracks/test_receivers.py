@@ -63,6 +63,22 @@ def test_faulty_velocities_do_no_harm_and_are_reported(kind, fault):
     assert FAULTS[fault] in said(result).partition("Noise:")[2]
 
 
+@pytest.mark.parametrize("step", [10, 20, 60])
+@pytest.mark.parametrize("kind", ["open sky", "filtered"])
+def test_manoeuvres_between_sparse_rows_do_not_pass_for_noise(kind, step):
+    fixes, truth = (table[::step] for table in receiver(kind, 0, seconds=6000))
+    ours, raw = accuracy(bv.fit_tracks(fixes), truth), accuracy(fixes, truth)
+    assert ours["position"] < 1.05 * raw["position"]
+    assert ours["velocity"] < 1.1 * raw["velocity"]
+
+
+@pytest.mark.parametrize("kind", ["filtered", "chip"])
+def test_averaged_velocities_do_not_pull_the_path_from_smooth_fixes(kind):
+    fixes, truth = receiver(kind, 0, seconds=700)
+    averaged = fixes.assign(**fixes[["v_east", "v_north"]].rolling(9, min_periods=1).mean())
+    assert accuracy(bv.fit_tracks(averaged), truth)["position"] < 1.1 * accuracy(fixes, truth)["position"]
+
+
 def test_the_last_guard_gives_up_the_velocities(monkeypatch):
     from bayes_vspline.tracks import receiving
 
