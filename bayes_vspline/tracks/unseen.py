@@ -14,7 +14,7 @@ from bayes_vspline.tracks.receivers import FAST_TIME, SLOW_TIME, VELOCITY_TIME, 
 
 # Of the anchor: both drifts together, and the least that is left to each.
 _DRIFTS, _LEAST_SLOW, _LEAST_FAST = 0.82, 0.5, 0.35
-_SLOW_PER_SEEN = 0.5  # where the errors that show exceed the anchor, those that do not are at least this share of them
+_SLOW_PER_SEEN = 0.55  # where the errors that show exceed the anchor, the least share of them that the slow drift has
 # A disagreement that is laid on the velocities may as well be the fixes': this share of it, up to so many anchors.
 _SLOW_PER_DISAGREEMENT, _MOST_DISAGREEMENT = 0.5, 2.0
 _DRIFT_PER_WHITE = 0.5  # the least drift of the velocities, which hides behind that of the positions
