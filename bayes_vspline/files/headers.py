@@ -49,13 +49,23 @@ def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind:
         return [str(i + 1) for i in range(len(rows[first]))], data[0]
 
     summary.say(f"Format: {kind}, header on line {line + 1}")
-    names, line = [rows[line][0].lstrip("#/% "), *rows[line][1:]], line + 1
+    names, line = [rows[line][0].lstrip("#/% "), *rows[line][1:]], _next_filled(rows, line)
     if line in words and _are_units(words[line]):
         units = (unit.strip("()[]") for unit in words[line] + [""] * len(names))
-        names, line = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)], line + 1
-    while line in words and len(words[line]) == len(names) > 1 and not all(words[line]):
-        line += 1  # more lines of the header, such as where each column came from
+        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
+        line = _next_filled(rows, line)
+    while line < first and len(rows[line]) == len(names) > 1 and _is_subheading(rows[line]):
+        line = _next_filled(rows, line)
     return [name or f"column {i + 1}" for i, name in enumerate(names)], line
+
+
+def _next_filled(rows: list[Row], line: int) -> int:
+    return next((i for i in range(line + 1, len(rows)) if any(rows[i])), line + 1)
+
+
+def _is_subheading(row: Row) -> bool:
+    """A further line of the header, such as where each column came from."""
+    return not all(row) and not count_values(row)
 
 
 def _likeliest(words: dict[int, Row], width: int) -> int | None:

@@ -66,8 +66,9 @@ def _parse(column: pd.Series, decimal: str) -> Array:
     if decimal == "," and not text.str.contains(",").any() and text.str.contains(r"\.(?:\d{4}|\d\d?(?:$|[eE]))").any():
         decimal = "."  # spreadsheets leave some columns as they were, and these points cannot group thousands
     marks, point = ("[.' \u00a0\u202f’]", ",") if decimal == "," else ("[,' \u00a0\u202f’]", r"\.")
-    whole = rf"[1-9]\d{{0,2}}({marks}\d{{3}})+|\d+"
-    good = text.str.fullmatch(rf"[-+]?(({whole})({point}\d*)?|{point}\d+)([eE][-+]?\d+)?").fillna(True).to_numpy(bool)
+    whole = rf"[1-9][0-9]{{0,2}}({marks}[0-9]{{3}})+|[0-9]+"  # \d may match the digits of other scripts
+    number = rf"[-+]?(({whole})({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?"
+    good = text.str.fullmatch(number).fillna(True).to_numpy(bool)
     if not good.all():
         other = text[~good].iloc[:1].str.fullmatch(r"[-+]?\d*[.,]\d+").all()  # only then is the mark to blame
         raise complain(

@@ -45,7 +45,8 @@ def read_text(text: bytes, options: ReadOptions, summary: Summary, sparse: bool 
     if delimiter == " " and max(map(len, sample[start:]), default=0) > len(names):  # a date, a space and a time
         lines = [re.sub(r'(?<![\S])(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?)(?!\S*")', r'"\1"', line) for line in lines]
     rows = list(_split(lines, delimiter))
-    if lines[-1].strip() and len(rows[-1]) < len(names) and not lines[-1].lstrip().startswith(COMMENTS):
+    usual = max((len(row) for row in sample[start:] if count_values(row)), default=len(names))
+    if lines[-1].strip() and len(rows[-1]) < min(usual, len(names)) and not lines[-1].lstrip().startswith(COMMENTS):
         summary.set_aside(len([rows.pop()]), "cut short where the file is truncated")
     return from_rows(rows, names, start, summary, aligned=delimiter != " ")
 

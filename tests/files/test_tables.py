@@ -130,6 +130,16 @@ def test_rows_set_aside_are_counted(read):
     assert "2 used, 2 set aside (1 cut short where the file is truncated; 1 with no time)" in tidy.attrs["summary"][-1]
 
 
+def test_a_last_row_as_short_as_the_others_is_not_truncated(read):
+    assert list(read("t,y,v,\n0,1,1\n1,2,1\n2,3,1")["y"]) == [1, 2, 3]
+
+
+def test_blank_lines_may_part_the_lines_of_a_header(read):
+    tidy = read("t,x,y\n\nms,km,km\n,,\n,100: gps,100: gps\n0,1,1\n500,2,1\n1000,3,1\n")
+    assert list(tidy["time"]) == [0, 0.5, 1]
+    assert list(tidy["x (km)"]) == [1, 2, 3]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -140,6 +150,7 @@ def test_rows_set_aside_are_counted(read):
         (workbook()[:-200], "truncated"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),
         (CLEAN.replace("1.75", "1.7x"), "'x', line 3: '1.7x'"),
+        (CLEAN.replace("1.75", "１７"), "'x', line 3: '１７'"),
         (CLEAN.replace("1.75", "inf"), "line 3.*not finite"),
         (CLEAN.replace("1.75", "1,75"), "line 3 has 4 cells"),
         (CLEAN.replace("1.75", '"1.75'), "quote"),
@@ -161,7 +172,7 @@ def test_the_size_limit_applies_after_decompression(read, monkeypatch):
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
-@given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.text(',;"\n\t #.:-eZ019\x00é', max_size=4))
+@given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.text(',;"\n\t #.:-eZ019\x00é１', max_size=4))
 def test_damage_never_crashes_the_reader(read, start, length, insert):
     try:
         tidy = read(CLEAN[:start] + insert + CLEAN[start + length :])
