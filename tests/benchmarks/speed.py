@@ -139,10 +139,8 @@ def scaling():
             ("fit and mean", n, f"t, y, v = bv.simulate({n}, random_seed=0)[:3]", "bv.fit(t, y, v).mean(t)")
             for n in (10**5, 10**6, 10**7)
         ]
-        jobs += [
-            ("fit_tracks on a file", n, "bv.fit_tracks", f"bv.fit_tracks({str(csv_file(folder, n))!r})")
-            for n in (10**5, 10**6)
-        ]
+        warm_up, *fits = (f"bv.fit_tracks({str(csv_file(folder, n))!r})" for n in (5000, 10**5, 10**6))
+        jobs += [("fit_tracks on a file", n, warm_up, job) for n, job in zip((10**5, 10**6), fits, strict=True)]
         last = {}
         for name, n, setup, job in jobs:
             seconds, peak = measured(setup, job)
