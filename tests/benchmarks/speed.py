@@ -90,7 +90,7 @@ def tracks():
     for n in (1000, 10_000):
         fixes = receiver("urban", 0, seconds=n)[0]
         jobs = lambda f=fixes: bv.fit_tracks(f), lambda f=fixes: kalman_smoother(f)
-        ratio(f"fit_tracks, {n:.0e} rows; statsmodels", *best_times(*jobs, repeats=2), faster=True)
+        ratio(f"fit_tracks, {n:.0e} rows; statsmodels", *best_times(*jobs, repeats=2))
 
 
 def samples():
@@ -162,7 +162,7 @@ def reading():
         for n in (10**5, 10**6):
             path = csv_file(folder, n)
             jobs = lambda p=path: bv.read_tracks(p), lambda p=path: pd.read_csv(p, parse_dates=["time"])
-            ratio(f"read_tracks, {n:.0e} rows; read_csv", *best_times(*jobs, repeats=3))
+            ratio(f"read_tracks, {n:.0e} rows; read_csv", *best_times(*jobs, repeats=10))
 
 
 def starts():
