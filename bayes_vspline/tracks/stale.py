@@ -23,6 +23,7 @@ def repeated(t: Array, points: Array, speed: Array) -> Array:
         return stale
     run, waits = np.cumsum(fresh) - 1, np.diff(t[fresh], append=t[-1])
     caught_up, waited = _made_up_for(points[fresh], waits)[run], waits[run]
+    speed = np.where(np.roll(speed, 1) < speed, np.roll(speed, 1), speed)  # it may have only just set off
     by_speed = (speed * waited > _SHOULD_HAVE_MOVED) & (caught_up | (speed > _UNDER_WAY))
     moving = ~fresh & np.where(np.isnan(speed), caught_up, by_speed)
     usual_wait = np.median(waited[moving]) if moving.mean() > _HABIT else -np.inf

@@ -56,7 +56,8 @@ def with_least_v_drift(
         return data, p
     everywhere = (1.0 if sparse else _LEAST_V_DRIFT) * anchor.habits.speed_error
     p = p._replace(v_drift=max(p.v_drift, _DRIFT_PER_WHITE * np.sqrt(p.variance[1]), everywhere))
-    return replace(data, drift_rates=np.maximum(data.rates[:, 1:], [0, (everywhere / p.v_drift) ** 2])), p
+    least = (everywhere / p.v_drift) ** 2
+    return replace(data, drift_rates=np.clip(data.rates[:, 1:], [0, least], [np.inf, 1 if sparse else np.inf])), p
 
 
 def with_least_y_drift(

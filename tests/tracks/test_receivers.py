@@ -72,6 +72,12 @@ def test_manoeuvres_between_sparse_rows_do_not_pass_for_noise(kind, step):
     assert ours["velocity"] < 1.1 * raw["velocity"]
 
 
+def test_a_vehicle_that_is_just_setting_off_still_has_its_fix():
+    fixes, truth = (table[::60] for table in receiver("rounded", 4, seconds=6000))
+    assert (fixes[["lat", "lon"]].diff().eq(0).all(axis=1) & (fixes["speed"] > 0)).any()
+    assert accuracy(bv.fit_tracks(fixes), truth)["position"] < 1.05 * accuracy(bv.read_tracks(fixes), truth)["position"]
+
+
 @pytest.mark.parametrize("kind", ["filtered", "chip"])
 def test_averaged_velocities_do_not_pull_the_path_from_smooth_fixes(kind):
     fixes, truth = receiver(kind, 0, seconds=700)
