@@ -76,11 +76,19 @@ class Problem:
         p = Parameters(*map(float, p))
         return with_best_sigma2(self.solver, p) if self.space.profiles else p
 
+    def _with_a_long_memory(self) -> Array:
+        """The best point at one long memory. On a grid, the plateau where velocities are exact hides its valley."""
+        space = self.space
+        lasting = space.fixed._replace(memory=np.sqrt(space.scales.step * space.data.span))
+        rest = replace(space, names=tuple(name for name in space.names if name != "memory"), fixed=lasting)
+        return space.point(replace(self, space=rest).solve())
+
     def _starts(self, spacing: float) -> list[Array]:
         space, data = self.space, self.solver.data
         curve = tuple(name for name in space.names if name in _CURVE)
         if curve == space.names:
-            return self.search.grid_minima(spacing, 6 if self.criterion != "reml" else 2 + ("memory" in curve))
+            starts = self.search.grid_minima(spacing, 6 if self.criterion != "reml" else 2)
+            return [*starts, self._with_a_long_memory()] if "memory" in curve else starts
         plain = replace(data, noise=(Noise(), Noise(factor=space.fixed.factor)), small_lag=False)
         white = Problem(self.solver.on(plain), replace(space, data=plain, names=curve, holds_v=False))
         moves = np.array(list(product(*(_STARTS.get(name, [0]) for name in space.names))))
