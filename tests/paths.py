@@ -27,6 +27,21 @@ def shape(name, seed):
     return t, observe(position, ratio, 0, rng), observe(velocity, ratio, 0, rng), position, velocity
 
 
+def precise(name, n, seed):
+    """Likewise, with errors that are small beside the change from row to row."""
+    fine, rng = np.linspace(0, 1, 20_001), np.random.default_rng(seed)
+    speed = {
+        "sawtooth": 3.3 * fine % 1,
+        "square": np.sign(np.sin(14.5 * fine)),
+        "ringing": np.exp(-4 * fine) * np.cos(25 * fine),
+    }[name]
+    t = np.linspace(0, 1, n)
+    position, velocity = (
+        np.interp(t, fine, x) for x in (np.cumsum(speed - speed.mean()) / 20_000, speed - speed.mean())
+    )
+    return t, observe(position, 40, 0, rng), observe(velocity, 40, 0, rng), position, velocity
+
+
 def signals(seed):
     """The study's eight, each with noise of its own."""
     rng = np.random.default_rng(seed)

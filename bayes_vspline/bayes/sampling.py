@@ -1,6 +1,7 @@
 """``sample``."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -87,12 +88,14 @@ def sample_tuned(
         tau2 = DENSE_TAU2 if engine == "dense" else np.inf
     elif engine == "dense" and tau2 == np.inf:
         raise InputError('the dense engine samples with a finite tau2; use engine="statespace" for the limit')
-    # A posterior allows for a noise that is merely too small to measure, and a user's prior is obeyed.
-    freed = {*given, *["v_variance"] * (collapse.UNSEEN in tuned.notes)}
+    # A user's prior is obeyed, and a posterior allows by itself for any noise that is not held.
+    held, data = tuple(name for name in tuned.held if name not in given), tuned.solver.data
+    least = tuple(x * (name in held) for name, x in zip(("sigma2", "v_variance"), data.least_in_bands, strict=True))
     tuned = tuned._replace(
+        solver=tuned.solver.on(data if least == data.least_in_bands else replace(data, least_in_bands=least)),
         parameters=tuned.parameters._replace(tau2=positive("tau2", tau2, infinite=True)),
-        held=tuple(name for name in tuned.held if name not in freed),
-        notes=notes.for_a_posterior(tuple(note for note in tuned.notes if note != collapse.UNSEEN)),
+        held=held,
+        notes=notes.for_a_posterior(tuple(note for note in tuned.notes if note not in collapse.UNSEEN)),
     )
     data, names, model = tuned.solver.data, list(sampled_names(tuned)), None
     coords = {"chain": np.arange(options["chains"]), "draw": np.arange(options["draws"])}

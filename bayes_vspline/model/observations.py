@@ -44,6 +44,7 @@ class Observations:
     memory: float | str | None = None  # as given
     learns_weights: bool = False  # whether `roughness` is estimated
     doubt: Array | None = None  # (rows + 1,); a learnt roughness's posterior mean over its mode
+    least_in_bands: tuple[float, ...] = (0.0, 0.0)  # variances of y and v, for noise too small to be measured
     drift_rates: Array | None = None  # (rows + 1, 2); like `roughness`, for each channel's first drift
     small_lag: bool = False  # whether v reads f′ − lag·f″, which needs no rows of its own
     step_rows: Array | None = None  # (rows,); where AR(1) errors step even without a value, as in files of format 1

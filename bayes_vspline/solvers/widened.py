@@ -1,4 +1,4 @@
-"""Bands that allow for uncertain weights."""
+"""Bands that allow for uncertain weights, and for noise that is too small to be measured."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,22 +11,26 @@ from bayes_vspline.support.inputs import Array
 
 
 class Widened:
-    """The mean at the most probable weights, with the spread at each gap's expected roughness, which is larger."""
+    """The mean at the most probable values, with the spread at larger ones: see ``doubt`` and ``least_in_bands``."""
 
     def __init__(self, solver: Solver) -> None:
-        assert solver.data.doubt is not None
-        self.data, self.aligned, self._solver = solver.data, solver.aligned, solver
-        self._wide = solver.on(replace(solver.data, roughness=solver.data.roughness * solver.data.doubt))
+        data = solver.data
+        self.data, self.aligned, self._solver = data, solver.aligned, solver
+        self._wide = solver if data.doubt is None else solver.on(replace(data, roughness=data.roughness * data.doubt))
 
     def smooth(self, p: Parameters) -> Smoothed:
         """As in ``Solver``."""
-        return self._solver.smooth(p)._replace(variance=self._wide.smooth(p).variance)
+        return self._solver.smooth(p)._replace(variance=self._wide.smooth(self._noisier(p)).variance)
 
     def moments(self, p: Parameters, times: Array, nu: int) -> tuple[Array, Array]:
         """As in ``Solver``."""
-        return self._solver.moments(p, times, nu)[0], self._wide.moments(p, times, nu)[1]
+        return self._solver.moments(p, times, nu)[0], self._wide.moments(self._noisier(p), times, nu)[1]
 
     def draws(self, p: Parameters, times: Array, nu: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
         """As in ``Solver``."""
-        shift = self._solver.moments(p, times, nu)[0] - self._wide.moments(p, times, nu)[0]
-        return (batch + shift for batch in self._wide.draws(p, times, nu, size, rng))
+        shift = self._solver.moments(p, times, nu)[0] - self._wide.moments(self._noisier(p), times, nu)[0]
+        return (batch + shift for batch in self._wide.draws(self._noisier(p), times, nu, size, rng))
+
+    def _noisier(self, p: Parameters) -> Parameters:
+        y, v = map(max, p.variance, self.data.least_in_bands)
+        return p if (y, v) == p.variance else p._replace(sigma2=y, gamma=y / v * self.data.has_velocity)

@@ -1,7 +1,8 @@
-"""Keep velocity bands from collapsing.
+"""Keep bands from collapsing.
 
-On a path that is smoother than the prior, or whose roughness is uneven, the likelihood prefers to call the
-velocities exact and their noise roughness. The velocity variance is then held at a better estimate.
+On a path that is smoother than the prior, or whose roughness is uneven, the likelihood prefers to call a channel
+exact and its noise roughness. That channel's variance is then held at a better estimate. Where the noise is
+merely too small to measure, the curve stays as it is, and only the bands allow for it.
 """
 
 from dataclasses import replace
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.spline import learning
+from bayes_vspline.spline import differences, learning
 from bayes_vspline.spline.problem import Problem
 from bayes_vspline.support.inputs import to_estimate
 
@@ -19,55 +20,93 @@ _DECISIVE = 3.0  # in log-likelihood; data from the model reach it less than onc
 _CLEARLY_MORE = 1.3  # a smaller error in the variance hardly changes the coverage
 _ONE_SD = 0.5  # in log-likelihood
 _FINDABLE = 0.1  # of the velocity's change over a step
+_SLACK = 2.0  # by how much the variance of the differences may fall short by chance
+_CREDIBLE = 9.0  # times what is likely; differences that are larger still are the path's own
 
 SMOOTHER = (
     "The likelihood takes the velocities' noise for roughness, so their variance is held at what a smoother prior "
     'finds. The bands are then honest but wide; memory="estimate" with weights="estimate" suits this path better.'
 )
+# These have a sentence for each channel.
+SHOWN = (
+    "The likelihood takes the positions' noise for roughness, and would run to the edge where the curve passes through "
+    "them, so their variance is held at a better estimate.",
+    "The likelihood takes the velocities' noise for roughness, so their variance is held at what differences between "
+    "neighbouring rows show.",
+)
 UNSEEN = (
-    "The velocities' noise is too small beside the path's roughness to be measured, so it is held at the most that the "
-    'data make likely. Give gamma if you know it, or try memory="estimate".'
+    "The curve passes through the positions, at the edge of the search: their noise is too small to be measured. "
+    "The bands allow for the most that the data make likely.",
+    "The velocities count as exact, at the edge of the search: their noise is too small to be measured. The bands "
+    'allow for the most that the data make likely. Give gamma if you know it, or try memory="estimate".',
 )
 
 
-class Hold(NamedTuple):
-    """The variance at which to hold the velocities, and why."""
+class Remedy(NamedTuple):
+    """What to do about one channel's variance, and why. Zero is for nothing."""
 
-    variance: float
-    note: str
+    held: float = 0.0
+    in_bands: float = 0.0  # the least that the bands take it to be
+    note: str = ""
 
 
-def needed(problem: Problem, p: Parameters) -> Hold | None:
-    """What to hold at this REML optimum, if anything."""
-    if p.variance[1] > step_variance(problem, p):  # the velocities are being smoothed, so their noise shows
-        return None
+def remedies(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, Remedy]:
+    """For those of these channels that need one at this REML optimum."""
+    # A channel with more noise than that is being smoothed, so its noise shows.
+    likely = {c: _most_that_is_likely(problem, p, c) for c in channels if p.variance[c] < step_variance(problem, p, c)}
+    if not (likely := {c: variance for c, variance in likely.items() if c or variance}):
+        return {}
     part = problem.on(problem.solver.data.excerpt(_ROWS_DENSE if problem.solver.name == "dense" else _ROWS, blocks=4))
-    own = p if part is problem else part.refine(p)
-    data, likely = part.solver.data, _most_that_is_likely(problem, p)
-    if data.order == 2 and not (data.learns_weights and to_estimate(data.memory)):
-        variance, gain = _by_a_richer_prior(part, own)
-        if gain > _DECISIVE and variance > _CLEARLY_MORE * p.variance[1]:
-            return Hold(max(variance, likely), SMOOTHER)
-    return Hold(likely, UNSEEN) if likely else None
+    data, richer = part.solver.data, _by_a_richer_prior(part, p if part is problem else part.refine(p))
+    # On the paper's path the differences are mostly roughness, and so only a limit.
+    beyond_the_paper = richer is not None or data.doubt is not None or "memory" in problem.space.names
+    found = {}
+    for c in likely:
+        shown = differences.noise_variance(data, c)
+        credible = beyond_the_paper and (shown < _CREDIBLE * likely[c] or differences.surely_white(data, c))
+        held = max(shown if credible else 0.0, 0.0 if richer is None else richer.variance[c])
+        in_bands = min(likely[c], _SLACK * shown)
+        if held > _CLEARLY_MORE * p.variance[c]:
+            found[c] = Remedy(held, in_bands * (in_bands > held), SMOOTHER if c and richer else SHOWN[c])
+        elif in_bands > _CLEARLY_MORE * p.variance[c]:
+            found[c] = Remedy(in_bands=in_bands, note=UNSEEN[c])
+    return found
 
 
-def step_variance(problem: Problem, p: Parameters) -> float:
-    """About how much the velocity's variance grows over one step, in the units of the velocity variance."""
+def apply(problem: Problem, p: Parameters, remedies: dict[int, Remedy]) -> tuple[Problem, Parameters]:
+    """The problem under these remedies, and its optimum."""
+    if holds := {c: each.held for c, each in remedies.items() if each.held}:
+        for c, variance in holds.items():
+            problem, p = holding(problem, p, c, variance)
+        p = problem.refine(p)
+    if any(least := tuple(remedies.get(c, Remedy()).in_bands for c in range(2))):
+        problem = problem.on(replace(problem.solver.data, least_in_bands=least))
+    return problem, p
+
+
+def step_variance(problem: Problem, p: Parameters, c: int) -> float:
+    """About how much a channel's variance grows over one step, in the units of its noise's variance."""
     data, (step, _, precision, *_) = problem.solver.data, problem.space.scales
-    growth = p.beta * data.roughness.mean() * step ** (2 * data.order - 3) / (1 + p.memory / step) ** 2
-    return float(growth * precision[1])
+    growth = p.beta * data.roughness.mean() * step ** (2 * (data.order - c) - 1) / (1 + p.memory / step) ** 2
+    return float(growth * precision[c] / (1 if c else 12))  # a position's, once the velocities at both ends are known
 
 
-def holding(problem: Problem, p: Parameters, variance: float) -> tuple[Problem, Parameters]:
-    """The problem with the velocity variance fixed, and a start for it."""
-    space, p = problem.space, p._replace(gamma=p.sigma2 / variance)
-    names = [name for name in space.names if name not in ("gamma", "sigma2")] + ["sigma2"] * (not space.holds_y)
-    return replace(problem, space=replace(space, names=tuple(names), fixed=p, holds_v=True)), p
+def holding(problem: Problem, p: Parameters, c: int, variance: float) -> tuple[Problem, Parameters]:
+    """The problem with a channel's variance fixed, and a start for it."""
+    space = problem.space
+    names = [name for name in space.names if name != "sigma2"]
+    if c:
+        p, space = p._replace(gamma=p.sigma2 / variance), replace(space, holds_v=True)
+        names = [name for name in names if name != "gamma"] + ["sigma2"] * (not space.holds_y)
+    else:
+        gamma = p.gamma * (variance / p.sigma2 if "gamma" in names else 1)
+        p, space = p._replace(sigma2=variance, gamma=gamma), replace(space, holds_y=True)
+    return replace(problem, space=replace(space, names=tuple(names), fixed=p)), p
 
 
 def findable(problem: Problem, p: Parameters) -> float:
     """A velocity variance from which a descent can find the true one. From none at all it has no slope."""
-    return _FINDABLE * step_variance(problem, p)
+    return _FINDABLE * step_variance(problem, p, 1)
 
 
 def at_least(p: Parameters, variance: float) -> Parameters:
@@ -75,29 +114,35 @@ def at_least(p: Parameters, variance: float) -> Parameters:
     return p._replace(gamma=p.sigma2 / variance) if variance > p.variance[1] else p
 
 
-def _by_a_richer_prior(problem: Problem, p: Parameters) -> tuple[float, float]:
-    """The velocity variance with memory and weights estimated, and the log-likelihood that they gain."""
-    data, space = replace(problem.solver.data, memory="estimate"), problem.space
-    names = ("lam", "gamma", "memory", *["sigma2"] * ("sigma2" in space.names))
+def _by_a_richer_prior(problem: Problem, p: Parameters) -> Parameters | None:
+    """The optimum with memory and weights estimated, if they are not already and fit decisively better."""
+    data, space = problem.solver.data, problem.space
+    if data.order != 2 or (data.learns_weights and to_estimate(data.memory)):
+        return None
+    data = replace(data, memory="estimate")
+    names = ("lam", *["gamma"] * data.has_velocity, "memory", *["sigma2"] * ("sigma2" in space.names))
     richer = Problem(problem.solver.on(data), replace(space, data=data, names=names, fixed=p))
     best = richer.solve()
     gain = (problem.solver.evidence(p).deviance - richer.solver.evidence(best).deviance) / 2
     if np.ptp(data.roughness) == 0:
-        learnt = learning.with_stiffness(richer, at_least(best, findable(richer, best)))
+        learnt = learning.with_stiffness(richer, at_least(best, findable(richer, best) * data.has_velocity))
         best, gain = learnt.parameters if learnt.gain else best, gain + learnt.gain
-    return best.variance[1], gain
+    return best if gain > _DECISIVE else None
 
 
-def _most_that_is_likely(problem: Problem, p: Parameters) -> float:
+def _most_that_is_likely(problem: Problem, p: Parameters, c: int) -> float:
     """If no noise at all fits as well as any: the variance one standard error above none. Otherwise zero."""
     own = problem.solver.evidence(p).deviance
-    if problem.solver.evidence(p._replace(gamma=p.gamma * 1e3)).deviance > own + 2 * _ONE_SD / 10:
+    as_well = (
+        _ONE_SD / 10 if problem.solver.data.doubt is None else _DECISIVE
+    )  # learnt weights take up some of the noise
+    if problem.solver.evidence(holding(problem, p, c, p.variance[c] / 1e3)[1]).deviance > own + 2 * as_well:
         return 0.0
-    variance, start = step_variance(problem, p), p
+    variance, start = step_variance(problem, p, c), p
     for _ in range(12):
-        held, start = holding(problem, start, variance)
+        held, start = holding(problem, start, c, variance)
         start = held.refine(start, enough=_ONE_SD / 10)
         if (lost := (held.solver.evidence(start).deviance - own) / 2) < _ONE_SD:
             break
         variance *= min(np.sqrt(_ONE_SD / lost), 0.7)  # the loss is close to quadratic
-    return variance if variance > p.variance[1] else 0.0
+    return variance if variance > p.variance[c] else 0.0

@@ -197,7 +197,8 @@ class Curve(ABC):
     @cached_property
     def _banded(self) -> Solver:
         """What means, bands and draws are read from."""
-        return self._reader if self._data.doubt is None else cast(Solver, Widened(self._reader))
+        certain = self._data.doubt is None and not any(self._data.least_in_bands)
+        return self._reader if certain else cast(Solver, Widened(self._reader))
 
     @cached_property
     def _at_rows(self) -> tuple[Array, Array]:
@@ -296,7 +297,7 @@ def _typical_noise(case: Case, c: int) -> Array:
     size = 1.0 if noise.scale is None else float(np.median(noise.scale)) ** 2
     if noise.precision is not None:
         size *= float(np.median(np.diag(np.linalg.inv(noise.precision))))
-    return size * case.parameters.variance[c]
+    return size * np.maximum(case.parameters.variance[c], case.data.least_in_bands[c])
 
 
 class _Query:

@@ -13,7 +13,7 @@ from bayes_vspline.support.inputs import Array
 
 _ORDERS = (2, 4, 6)
 _FEWEST = 8  # differences, for a median worth having
-_SURE = 3.0  # standard errors
+_SURE = 3 * 1.6  # three standard errors of the logarithm of a ratio of two sizes, times √count
 
 
 def noise_variance(data: Observations, c: int) -> float:
@@ -29,7 +29,9 @@ def noise_variance(data: Observations, c: int) -> float:
 def surely_white(data: Observations, c: int) -> bool:
     """Whether differences over every other row are clearly less than the √2 times larger that a random walk gives."""
     near, far = (_divided(data, c, 2, stride) for stride in (1, 2))
-    return len(far) >= _FEWEST and _size(far) < np.sqrt(2) * (1 - _SURE / np.sqrt(len(far))) * _size(near)
+    if _correlated(data, c) or len(far) < _FEWEST:
+        return False
+    return _size(far) < np.sqrt(2) * np.exp(-_SURE / np.sqrt(len(far))) * _size(near)
 
 
 def _correlated(data: Observations, c: int) -> bool:

@@ -36,12 +36,14 @@ def of_optimum(problem: Problem, p: Parameters) -> list[str]:
     """Edges of the search, and a γ that the score leaves open."""
     space, criterion = problem.space, problem.criterion
     names, x, notes = space.names, space.point(p), []
+    # Noise too small to be measured has a note of its own, and sends one of these to an edge.
+    told = ("lam", "gamma") if any(problem.solver.data.least_in_bands) else ()
     for name, value, bounds in zip(names, x, space.bounds.T, strict=True):
-        for side in np.flatnonzero(np.abs(value - bounds) < 1e-6) if name in _EDGES else []:
+        for side in np.flatnonzero(np.abs(value - bounds) < 1e-6) if name in _EDGES and name not in told else []:
             notes.append(
                 f"The best {name} is at the {('lower', 'upper')[side]} edge of the search: {_EDGES[name][side]}."
             )
-    if "gamma" in names and "sigma2" not in names:
+    if "gamma" in names and "sigma2" not in names and not told:
         ways = [[name == "gamma" for name in names], [name in ("lam", "gamma") for name in names]]
         values = problem.search.function(x + 2 * DECADE * np.vstack([0 * x, ways, -np.array(ways, float)]))
         if values[1:].min() < values[0] + 1:

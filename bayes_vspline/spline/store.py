@@ -30,7 +30,7 @@ _ARRAYS = {
     "step_rows": ("row",),
     "worth": ("row", "channel"),
 }
-_SETTINGS = ("order", "flat", "memory", "learns_weights", "small_lag", "names")
+_SETTINGS = ("order", "flat", "memory", "learns_weights", "small_lag", "names", "least_in_bands")
 _NOISE_SETTINGS = ("rho", "dof", "drift", "lag", "factor")
 _KINDS = ("spline", "posterior")
 _NOISE_ARRAYS = {"scale": ("source", "axis"), "precision": ("source", "other_source")}

@@ -62,7 +62,7 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
 
     learnt = problem.solver.data
     if thinned:
-        learnt = replace(data, roughness=learnt.roughness, doubt=learnt.doubt)
+        learnt = replace(data, roughness=learnt.roughness, doubt=learnt.doubt, least_in_bands=learnt.least_in_bands)
         solver = robust.settle(solver.on(robust.screen(learnt)), p) if heavy_tailed else solver.on(learnt)
     else:
         solver = problem.solver
@@ -152,20 +152,17 @@ def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Para
 
 
 def _guard(problem: Problem, p: Parameters, said: list[str], raw: Observations | None) -> tuple[Problem, Parameters]:
-    """Hold the variances that the likelihood makes too small, and say so. Rounding shows in the ``raw`` rows."""
+    """Mend the variances that the likelihood makes too small, and say so. Rounding shows in the ``raw`` rows."""
     if raw is not None and p.sigma2 < (least := repeats.rounding_variance(raw, 0)):
-        p = p._replace(sigma2=least, gamma=p.gamma * least / p.sigma2 if "gamma" in problem.space.names else p.gamma)
-        names = tuple(name for name in problem.space.names if name != "sigma2")
-        problem = replace(problem, space=replace(problem.space, names=names, fixed=p, holds_y=True))
+        problem, p = collapse.holding(problem, p, 0, least)
         p = problem.solve()
         said.append(notes.ROUNDED.format("positions"))
-    if "gamma" not in problem.space.names:
-        return problem, p
-    holds = [collapse.needed(problem, p)]
-    if raw is not None and p.variance[1] < (least := repeats.rounding_variance(raw, 1)):
-        holds.append(collapse.Hold(least, notes.ROUNDED.format("velocities")))
-    if hold := max(filter(None, holds), default=None):
-        problem, p = collapse.holding(problem, p, hold.variance)
-        p = problem.refine(p)
-        said.append(hold.note)
-    return problem, p
+    tunes_v = "gamma" in problem.space.names
+    tunes_y = raw is not None and problem.space.profiles and (tunes_v or not raw.has_velocity)
+    remedies = collapse.remedies(problem, p, [0] * tunes_y + [1] * tunes_v)
+    if tunes_v and raw is not None:
+        remedy = remedies.get(1, collapse.Remedy())
+        if (least := repeats.rounding_variance(raw, 1)) > max(p.variance[1], remedy.held):
+            remedies[1] = remedy._replace(held=least, note=notes.ROUNDED.format("velocities"))
+    said += [each.note for each in remedies.values()]
+    return collapse.apply(problem, p, remedies)

@@ -1,4 +1,4 @@
-"""Memory, learnt weights, and velocity bands that do not collapse."""
+"""Memory, learnt weights, and bands that do not collapse."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,10 @@ from scipy.linalg import expm
 from scipy.signal import lfilter
 
 import bayes_vspline as bv
+from bayes_vspline.model.observations import observe
 from bayes_vspline.model.singer import SingerKernel
-from tests.paths import SHAPES, score, shape, signals
+from bayes_vspline.spline import differences
+from tests.paths import SHAPES, precise, score, shape, signals
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BOTH = {"memory": "estimate", "weights": "estimate"}
@@ -38,6 +40,13 @@ def test_a_memory_is_recovered_and_acceleration_has_bands():
     )
 
 
+@pytest.mark.parametrize("seed", [4, 17, 43])
+def test_a_long_memory_is_found_beside_the_plateau_of_exact_velocities(seed):
+    track = shape("sine, 50 rows", seed)[:3]
+    best = min(bv.fit(*track, memory=memory, criterion="reml").score() for memory in np.geomspace(0.01, 1, 9))
+    assert bv.fit(*track, memory="estimate", criterion="reml").score() < best + 1e-3
+
+
 def test_what_has_no_meaning_with_memory_is_refused():
     track = bv.simulate(30, random_seed=0)[:3]
     spline = bv.fit(*track, memory=np.timedelta64(2, "s"))
@@ -55,6 +64,44 @@ def test_default_velocity_bands_cover(name):
     assert score(bv.fit, [shape(name, seed) for seed in range(20)])[:, 3].mean() >= 0.88
 
 
+@pytest.mark.parametrize("name", ["sawtooth", "square", "ringing"])
+@pytest.mark.parametrize(("n", "options"), [(20, {}), (50, {}), (600, BOTH)])
+def test_precise_data_keep_their_bands_and_come_out_no_worse(name, n, options):
+    tracks = [precise(name, n, seed) for seed in range(10)]
+    raw = np.mean([[np.mean((y - f) ** 2), np.mean((v - g) ** 2)] for _, y, v, f, g in tracks], axis=0)
+    found = score(bv.fit, tracks, **options).mean(axis=0)
+    assert np.all(np.sqrt(found[:2] / raw) < 1.15)
+    assert np.all(found[2:] >= 0.88)
+
+
+def test_a_hold_of_the_positions_is_said_and_explicit_choices_are_obeyed():
+    t, y, v, position, _ = precise("ringing", 50, 0)
+    held, plain = bv.fit(t, y, v), bv.fit(t, y, v, criterion="reml")
+    assert "positions' noise" in held.notes[0]
+    assert np.sqrt(held.sigma2) == pytest.approx(np.std(y - position), rel=0.4)
+    assert plain.sigma2 < 1e-3 * held.sigma2
+    assert "positions' noise" not in "".join(bv.fit(t, y, v, gamma=plain.gamma).notes)
+
+
+@pytest.mark.parametrize("c", [0, 1])
+def test_differences_measure_the_noise_of_uneven_rows_past_a_jump(c):
+    rng = np.random.default_rng(0)
+    t, scale = np.sort(rng.uniform(0, 30, 3000)).round(2), rng.uniform(0.5, 2, 3000)  # some times repeat
+    y, v = rng.normal([np.sin(t) + np.abs(t - 9), np.cos(t) + np.sign(t - 9)], np.outer([0.03, 0.002], scale))
+    y[::7] = v[::5] = np.nan
+    data = observe(t, y, v, y_noise=bv.Noise(scale), v_noise=bv.Noise(scale))
+    assert np.sqrt(differences.noise_variance(data, c)) == pytest.approx([0.03, 0.002][c], rel=0.1)
+
+
+def test_white_noise_is_told_from_a_random_walk():
+    t, steps = np.arange(600.0), np.random.default_rng(0).standard_normal((20, 600))
+    white, walks = (
+        sum(differences.surely_white(observe(t, t, v), 1) for v in each) for each in (steps, steps.cumsum(axis=1))
+    )
+    assert white >= 17
+    assert walks == 0
+
+
 def test_a_hold_is_said_and_explicit_choices_are_obeyed():
     track = shape("sinusoidal speed", 0)[:3]
     held, plain = bv.fit(*track), bv.fit(*track, criterion="reml")
@@ -67,6 +114,18 @@ def test_a_hold_is_said_and_explicit_choices_are_obeyed():
 def test_data_from_the_model_are_left_to_reml():
     tracks = [bv.simulate(100, beta=10.0 ** -(seed % 3), random_seed=seed)[:3] for seed in range(45)]
     assert sum(bv.fit(*each).gamma != bv.fit(*each, criterion="reml").gamma for each in tracks) <= 1
+
+
+def test_noise_too_small_to_measure_widens_the_bands_and_leaves_the_curve(tmp_path):
+    tracks = [bv.simulate(100, beta=1e4, random_seed=seed) for seed in range(4)]
+    assert np.all(score(bv.fit, tracks, criterion="reml")[:, 2:].mean(axis=0) < 0.8)
+    assert np.all(score(bv.fit, tracks)[:, 2:].mean(axis=0) >= 0.88)
+    t, y, v, *_ = next(each for each in tracks if "velocities count as exact" in "".join(bv.fit(*each[:3]).notes))
+    spline, plain = bv.fit(t, y, v), bv.fit(t, y, v, criterion="reml")
+    assert (spline.lam, spline.gamma, spline.sigma2) == (plain.lam, plain.gamma, plain.sigma2)
+    assert_allclose(spline.draw(t, 4000, 1, random_seed=0).std(axis=0), spline.std(t, 1), rtol=0.06)
+    spline.save(tmp_path / "spline.nc")
+    assert_allclose(bv.load(tmp_path / "spline.nc").band(t, 1), spline.band(t, 1), rtol=1e-12)
 
 
 def test_the_eight_signals():
