@@ -54,7 +54,8 @@ def with_least_v_drift(
     """
     if not data.has_velocity:
         return data, p
-    everywhere = (1.0 if sparse else _LEAST_V_DRIFT) * anchor.habits.speed_error
+    late = 1 + abs(p.lag) / anchor.habits.lag  # late velocities were filtered, and no lag is known exactly
+    everywhere = (1.0 if sparse else min(_LEAST_V_DRIFT * late, 1.0)) * anchor.habits.speed_error
     p = p._replace(v_drift=max(p.v_drift, _DRIFT_PER_WHITE * np.sqrt(p.variance[1]), everywhere))
     least = (everywhere / p.v_drift) ** 2
     return replace(data, drift_rates=np.clip(data.rates[:, 1:], [0, least], [np.inf, 1 if sparse else np.inf])), p

@@ -199,6 +199,13 @@ def test_the_real_drive_with_less_to_go_on(real_data):
     assert accuracy(bv.fit_tracks(boastful), truth)["coverage"] >= 0.85
 
 
+def test_late_velocities_do_not_pull_a_real_path_from_good_fixes(real_data):
+    fixes, truth = real_tracks.load(real_data, "comma")
+    fixes = bv.read_tracks(fixes)
+    late, alone = (accuracy(bv.fit_tracks(spoilt(fixes, each)), truth)["position"] for each in ("late", "no velocity"))
+    assert late <= 1.1 * alone
+
+
 def test_the_real_drives_height_has_its_dip(real_data):
     fixes, truth = real_tracks.load(real_data, "drive")
     height = bv.fit_tracks(fixes)["height"]
