@@ -88,15 +88,8 @@ def sample_tuned(
         tau2 = DENSE_TAU2 if engine == "dense" else np.inf
     elif engine == "dense" and tau2 == np.inf:
         raise InputError('the dense engine samples with a finite tau2; use engine="statespace" for the limit')
-    # A user's prior is obeyed, and a posterior allows by itself for any noise that is not held.
-    held, data = tuple(name for name in tuned.held if name not in given), tuned.solver.data
-    least = tuple(x * (name in held) for name, x in zip(("sigma2", "v_variance"), data.least_in_bands, strict=True))
-    tuned = tuned._replace(
-        solver=tuned.solver.on(data if least == data.least_in_bands else replace(data, least_in_bands=least)),
-        parameters=tuned.parameters._replace(tau2=positive("tau2", tau2, infinite=True)),
-        held=held,
-        notes=notes.for_a_posterior(tuple(note for note in tuned.notes if note not in collapse.UNSEEN)),
-    )
+    tuned = _for_a_posterior(tuned, given)
+    tuned = tuned._replace(parameters=tuned.parameters._replace(tau2=positive("tau2", tau2, infinite=True)))
     data, names, model = tuned.solver.data, list(sampled_names(tuned)), None
     coords = {"chain": np.arange(options["chains"]), "draw": np.arange(options["draws"])}
     if notes.EXACT in tuned.notes:  # the posterior is a point
@@ -116,6 +109,18 @@ def sample_tuned(
     for note in tuned.notes:
         warn(note)
     return Posterior(tuned, groups, model, given)
+
+
+def _for_a_posterior(tuned: Tuned, given: dict[str, Tensor]) -> Tuned:
+    """A user's prior is obeyed, and a posterior allows by itself for any noise that is not held."""
+    held, data = tuple(name for name in tuned.held if name not in given), tuned.solver.data
+    least = tuple(x * (name in held) for name, x in zip(("sigma2", "v_variance"), data.least_in_bands, strict=True))
+    untrue = [*collapse.UNSEEN, *[collapse.SHOWN[0], notes.ROUNDED.format("positions")] * ("sigma2" in given)]
+    return tuned._replace(
+        solver=tuned.solver.on(data if least == data.least_in_bands else replace(data, least_in_bands=least)),
+        held=held,
+        notes=notes.for_a_posterior(tuple(note for note in tuned.notes if note not in untrue)),
+    )
 
 
 def _conditions(data: Observations) -> str:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.spline import differences, learning
@@ -20,6 +21,7 @@ _DECISIVE = 3.0  # in log-likelihood; data from the model reach it less than onc
 _CLEARLY_MORE = 1.3  # a smaller error in the variance hardly changes the coverage
 _ONE_SD = 0.5  # in log-likelihood
 _FINDABLE = 0.1  # of the velocity's change over a step
+_FREEDOM = 1 / 3  # of each value, what is left to measure the noise with beside a path that takes it for roughness
 _SLACK = 2.0  # by how much the variance of the differences may fall short by chance
 _CREDIBLE = 9.0  # times what is likely; differences that are larger still are the path's own
 
@@ -67,7 +69,9 @@ def remedies(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, 
         held = max(shown if credible else 0.0, 0.0 if richer is None else richer.variance[c])
         in_bands = min(likely[c], _SLACK * shown)
         if held > _CLEARLY_MORE * p.variance[c]:
-            found[c] = Remedy(held, in_bands * (in_bands > held), SMOOTHER if c and richer else SHOWN[c])
+            in_bands = max(in_bands, held * _for_its_doubt(data.counts[c]))
+            in_bands *= in_bands > _CLEARLY_MORE * held
+            found[c] = Remedy(held, in_bands, SMOOTHER if c and richer else SHOWN[c])
         elif in_bands > _CLEARLY_MORE * p.variance[c]:
             found[c] = Remedy(in_bands=in_bands, note=UNSEEN[c])
     return found
@@ -114,6 +118,11 @@ def at_least(p: Parameters, variance: float) -> Parameters:
     return p._replace(gamma=p.sigma2 / variance) if variance > p.variance[1] else p
 
 
+def _for_its_doubt(count: int) -> float:
+    """The factor on a variance from so many values that gives Gaussian 95% bands the width of Student's."""
+    return float(stdtrit(_FREEDOM * count, 0.975) / ndtri(0.975)) ** 2
+
+
 def _by_a_richer_prior(problem: Problem, p: Parameters) -> Parameters | None:
     """The optimum with memory and weights estimated, if they are not already and fit decisively better."""
     data, space = problem.solver.data, problem.space
@@ -133,9 +142,8 @@ def _by_a_richer_prior(problem: Problem, p: Parameters) -> Parameters | None:
 def _most_that_is_likely(problem: Problem, p: Parameters, c: int) -> float:
     """If no noise at all fits as well as any: the variance one standard error above none. Otherwise zero."""
     own = problem.solver.evidence(p).deviance
-    as_well = (
-        _ONE_SD / 10 if problem.solver.data.doubt is None else _DECISIVE
-    )  # learnt weights take up some of the noise
+    # Learnt weights take up some of the noise, so with them only a decisive sign of it counts.
+    as_well = _ONE_SD / 10 if problem.solver.data.doubt is None else _DECISIVE
     if problem.solver.evidence(holding(problem, p, c, p.variance[c] / 1e3)[1]).deviance > own + 2 * as_well:
         return 0.0
     variance, start = step_variance(problem, p, c), p
