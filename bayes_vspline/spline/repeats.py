@@ -20,10 +20,10 @@ def thin(data: Observations) -> Observations:
     A run far longer than the usual is a stop, which is real evidence. It keeps a few values at each end,
     so that the path that is learnt can stand still and set off.
     """
+    if not (channels := [c for c in range(2) if _may_repeat(data, c)]):
+        return data
     kept, shares = np.ones((2, len(data.t), 2))
-    for c in range(2):
-        if np.count_nonzero(np.diff(data.values[0, :, c]) == 0) < _LONG_RUN - 1 and data.precision[0, :, c].all():
-            continue
+    for c in channels:
         rows, starts, lengths = _runs(data, c)
         if len(lengths) < _FEWEST_RUNS or not (long := lengths >= _LONG_RUN).any():
             continue
@@ -48,6 +48,12 @@ def for_whole_runs(data: Observations, per_value: Array) -> Array:
         skipped = data.worth[rows, c] == 0
         per_value[rows[skipped], c] = per_value[np.repeat(rows[starts + lengths // 2], lengths)[skipped], c]
     return per_value
+
+
+def _may_repeat(data: Observations, c: int) -> bool:
+    """A quick look at the first axis, which spares a long track the search for runs."""
+    values = data.values[0, :, c]
+    return bool(np.count_nonzero(values[1:] == values[:-1]) >= _LONG_RUN - 1 or not data.precision[0, :, c].all())
 
 
 def _runs(data: Observations, c: int) -> tuple[Array, Array, Array]:
