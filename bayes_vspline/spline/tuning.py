@@ -18,9 +18,7 @@ from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import to_estimate
 
 _STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from an excerpt of this size
-# The log-likelihood that a memory must gain. Chance gains the first once in a hundred, and then narrows the velocity
-# bands. One that outlasts a step cannot pass for noise, and needs less.
-_MEMORY_WORTH_IT, _LONG_MEMORY_WORTH_IT = 3.0, 2.0
+_MEMORY_WORTH_IT = 3.0  # in log-likelihood. Noise gains that once in a hundred, and then narrows the velocity bands
 
 
 class Tuned(NamedTuple):
@@ -150,8 +148,7 @@ def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Para
     plain = replace(problem, space=replace(space, names=tuple(n for n in space.names if n != "memory"), fixed=start))
     best = plain.refine(start)
     lost = (problem.solver.evidence(best).deviance - problem.solver.evidence(p).deviance) / 2
-    worth_it = _LONG_MEMORY_WORTH_IT if p.memory > space.scales.step else _MEMORY_WORTH_IT
-    return (plain, best) if lost < worth_it else (problem, p)
+    return (plain, best) if lost < _MEMORY_WORTH_IT else (problem, p)
 
 
 def _guard(problem: Problem, p: Parameters, said: list[str], raw: Observations | None) -> tuple[Problem, Parameters]:
