@@ -59,7 +59,9 @@ def remedies(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, 
     if not (likely := {c: variance for c, variance in likely.items() if c or variance}):
         return {}
     part = problem.on(problem.solver.data.excerpt(_ROWS_DENSE if problem.solver.name == "dense" else _ROWS, blocks=4))
-    data, richer = part.solver.data, _by_a_richer_prior(part, p if part is problem else part.refine(p))
+    data, richer = part.solver.data, None
+    if data.order == 2 and not (data.learns_weights and to_estimate(data.memory)):
+        richer = _by_a_richer_prior(part, p if part is problem else part.refine(p))
     # On the paper's path the differences are mostly roughness, and so only a limit.
     beyond_the_paper = richer is not None or data.doubt is not None or "memory" in problem.space.names
     found = {}
@@ -124,11 +126,8 @@ def _for_its_doubt(count: int) -> float:
 
 
 def _by_a_richer_prior(problem: Problem, p: Parameters) -> Parameters | None:
-    """The optimum with memory and weights estimated, if they are not already and fit decisively better."""
-    data, space = problem.solver.data, problem.space
-    if data.order != 2 or (data.learns_weights and to_estimate(data.memory)):
-        return None
-    data = replace(data, memory="estimate")
+    """The optimum with memory and weights estimated, if they fit decisively better."""
+    data, space = replace(problem.solver.data, memory="estimate"), problem.space
     names = ("lam", *["gamma"] * data.has_velocity, "memory", *["sigma2"] * ("sigma2" in space.names))
     richer = Problem(problem.solver.on(data), replace(space, data=data, names=names, fixed=p))
     best = richer.solve()

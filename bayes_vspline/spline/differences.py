@@ -28,10 +28,9 @@ def noise_variance(data: Observations, c: int) -> float:
 
 def surely_white(data: Observations, c: int) -> bool:
     """Whether differences over every other row are clearly less than the √2 times larger that a random walk gives."""
-    near, far = (_divided(data, c, 2, stride) for stride in (1, 2))
-    if _correlated(data, c) or len(far) < _FEWEST:
+    if _correlated(data, c) or len(far := _divided(data, c, 2, stride=2)) < _FEWEST:
         return False
-    return _size(far) < np.sqrt(2) * np.exp(-_SURE / np.sqrt(len(far))) * _size(near)
+    return _size(far) < np.sqrt(2) * np.exp(-_SURE / np.sqrt(len(far))) * _size(_divided(data, c, 2))
 
 
 def _correlated(data: Observations, c: int) -> bool:

@@ -80,8 +80,7 @@ class Problem:
         """The best point at one long memory. On a grid, the plateau where velocities are exact hides its valley."""
         space = self.space
         lasting = space.fixed._replace(memory=np.sqrt(space.scales.step * space.data.span))
-        rest = replace(space, names=tuple(name for name in space.names if name != "memory"), fixed=lasting)
-        return space.point(replace(self, space=rest).solve())
+        return space.point(replace(self, space=space.without("memory", lasting)).solve())
 
     def _starts(self, spacing: float) -> list[Array]:
         space, data = self.space, self.solver.data

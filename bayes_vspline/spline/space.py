@@ -1,7 +1,7 @@
 """The dimensionless coordinates in which hyperparameters are searched."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,6 +79,10 @@ class Space:
     def bounds(self) -> Array:
         """Lower and upper limits."""
         return np.array([each[1:3] for each in self.coordinates.values()]).reshape(-1, 2).T
+
+    def without(self, name: str, fixed: Parameters) -> "Space":
+        """The space in which that coordinate stays as it is in ``fixed``."""
+        return replace(self, names=tuple(each for each in self.names if each != name), fixed=fixed)
 
     def penalty(self, x: Array) -> Array:
         """The negative log-prior."""

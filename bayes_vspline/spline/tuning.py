@@ -145,7 +145,7 @@ def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Para
     space, x = problem.space, problem.space.point(p)
     x[space.names.index("memory")] = space.coordinates["memory"].lower
     start = space.parameters(x)
-    plain = replace(problem, space=replace(space, names=tuple(n for n in space.names if n != "memory"), fixed=start))
+    plain = replace(problem, space=space.without("memory", start))
     best = plain.refine(start)
     lost = (problem.solver.evidence(best).deviance - problem.solver.evidence(p).deviance) / 2
     return (plain, best) if lost < _MEMORY_WORTH_IT else (problem, p)
