@@ -21,12 +21,12 @@ from bayes_vspline.support.errors import InputError, collect_warnings
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
 from bayes_vspline.tracks.account import noise_in_words
+from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.fleet import smooth_all
 from bayes_vspline.tracks.plan import Plan, Sampling, seconds_of
 from bayes_vspline.tracks.reading import read_tracks
 from bayes_vspline.tracks.receiving import as_keywords, receive
 from bayes_vspline.tracks.smoothing import Fitted, plain_keywords, smooth_one
-from bayes_vspline.tracks.track import Track
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ def compare(job: Job) -> None:
         longest = table["id"].value_counts().index[0]
         summary.append(f"Comparing on the longest track, {longest}; choose another with --track.")
         table = table[table["id"] == longest]
-    track = Track(table, layout)
+    track = Fixes(table, layout)
     part, truth, reception = track.parts[0], _truth(job, track), None
     if plan.uses_receiver(geographic=not layout.axes):
         _, tuned, reception = receive(track, part, plan)
@@ -136,7 +136,7 @@ def _read(path: str, job: Job) -> pd.DataFrame:
     return table[chosen]
 
 
-def _truth(job: Job, track: Track) -> list[Array] | None:
+def _truth(job: Job, track: Fixes) -> list[Array] | None:
     """The true positions and velocities at the track's times, in its coordinates."""
     if job.truth is None:
         return None
@@ -146,7 +146,7 @@ def _truth(job: Job, track: Track) -> list[Array] | None:
     rows = table.drop_duplicates("time").set_index("time").reindex(track.t).reset_index()
     if (track.layout.axes or ["lat"])[0] not in rows or not table["time"].isin(track.t).any():
         raise InputError(f"{job.truth} has no positions at the times of {job.file}")
-    part = Track(rows, track.layout, getattr(track, "plane", None)).parts[0]
+    part = Fixes(rows, track.layout, getattr(track, "plane", None)).parts[0]
     if part.v is None:
         raise InputError(f"{job.truth} has no velocities")
     return [part.y, part.v]

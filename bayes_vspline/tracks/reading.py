@@ -10,8 +10,8 @@ from bayes_vspline.files.standard import Layout, split
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.guard import disagreements, impossible
-from bayes_vspline.tracks.track import Track
 
 _GUARDED_TRACKS, _GUARDED_ROWS = 20, 2048
 _HIGHEST = 50e3  # metres
@@ -53,7 +53,7 @@ def _guard(tidy: pd.DataFrame, layout: Layout) -> list[str]:
         if long := len(rows) > 3 * _GUARDED_ROWS:
             rows = rows.iloc[np.add.outer([len(rows) // 3, 2 * len(rows) // 3], np.arange(_GUARDED_ROWS)).ravel()]
         if layout.axes or rows["lat"].notna().any():
-            track = Track(rows, layout)
+            track = Fixes(rows, layout)
             y, v = track.parts[0][:2]
             y = np.where(track.stale[:, None], np.nan, y)
             wholes += [] if layout.axes else [(track.seconds, y, v)]

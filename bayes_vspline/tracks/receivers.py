@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.track import Part, Track
+from bayes_vspline.tracks.fixes import Fixes, Part
 
 HEIGHT_FACTOR = 2.0  # satellites are never below the horizon
 FAST_TIME, SLOW_TIME, VELOCITY_TIME = 40.0, 5000.0, 20.0  # seconds: reflections, the atmosphere, a chip's filter
@@ -40,7 +40,7 @@ class Anchor(NamedTuple):
     habits: Habits  # in the track's own units
 
 
-def anchor_for(track: Track, part: Part, accuracy: float | None) -> Anchor:
+def anchor_for(track: Fixes, part: Part, accuracy: float | None) -> Anchor:
     """From the file, else from the user, else from the kind of source."""
     habits, reported, hdop = HABITS[track.layout.source], _known(part.y_sd), _hdop(track)
     factor = HEIGHT_FACTOR if part.is_height else 1.0
@@ -58,7 +58,7 @@ def anchor_for(track: Track, part: Part, accuracy: float | None) -> Anchor:
     return Anchor(size, origin, habits)
 
 
-def row_scales(track: Track, part: Part) -> tuple[Array | None, Array | None]:
+def row_scales(track: Fixes, part: Part) -> tuple[Array | None, Array | None]:
     """The relative errors of y and v in the plane: from the reported accuracies, else from the HDOP."""
 
     def scale(sd: Array | None) -> Array | None:
@@ -71,7 +71,7 @@ def row_scales(track: Track, part: Part) -> tuple[Array | None, Array | None]:
     return scale(_known(part.y_sd)), scale(_known(part.v_sd))
 
 
-def _hdop(track: Track) -> Array | None:
+def _hdop(track: Fixes) -> Array | None:
     return _known(track.rows[["hdop"]].to_numpy()) if "hdop" in track.rows else None
 
 

@@ -17,9 +17,9 @@ from bayes_vspline.spline.tuning import Tuned, tune_curve
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks import velocities
 from bayes_vspline.tracks.estimation import DOF, Given, noises, tune_receiver
+from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.receivers import Anchor, anchor_for, row_scales
-from bayes_vspline.tracks.track import Part, Track
 
 # The path may not stay this many times the position error from most fixes for longer than a run of reflections lasts.
 _TOO_FAR, _LONG_SECONDS, _LONG_ROWS = 5.0, 240.0, 21
@@ -53,7 +53,7 @@ class Reception:
 class _Attempt:
     """One way to fit a part. The guards change it and try again."""
 
-    track: Track
+    track: Fixes
     plan: Plan
     anchor: Anchor  # in the plane's units
     given: Given
@@ -108,7 +108,7 @@ class _Attempt:
         return any(np.abs(median_filter(axis, window, mode="mirror")).max() > allowed for axis in miss.T)
 
 
-def receive(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -> tuple[Spline, Tuned, Reception]:
+def receive(track: Fixes, part: Part, plan: Plan, ground: Curve | None = None) -> tuple[Spline, Tuned, Reception]:
     """The fit, what it was tuned to, and an account of it. A height needs the fit of the plane, its ``ground``."""
     anchor, stretch = anchor_for(track, part, plan.accuracy), float(np.median(track.distortion))
     in_plane, plane = anchor._replace(size=anchor.size * stretch), not (track.layout.axes or part.is_height)

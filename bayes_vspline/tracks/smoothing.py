@@ -14,10 +14,10 @@ from bayes_vspline.spline.notes import UNLIKE_AXES
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import InputError, collect_warnings
+from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.receivers import row_scales
 from bayes_vspline.tracks.receiving import Reception, receive
-from bayes_vspline.tracks.track import Part, Track
 
 FEWEST_TIMES = 3
 TOO_SHORT = f"the track is too short: too few rows, where {FEWEST_TIMES} distinct times are needed"
@@ -46,7 +46,7 @@ def smooth_one(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
     """Smooth one vehicle's rows."""
     if rows["time"].nunique() < FEWEST_TIMES:
         raise InputError(TOO_SHORT)
-    track = Track(rows, layout)
+    track = Fixes(rows, layout)
     parts = _fit(track, track.parts[0], plan)
     for height in track.parts[1:]:
         parts += _fit(track, height, plan, parts[0].curve)
@@ -54,7 +54,7 @@ def smooth_one(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
     return Outcome(track.tabulate([each.curve for each in parts if each.curve], plan.every), parts, still=bool(still))
 
 
-def plain_keywords(track: Track, part: Part, plan: Plan) -> dict[str, Any]:
+def plain_keywords(track: Fixes, part: Part, plan: Plan) -> dict[str, Any]:
     """The model's keywords for ``fit`` and ``sample``, without the receiver model."""
     if plan.rho is not None:
         noise = [Noise(rho=plan.rho)] * 2
@@ -63,7 +63,7 @@ def plain_keywords(track: Track, part: Part, plan: Plan) -> dict[str, Any]:
     return {"y_noise": noise[0], "v_noise": noise[1], **plan.path(receiver=False)}
 
 
-def _fit(track: Track, part: Part, plan: Plan, ground: Curve | None = None) -> list[Fitted]:
+def _fit(track: Fixes, part: Part, plan: Plan, ground: Curve | None = None) -> list[Fitted]:
     curve: Curve
     if plan.uses_receiver(geographic=not track.layout.axes):
         curve, tuned, reception = receive(track, part, plan, ground)

@@ -34,7 +34,7 @@ class Part(NamedTuple):
         return Part(self.y[:, [i]], v, y_sd, v_sd, [self.names[i]])
 
 
-class Track:
+class Fixes:
     """A local track has one part. A geographic one has its plane, and then its height if there is one."""
 
     def __init__(self, rows: pd.DataFrame, layout: Layout, plane: Plane | None = None) -> None:
