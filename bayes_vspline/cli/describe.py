@@ -9,7 +9,7 @@ from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.units import split_unit
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.spline import Spline, extras
-from bayes_vspline.tracks.smoothing import Fitted
+from bayes_vspline.tracks.fitting import Fitted
 
 if TYPE_CHECKING:
     from bayes_vspline.bayes.checks import Checks
@@ -34,7 +34,7 @@ def findings(part: Fitted, checked: bool) -> Findings:
     curve = cast("Spline | Posterior", part.curve)
     if isinstance(curve, Spline):
         values = {name: getattr(curve, name) for name in ("lam", "gamma", "sigma2", "beta")} | extras(typical(curve))
-        values |= {"edf": curve.edf} if part.reception is None else {}
+        values |= {"edf": curve.edf} if typical(curve).data.noise[0].dof is None else {}
         tables = {"Hyperparameters": pd.DataFrame(values, ["estimate"]).T}
         lines = ["Hyperparameters: " + ", ".join(f"{name} = {value:.4g}" for name, value in values.items())]
     else:
@@ -54,7 +54,6 @@ def page(file: str, layout: Layout, part: Fitted, found: Findings, summary: list
     from bayes_vspline.report.page import render
 
     assert found.checks is not None
-    assert part.curve is not None
     unit = split_unit(part.names[0], "length")[1]
     length = "m" if not layout.axes else unit.name if unit else "file units"
     units = length, "s" if typical(part.curve).data.clock.dated else "time"

@@ -20,13 +20,12 @@ from bayes_vspline.support.atomic import replacing, require_writable
 from bayes_vspline.support.errors import InputError, collect_warnings
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
-from bayes_vspline.tracks.account import noise_in_words
+from bayes_vspline.tracks.fitting import Fitted, comparison_inputs
 from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.fleet import smooth_all
 from bayes_vspline.tracks.plan import Plan, Sampling, seconds_of
 from bayes_vspline.tracks.reading import read_tracks
-from bayes_vspline.tracks.receiving import as_keywords, receive
-from bayes_vspline.tracks.smoothing import Fitted, plain_keywords, smooth_one
+from bayes_vspline.tracks.smoothing import smooth_one
 
 
 @dataclass(frozen=True)
@@ -104,19 +103,15 @@ def compare(job: Job) -> None:
         summary.append(f"Comparing on the longest track, {longest}; choose another with --track.")
         table = table[table["id"] == longest]
     track = Fixes(table, layout)
-    part, truth, reception = track.parts[0], _truth(job, track), None
-    if plan.uses_receiver(geographic=not layout.axes):
-        _, tuned, reception = receive(track, part, plan)
-        y, v, keywords = as_keywords(tuned)
-    else:
-        y, v, keywords = part.y, part.v, plain_keywords(track, part, plan)
+    part, truth = track.parts[0], _truth(job, track)
+    y, v, keywords, noise = comparison_inputs(track, part, plan)
     assert plan.sampling is not None
     with collect_warnings() as notes:
         result, post = tunings.compare(
             track.t, y, v, truth, keywords | plan.sampling._asdict() | {"engine": plan.engine}
         )
-    fitted, page = Fitted(part.names, post, (), reception, part.y_sd is not None), None
-    summary += [f"Noise: {noise_in_words(fitted, layout, plan)}", *(f"Warning: {note}" for note in notes)]
+    fitted, page = Fitted(part.names, post, noise), None
+    summary += [f"Noise: {noise}", *(f"Warning: {note}" for note in notes)]
     if job.report:
         findings = describe.findings(fitted, checked=True)
         findings.tables["Tunings"] = result

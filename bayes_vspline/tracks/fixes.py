@@ -43,6 +43,8 @@ class Fixes:
         self.distortion = np.ones(len(rows))  # the plane's scale at each row
         self.stale = np.zeros(len(rows), bool)  # repeats of the fix before
         self.rounding = 0.0  # the variance of the positions' rounding error
+        self.segment = np.zeros(len(rows), int)  # rises with time; the path breaks where it changes
+        self.speed, self.hdop = (rows[name].to_numpy(float) if name in rows else None for name in ("speed", "hdop"))
         if layout.axes:
             self.parts = [self._part(layout.axes, layout.axes)]
             return

@@ -14,9 +14,10 @@ from bayes_vspline.solvers.threads import cores
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.tracks.account import account
+from bayes_vspline.tracks.fitting import Fitted
 from bayes_vspline.tracks.plan import Duration, Plan, seconds_of
 from bayes_vspline.tracks.reading import read_tracks
-from bayes_vspline.tracks.smoothing import FEWEST_TIMES, TOO_SHORT, Fitted, Outcome, smooth_one
+from bayes_vspline.tracks.smoothing import FEWEST_TIMES, TOO_SHORT, Outcome, smooth_one
 
 MAX_OUTPUT_ROWS = 20_000_000
 _ROWS_WORTH_PROCESSES, _ROWS_PER_TRACK = 100_000, 1000  # a track's fixed cost, counted in rows
@@ -112,7 +113,7 @@ def _attempt(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
     """One track of a fleet, which must not stop the rest."""
     try:
         outcome = smooth_one(rows, layout, plan)
-        return outcome._replace(parts=[part._replace(curve=None) for part in outcome.parts])
+        return outcome._replace(parts=[part._replace(curve=None) for part in outcome.parts])  # type: ignore[arg-type]
     except Exception as error:
         return Outcome(None, [], str(error) if isinstance(error, InputError) else f"it failed: {error!r}")
 
