@@ -7,8 +7,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/has-base
 	$(BIN)/bayes-vspline demo
 
+# SLOW=yes adds the long statistical studies, and JAX=yes the NumPyro tests.
 test: $(VENV)/has-test $(if $(JAX),$(VENV)/has-jax)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(if $(SLOW),BAYES_VSPLINE_SLOW=$(SLOW)) $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -12,6 +12,13 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell starts a background job with Ctrl-C ignored
 
 
+def pytest_runtest_setup(item):
+    """Tests marked ``slow`` run only on request, so that a newcomer's ``make test`` is quick."""
+    wanted = os.environ.get("BAYES_VSPLINE_SLOW", "").lower() not in ("", "0", "no", "false")
+    if item.get_closest_marker("slow") and not wanted:
+        pytest.skip("slow: set BAYES_VSPLINE_SLOW=yes, or run make test SLOW=yes")
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of third-party tracks, which is not part of the repository."""
