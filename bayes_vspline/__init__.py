@@ -7,11 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bayes_vspline.bayes.covariance import VSplineCov as VSplineCov
-    from bayes_vspline.bayes.distribution import VSplineNormal as VSplineNormal
-    from bayes_vspline.bayes.lifting import with_derivatives as with_derivatives
-    from bayes_vspline.bayes.path import posterior_path as posterior_path
-    from bayes_vspline.bayes.posterior import Posterior as Posterior
+    from bayes_vspline.bayes.own_model.covariance import VSplineCov as VSplineCov
+    from bayes_vspline.bayes.own_model.distribution import VSplineNormal as VSplineNormal
+    from bayes_vspline.bayes.own_model.lifting import with_derivatives as with_derivatives
+    from bayes_vspline.bayes.results.path import posterior_path as posterior_path
+    from bayes_vspline.bayes.results.posterior import Posterior as Posterior
     from bayes_vspline.bayes.sampling import sample as sample
     from bayes_vspline.bayes.tunings import compare_tuning as compare_tuning
     from bayes_vspline.loading import load as load
@@ -28,19 +28,19 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "support.errors",
     "Noise": "model.noise",
-    "Posterior": "bayes.posterior",
+    "Posterior": "bayes.results.posterior",
     "Spline": "spline.spline",
-    "VSplineCov": "bayes.covariance",
-    "VSplineNormal": "bayes.distribution",
+    "VSplineCov": "bayes.own_model.covariance",
+    "VSplineNormal": "bayes.own_model.distribution",
     "compare_tuning": "bayes.tunings",
     "fit": "spline.spline",
     "fit_tracks": "tracks.fleet",
     "load": "loading",
-    "posterior_path": "bayes.path",
+    "posterior_path": "bayes.results.path",
     "read_tracks": "tracks.reading",
     "sample": "bayes.sampling",
     "simulate": "model.simulate",
-    "with_derivatives": "bayes.lifting",
+    "with_derivatives": "bayes.own_model.lifting",
 }
 __all__ = list(_HOMES)
 

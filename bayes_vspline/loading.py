@@ -7,7 +7,7 @@ from bayes_vspline.spline.spline import Spline
 from bayes_vspline.support.atomic import AnyPath
 
 if TYPE_CHECKING:
-    from bayes_vspline.bayes.posterior import Posterior
+    from bayes_vspline.bayes.results.posterior import Posterior
 
 
 def load(path: AnyPath) -> "Spline | Posterior":
@@ -18,6 +18,6 @@ def load(path: AnyPath) -> "Spline | Posterior":
     saved = store.read(path)
     if saved.kind == "spline":
         return Spline(saved.tuned)
-    from bayes_vspline.bayes.posterior import Posterior
+    from bayes_vspline.bayes.results.posterior import Posterior
 
     return Posterior(saved.tuned, saved.groups)

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_vspline.bayes import models, samplers
-from bayes_vspline.bayes.posterior import Posterior
-from bayes_vspline.bayes.priors import check_priors, sampled_names, varying_names, with_held
-from bayes_vspline.bayes.target import Target
+from bayes_vspline.bayes.results.posterior import Posterior
+from bayes_vspline.bayes.sampler import models, samplers
+from bayes_vspline.bayes.sampler.priors import check_priors, sampled_names, varying_names, with_held
+from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations, observe
 from bayes_vspline.solvers import fastest, solver_for

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_vspline.bayes.posterior import Posterior, rivals
+from bayes_vspline.bayes.results.posterior import Posterior, rivals
 from bayes_vspline.bayes.sampling import sample
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.spline.curve import Curve, typical

@@ -12,8 +12,8 @@ from bayes_vspline.spline.spline import Spline, extras
 from bayes_vspline.tracks.fitting import Fitted
 
 if TYPE_CHECKING:
-    from bayes_vspline.bayes.checks import Checks
-    from bayes_vspline.bayes.posterior import Posterior
+    from bayes_vspline.bayes.checks.verdict import Checks
+    from bayes_vspline.bayes.results.posterior import Posterior
 
 
 class Findings(NamedTuple):
@@ -43,7 +43,7 @@ def findings(part: Fitted, checked: bool) -> Findings:
         lines = ["", as_text(tables["Hyperparameters"]), "", str(limit).splitlines()[0]]
     if not checked:
         return Findings(lines, tables, None)
-    from bayes_vspline.bayes.checks import run_checks
+    from bayes_vspline.bayes.checks.verdict import run_checks
 
     checks = run_checks(*typical(curve)[:2])
     return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)

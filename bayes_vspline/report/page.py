@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.bayes.checks import Checks
+from bayes_vspline.bayes.checks.verdict import Checks
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.spline.spline import Spline
 

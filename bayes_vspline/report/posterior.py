@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from bayes_vspline.bayes.posterior import Posterior, draws_of, rivals
+from bayes_vspline.bayes.results.posterior import Posterior, draws_of, rivals
 from bayes_vspline.report.style import BLUE, CHOICES, GREY, VERMILION, Labels, Panels, legend, panels
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.scores import loss

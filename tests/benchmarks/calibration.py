@@ -39,7 +39,7 @@ def ranks(tracks, n=30, kept=99):
     The default priors take their scales from the data, which this method cannot allow, so the scales are fixed.
     """
     scales, rng, found = np.array([1.0, 0.1, 0.25]), np.random.default_rng(0), []
-    with patch("bayes_vspline.bayes.priors.default_scales", return_value=scales):
+    with patch("bayes_vspline.bayes.sampler.priors.default_scales", return_value=scales):
         for seed in range(tracks):
             sigma2, beta, v_variance = scales * rng.standard_normal(3) ** 2
             truth = {"sigma2": sigma2, "beta": beta, "gamma": sigma2 / v_variance}

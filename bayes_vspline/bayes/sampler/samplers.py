@@ -11,9 +11,9 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
-from bayes_vspline.bayes import metropolis
 from bayes_vspline.bayes.compat import InferenceData, Model, az, groups_of, interpreted, pm, without_c
-from bayes_vspline.bayes.target import Target
+from bayes_vspline.bayes.sampler import metropolis
+from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
 

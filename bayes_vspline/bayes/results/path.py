@@ -10,10 +10,10 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from bayes_vspline.bayes import samplers
-from bayes_vspline.bayes.averaged import Averaged
 from bayes_vspline.bayes.compat import InferenceData, Model, groups_of, interpreted, pm
-from bayes_vspline.bayes.variable import Form, Inputs, TrackRV
+from bayes_vspline.bayes.own_model.variable import Form, Inputs, TrackRV
+from bayes_vspline.bayes.results.averaged import Averaged
+from bayes_vspline.bayes.sampler import samplers
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import StateSpace

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
-from bayes_vspline.bayes.checks import run_checks
+from bayes_vspline.bayes.checks.verdict import run_checks
 from tests.faults import FAULTS, faulty_track, with_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.bayes import faults
+from bayes_vspline.bayes.checks import faults
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver

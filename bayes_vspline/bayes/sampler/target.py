@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_vspline.bayes import native
-from bayes_vspline.bayes.priors import default_priors, with_held
+from bayes_vspline.bayes.sampler import native
+from bayes_vspline.bayes.sampler.priors import default_priors, with_held
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers.density import settings_of
 from bayes_vspline.spline.search import Search

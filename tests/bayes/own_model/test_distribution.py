@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_vspline as bv
 from bayes_vspline.bayes.compat import pm
-from bayes_vspline.bayes.ops import ChainDensity, PairDensity
+from bayes_vspline.bayes.own_model.ops import ChainDensity, PairDensity
 from tests.references import messy_track
 
 T, Y, V = messy_track(1, n=12)

@@ -13,11 +13,11 @@ from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 import bayes_vspline as bv
-from bayes_vspline.bayes import metropolis, models, samplers
 from bayes_vspline.bayes.compat import az, groups_of, pm
-from bayes_vspline.bayes.priors import default_scales
-from bayes_vspline.bayes.samplers import _unconstrained
-from bayes_vspline.bayes.target import Target
+from bayes_vspline.bayes.sampler import metropolis, models, samplers
+from bayes_vspline.bayes.sampler.priors import default_scales
+from bayes_vspline.bayes.sampler.samplers import _unconstrained
+from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.model.observations import observe
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import StateSpace, solver_for
@@ -156,7 +156,7 @@ def test_arviz_reads_dated_unsorted_axes():
 
 
 def test_long_tracks_are_replicated_on_request(track, monkeypatch):
-    monkeypatch.setattr("bayes_vspline.bayes.averaged._REPLICATED_VALUES", 1000)
+    monkeypatch.setattr("bayes_vspline.bayes.results.averaged._REPLICATED_VALUES", 1000)
     post = bv.sample(*track[:3], **QUIET)
     assert "log_likelihood" not in groups_of(post.idata)
     post.replicate(40)

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from pytensor.link.jax.dispatch import jax_funcify
 
-from bayes_vspline.bayes.ops import RATES, SLOPES, ChainDensity, Compiled
+from bayes_vspline.bayes.own_model.ops import RATES, SLOPES, ChainDensity, Compiled
 
 
 def _call(op: Compiled, *inputs: jax.Array) -> tuple[jax.Array, ...]:

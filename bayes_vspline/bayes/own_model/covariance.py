@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_vspline.bayes.rows import OnDerivatives
+from bayes_vspline.bayes.own_model.rows import OnDerivatives
 from bayes_vspline.model.kernel import Kernel
 from bayes_vspline.model.observations import check_memory
 from bayes_vspline.model.singer import SingerKernel

@@ -11,7 +11,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayes_vspline.bayes.compat import standard_normal
-from bayes_vspline.bayes.ops import ChainDensity, PairDensity, Simulation
+from bayes_vspline.bayes.own_model.ops import ChainDensity, PairDensity, Simulation
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.state import State

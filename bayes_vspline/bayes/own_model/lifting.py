@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
 
 from bayes_vspline.bayes.compat import interpreted, pm
-from bayes_vspline.bayes.rows import Covariance, OnDerivatives, leaves
+from bayes_vspline.bayes.own_model.rows import Covariance, OnDerivatives, leaves
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Number, Tensor
 

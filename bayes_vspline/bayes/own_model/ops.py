@@ -95,4 +95,4 @@ def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple
     return call, op.function + DIGEST
 
 
-when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.jax_ops")
+when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.own_model.jax_ops")

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from bayes_vspline.bayes import replicates
-from bayes_vspline.bayes.checks import Checks, run_checks
+from bayes_vspline.bayes.checks.verdict import Checks, run_checks
 from bayes_vspline.bayes.compat import ELPD, InferenceData, az, groups_of, to_idata
+from bayes_vspline.bayes.results import replicates
 from bayes_vspline.solvers import Solver
 from bayes_vspline.spline.curve import Case, Curve
 from bayes_vspline.support.inputs import whole

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_vspline.bayes import limit, models, samplers
-from bayes_vspline.bayes.averaged import Averaged
 from bayes_vspline.bayes.compat import Model, groups_of
-from bayes_vspline.bayes.priors import sampled_names, varying_names, with_held
-from bayes_vspline.bayes.thinning import representatives
+from bayes_vspline.bayes.results import limit
+from bayes_vspline.bayes.results.averaged import Averaged
+from bayes_vspline.bayes.results.thinning import representatives
+from bayes_vspline.bayes.sampler import models, samplers
+from bayes_vspline.bayes.sampler.priors import sampled_names, varying_names, with_held
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.spline import store
 from bayes_vspline.spline.curve import Case

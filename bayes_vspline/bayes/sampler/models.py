@@ -4,9 +4,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_vspline.bayes.compat import Model, pm
-from bayes_vspline.bayes.covariance import VSplineCov
-from bayes_vspline.bayes.priors import add_priors, varying_names
-from bayes_vspline.bayes.variable import Form, Inputs, stack, track_rv
+from bayes_vspline.bayes.own_model.covariance import VSplineCov
+from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
+from bayes_vspline.bayes.sampler.priors import add_priors, varying_names
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, solver_for
 from bayes_vspline.solvers.density import settings_of

@@ -9,7 +9,7 @@ from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 
 from bayes_vspline.bayes.compat import pm
-from bayes_vspline.bayes.variable import Form, Inputs, stack, track_rv
+from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import check_memory, check_noise, require_determined

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.bayes.target import Target
+from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.support.inputs import Array
 
 _DOF = 8.0

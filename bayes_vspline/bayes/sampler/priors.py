@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayes_vspline.bayes.compat import pm
-from bayes_vspline.bayes.native import CORRELATION, MEMORY_SD, NOISE, ROUGHNESS, TIMESCALE
+from bayes_vspline.bayes.sampler.native import CORRELATION, MEMORY_SD, NOISE, ROUGHNESS, TIMESCALE
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure

@@ -1,0 +1,1 @@
+"""The posterior of the path, averaged over draws of the hyperparameters."""

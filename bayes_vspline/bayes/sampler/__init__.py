@@ -1,0 +1,1 @@
+"""What ``sample`` runs: the default priors, the posterior density and the samplers."""
