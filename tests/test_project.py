@@ -91,7 +91,7 @@ def test_every_public_name_and_flag_is_documented():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_from_those_above_it(layer):
-    for path in (ROOT / "bayes_vspline" / layer).glob("*.py"):
+    for path in (ROOT / "bayes_vspline" / layer).rglob("*.py"):
         imports = [node for node in ast.parse(path.read_text("utf-8")).body if isinstance(node, ast.ImportFrom)]
         used = {node.module.split(".")[1] for node in imports if node.module.startswith("bayes_vspline.")}
         assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), path

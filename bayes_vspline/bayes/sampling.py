@@ -15,7 +15,8 @@ from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations, observe
 from bayes_vspline.solvers import fastest, solver_for
-from bayes_vspline.spline import collapse, notes
+from bayes_vspline.spline import notes
+from bayes_vspline.spline.floors import collapse
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Seed, Tensor, Times, positive, to_estimate, whole

@@ -11,7 +11,7 @@ from bayes_vspline.bayes.results.posterior import Posterior, rivals
 from bayes_vspline.bayes.sampling import sample
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.spline.curve import Curve, typical
-from bayes_vspline.spline.scores import CRITERIA
+from bayes_vspline.spline.optimisation.scores import CRITERIA
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.errors import InputError, collect_warnings, warn

@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from bayes_vspline.report.style import AXIS_COLOURS, BLUE, GREY, ORANGE, VERMILION, Labels, Panels, legend, panels
 from bayes_vspline.spline.curve import Curve, typical
-from bayes_vspline.spline.robust import outliers
+from bayes_vspline.spline.reweighting.robust import outliers
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 

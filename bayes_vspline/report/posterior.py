@@ -6,7 +6,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from bayes_vspline.bayes.results.posterior import Posterior, draws_of, rivals
 from bayes_vspline.report.style import BLUE, CHOICES, GREY, VERMILION, Labels, Panels, legend, panels
 from bayes_vspline.spline.curve import typical
-from bayes_vspline.spline.scores import loss
+from bayes_vspline.spline.optimisation.scores import loss
 from bayes_vspline.support.inputs import Array
 
 _LEVELS = [0, 1, 3, 10, 30, 100, 300, 1000]

@@ -3,8 +3,8 @@
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers.base import Solver
 from bayes_vspline.solvers.dense import Dense
+from bayes_vspline.solvers.kalman.statespace import StateSpace
 from bayes_vspline.solvers.lagged import Lagged
-from bayes_vspline.solvers.statespace import StateSpace
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import one_of
 

@@ -15,8 +15,8 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.singer import SingerKernel
 from bayes_vspline.solvers.base import CrossSums, Disturbances, Evidence, Influence, Smoothed, Solver
-from bayes_vspline.solvers.jit import compiled
-from bayes_vspline.solvers.triangle import absorb
+from bayes_vspline.solvers.codegen.jit import compiled
+from bayes_vspline.solvers.kalman.triangle import absorb
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Number
 

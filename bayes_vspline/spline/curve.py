@@ -13,7 +13,8 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.solvers.widened import Widened
-from bayes_vspline.spline import mixture, pieces, robust
+from bayes_vspline.spline.bands import mixture, pieces
+from bayes_vspline.spline.reweighting import robust
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Seed, Times, positive, whole
 

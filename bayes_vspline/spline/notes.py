@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.spline.problem import DECADE, Problem
+from bayes_vspline.spline.optimisation.problem import DECADE, Problem
 
 EXACT = "The data are exactly a polynomial, such as a straight line: there is no noise to measure."
 FEW_ROWS = (

@@ -12,7 +12,7 @@ from bayes_vspline.model.observations import observe
 from bayes_vspline.solvers import solver_for
 from bayes_vspline.solvers.base import Influence
 from bayes_vspline.spline.curve import Case, Curve
-from bayes_vspline.spline.scores import CRITERIA, score
+from bayes_vspline.spline.optimisation.scores import CRITERIA, score
 from bayes_vspline.spline.tuning import Tuned, plausible_sets, tune
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn

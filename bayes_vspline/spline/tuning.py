@@ -10,10 +10,12 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver
-from bayes_vspline.spline import collapse, learning, notes, repeats, robust
-from bayes_vspline.spline.problem import DECADE, Problem
-from bayes_vspline.spline.search import Search
-from bayes_vspline.spline.space import Space
+from bayes_vspline.spline import notes
+from bayes_vspline.spline.floors import collapse, repeats
+from bayes_vspline.spline.optimisation.problem import DECADE, Problem
+from bayes_vspline.spline.optimisation.search import Search
+from bayes_vspline.spline.optimisation.space import Space
+from bayes_vspline.spline.reweighting import learning, robust
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import to_estimate
 

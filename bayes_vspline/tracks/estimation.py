@@ -15,9 +15,10 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure, scatter
 from bayes_vspline.solvers import fastest
-from bayes_vspline.spline import collapse, repeats, robust
-from bayes_vspline.spline.problem import Problem
-from bayes_vspline.spline.space import Coordinate, Space
+from bayes_vspline.spline.floors import collapse, repeats
+from bayes_vspline.spline.optimisation.problem import Problem
+from bayes_vspline.spline.optimisation.space import Coordinate, Space
+from bayes_vspline.spline.reweighting import robust
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array, to_estimate
 from bayes_vspline.tracks import unseen, variation

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import track as with_progress
 
 from bayes_vspline.files.standard import Layout, split
-from bayes_vspline.solvers.threads import cores
+from bayes_vspline.solvers.codegen.threads import cores
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.tracks.account import account

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.scales import measure, scatter
-from bayes_vspline.spline.differences import noise_variance
+from bayes_vspline.spline.floors.differences import noise_variance
 from bayes_vspline.tracks.receivers import Anchor
 
 _LEAST_WHITE = (0.002, 0.03)  # of the anchor and of the usual speed error: nothing counts as exact

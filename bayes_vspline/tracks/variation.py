@@ -8,8 +8,9 @@ import numpy as np
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver, fastest
-from bayes_vspline.solvers.threads import share
-from bayes_vspline.spline import learning, rates, repeats, robust
+from bayes_vspline.solvers.codegen.threads import share
+from bayes_vspline.spline.floors import repeats
+from bayes_vspline.spline.reweighting import learning, rates, robust
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.limits import Limits
 

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
 import bayes_vspline as bv
-from bayes_vspline.spline import mixture
+from bayes_vspline.spline.bands import mixture
 
 TRACK = bv.simulate(30, axes=2, random_seed=0)
 
@@ -76,7 +76,7 @@ def test_mixture_quantiles_reach_student_t(dof):
 
 
 def test_a_simultaneous_band_never_holds_all_its_draws(monkeypatch):
-    monkeypatch.setattr("bayes_vspline.solvers.statespace._NUMBERS_DRAWN_AT_ONCE", 100_000)
+    monkeypatch.setattr("bayes_vspline.solvers.kalman.statespace._NUMBERS_DRAWN_AT_ONCE", 100_000)
     t, y, v, *_ = bv.simulate(5000, random_seed=0)
     spline = bv.fit(t, y, v)
     spline.band(t[:3], simultaneous=True, prob=0.5)

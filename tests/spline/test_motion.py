@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 import bayes_vspline as bv
 from bayes_vspline.model.observations import observe
 from bayes_vspline.model.singer import SingerKernel
-from bayes_vspline.spline import differences
+from bayes_vspline.spline.floors import differences
 from tests.paths import SHAPES, precise, score, shape, signals
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.spline.scores import CRITERIA, score
+from bayes_vspline.spline.optimisation.scores import CRITERIA, score
 
 quiet = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -15,8 +15,8 @@ from bayes_vspline.model.observations import CHANNELS, Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver, fastest
-from bayes_vspline.spline.problem import Problem
-from bayes_vspline.spline.space import Space
+from bayes_vspline.spline.optimisation.problem import Problem
+from bayes_vspline.spline.optimisation.space import Space
 from bayes_vspline.support.inputs import Array
 
 FEWEST = 20  # innovations that a test needs

@@ -16,8 +16,8 @@ from bayes_vspline.model.observations import check_memory, check_noise, require_
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.state import State
 from bayes_vspline.model.weights import roughness
-from bayes_vspline.solvers.density import pack_settings
-from bayes_vspline.solvers.statespace import require_linear_time, suits_pair
+from bayes_vspline.solvers.kalman.density import pack_settings
+from bayes_vspline.solvers.kalman.statespace import require_linear_time, suits_pair
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import (
     Array,

@@ -10,8 +10,8 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayes_vspline.bayes.compat import DifferentiableOp, when_imported
-from bayes_vspline.solvers import density
-from bayes_vspline.solvers.jit import DIGEST
+from bayes_vspline.solvers.codegen.jit import DIGEST
+from bayes_vspline.solvers.kalman import density
 from bayes_vspline.support.inputs import Array, Tensor
 
 Shape = tuple[Tensor, ...]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
-from bayes_vspline.spline import mixture
+from bayes_vspline.spline.bands import mixture
 from bayes_vspline.support.inputs import Array
 
 _SWEEP = 10.0 ** np.arange(0, 9)

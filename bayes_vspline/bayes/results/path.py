@@ -17,7 +17,7 @@ from bayes_vspline.bayes.sampler import samplers
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import StateSpace
-from bayes_vspline.solvers.density import ORIGIN
+from bayes_vspline.solvers.kalman.density import ORIGIN
 from bayes_vspline.spline.curve import Case
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Tensor

@@ -9,7 +9,7 @@ from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
 from bayes_vspline.bayes.sampler.priors import add_priors, varying_names
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, solver_for
-from bayes_vspline.solvers.density import settings_of
+from bayes_vspline.solvers.kalman.density import settings_of
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Tensor
 

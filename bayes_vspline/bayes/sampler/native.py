@@ -11,8 +11,8 @@ import numpy as np
 from numba import carray, types
 from numba.extending import register_jitable
 
-from bayes_vspline.solvers.density import chain_density, pair_density
-from bayes_vspline.solvers.jit import callback
+from bayes_vspline.solvers.codegen.jit import callback
+from bayes_vspline.solvers.kalman.density import chain_density, pair_density
 from bayes_vspline.support.inputs import Array, Number
 
 NOISE, ROUGHNESS, CORRELATION, TIMESCALE = range(4)  # the families of default prior

@@ -7,8 +7,8 @@ import numpy as np
 from bayes_vspline.bayes.sampler import native
 from bayes_vspline.bayes.sampler.priors import default_priors, with_held
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers.density import settings_of
-from bayes_vspline.spline.search import Search
+from bayes_vspline.solvers.kalman.density import settings_of
+from bayes_vspline.spline.optimisation.search import Search
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array
 

@@ -8,8 +8,8 @@ import numpy as np
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers.base import Disturbances
-from bayes_vspline.spline import rates, robust
-from bayes_vspline.spline.problem import Problem
+from bayes_vspline.spline.optimisation.problem import Problem
+from bayes_vspline.spline.reweighting import rates, robust
 
 FEWEST_GAPS = 8  # on which to learn a stiffness
 _ROUNDS = 30

@@ -26,8 +26,8 @@ from bayes_vspline.model.state import (
     WHITE,
     slot,
 )
-from bayes_vspline.solvers.jit import stage, step
-from bayes_vspline.solvers.triangle import absorb, forget
+from bayes_vspline.solvers.codegen.jit import stage, step
+from bayes_vspline.solvers.kalman.triangle import absorb, forget
 from bayes_vspline.support.inputs import Array
 
 for _function in (parts.integrated, parts.decaying, parts.singer, parts.singer_terms, parts.phis, slot):

@@ -11,12 +11,12 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.parts import MAX_SIZE
 from bayes_vspline.model.state import RATE, State
-from bayes_vspline.solvers import kernels, pair, sweeps
 from bayes_vspline.solvers.base import CrossSums, Disturbances, Evidence, Influence, Smoothed, Solver
-from bayes_vspline.solvers.chain import Chain
-from bayes_vspline.solvers.lanes import WIDTH
-from bayes_vspline.solvers.threads import cores, share
-from bayes_vspline.solvers.triangle import tape_length
+from bayes_vspline.solvers.codegen.simd import WIDTH
+from bayes_vspline.solvers.codegen.threads import cores, share
+from bayes_vspline.solvers.kalman import kernels, pair, sweeps
+from bayes_vspline.solvers.kalman.chain import Chain
+from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from bayes_vspline.model.parts import MAX_SIZE, describe
 from bayes_vspline.model.state import COUNTS, FIRST, INTENSITY, KIND, LOADING, RATE, SHAPE, SIZE, TAU2, WHITE, slot
-from bayes_vspline.solvers import pair, smoother, sweeps
-from bayes_vspline.solvers.chain import Chain, Work, gap_of, rate_of
-from bayes_vspline.solvers.jit import compiled, stage
-from bayes_vspline.solvers.triangle import blank_tape, solve
+from bayes_vspline.solvers.codegen.jit import compiled, stage
+from bayes_vspline.solvers.kalman import pair, smoother, sweeps
+from bayes_vspline.solvers.kalman.chain import Chain, Work, gap_of, rate_of
+from bayes_vspline.solvers.kalman.triangle import blank_tape, solve
 from bayes_vspline.support.inputs import Array
 
 LOG_2PI = float(np.log(2 * np.pi))

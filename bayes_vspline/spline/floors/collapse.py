@@ -12,8 +12,9 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.spline import differences, learning
-from bayes_vspline.spline.problem import Problem
+from bayes_vspline.spline.floors import differences
+from bayes_vspline.spline.optimisation.problem import Problem
+from bayes_vspline.spline.reweighting import learning
 from bayes_vspline.support.inputs import to_estimate
 
 _ROWS, _ROWS_DENSE = 2000, 150  # of the excerpt on which the other prior is tried

@@ -8,8 +8,8 @@ determinant in hand no update needs a subtraction, and proper = 0 is the exactly
 
 import numpy as np
 
-from bayes_vspline.solvers.jit import compiled, inlined
-from bayes_vspline.solvers.lanes import WIDTH, exceeds, get, get_lanes, log, put
+from bayes_vspline.solvers.codegen.jit import compiled, inlined
+from bayes_vspline.solvers.codegen.simd import WIDTH, exceeds, get, get_lanes, log, put
 from bayes_vspline.support.inputs import Array, Number
 
 TAPE = 6  # numbers that the forward pass leaves for the backward pass, for each row

@@ -9,9 +9,9 @@ from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
-from bayes_vspline.spline.scores import loss, with_best_sigma2
-from bayes_vspline.spline.search import Search
-from bayes_vspline.spline.space import Space
+from bayes_vspline.spline.optimisation.scores import loss, with_best_sigma2
+from bayes_vspline.spline.optimisation.search import Search
+from bayes_vspline.spline.optimisation.space import Space
 from bayes_vspline.support.inputs import Array
 
 DECADE = float(np.log(10))

@@ -15,9 +15,9 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 # Numba's cache notices a change to a function's own file, but not to the files it calls into.
 # Whatever is cached therefore has this digest of all the compiled sources in its name.
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parents[2]
 _SOURCES = sorted(
-    [*_PACKAGE.glob("solvers/*.py"), *_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("bayes/sampler/native.py")]
+    [*_PACKAGE.glob("solvers/**/*.py"), *_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("bayes/sampler/native.py")]
 )
 DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 

@@ -9,10 +9,10 @@ import numpy as np
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parts import AUTOREGRESSIVE
 from bayes_vspline.model.state import COUNTS, INTENSITY, KIND, RATE, SHAPE, TAU2, WHITE, State, slot
-from bayes_vspline.solvers.chain import Chain
-from bayes_vspline.solvers.gradient import Slopes, chain_gradient, pair_gradient
-from bayes_vspline.solvers.jit import compiled
-from bayes_vspline.solvers.sweeps import draw_prior
+from bayes_vspline.solvers.codegen.jit import compiled
+from bayes_vspline.solvers.kalman.chain import Chain
+from bayes_vspline.solvers.kalman.gradient import Slopes, chain_gradient, pair_gradient
+from bayes_vspline.solvers.kalman.sweeps import draw_prior
 from bayes_vspline.support.inputs import Array
 
 ORIGIN, _EVERY_ROW_STEPS, _ORDER, _REST = range(4)  # of the settings

@@ -12,7 +12,7 @@ repeated times and noise-free states need no special cases.
 import numpy as np
 from numba.extending import register_jitable
 
-from bayes_vspline.solvers.jit import step
+from bayes_vspline.solvers.codegen.jit import step
 from bayes_vspline.support.inputs import Array
 
 

@@ -1,9 +1,9 @@
 """The smoother's steps back along a chain. Like the filter's, each is both compiled and traced."""
 
 from bayes_vspline.model.state import COUNTS, FIRST, SIZE
-from bayes_vspline.solvers.chain import Chain, Work, measurement, predict, rate_of
-from bayes_vspline.solvers.jit import stage, step
-from bayes_vspline.solvers.triangle import solve, spread, unpack
+from bayes_vspline.solvers.codegen.jit import stage, step
+from bayes_vspline.solvers.kalman.chain import Chain, Work, measurement, predict, rate_of
+from bayes_vspline.solvers.kalman.triangle import solve, spread, unpack
 from bayes_vspline.support.inputs import Array
 
 

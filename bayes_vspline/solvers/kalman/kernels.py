@@ -13,10 +13,10 @@ import numpy as np
 
 from bayes_vspline.model.parts import MAX_SIZE
 from bayes_vspline.model.state import RATE, SIZE, slot
-from bayes_vspline.solvers import smoother
-from bayes_vspline.solvers.chain import Chain, Work, apply_prior, begin, predict, update, workspace
-from bayes_vspline.solvers.tracing import Memory, Trace, traced
-from bayes_vspline.solvers.triangle import pack
+from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
+from bayes_vspline.solvers.kalman import smoother
+from bayes_vspline.solvers.kalman.chain import Chain, Work, apply_prior, begin, predict, update, workspace
+from bayes_vspline.solvers.kalman.triangle import pack
 from bayes_vspline.support.inputs import Array, Number
 
 EXTREME = 1e100

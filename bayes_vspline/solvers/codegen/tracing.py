@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bayes_vspline.solvers.jit import compiled
+from bayes_vspline.solvers.codegen.jit import compiled
 from bayes_vspline.support.inputs import Array, Number
 
 _INDEX = ir.IntType(32)

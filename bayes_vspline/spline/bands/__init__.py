@@ -1,0 +1,1 @@
+"""The numerics behind the means, bands and draws of a ``Curve``."""

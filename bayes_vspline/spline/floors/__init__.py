@@ -1,0 +1,1 @@
+"""Lower limits on the noise variances, for data on which the likelihood would set them too low."""
