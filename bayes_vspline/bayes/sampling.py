@@ -12,8 +12,9 @@ from bayes_vspline.bayes.results.posterior import Posterior
 from bayes_vspline.bayes.sampler import models, samplers
 from bayes_vspline.bayes.sampler.priors import check_priors, sampled_names, varying_names, with_held
 from bayes_vspline.bayes.sampler.target import Target
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import Observations, observe
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers import fastest, solver_for
 from bayes_vspline.spline import notes
 from bayes_vspline.spline.floors import collapse

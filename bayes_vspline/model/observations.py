@@ -2,26 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from bayes_vspline.model.clock import Clock, in_seconds
+from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.state import State
-from bayes_vspline.model.weights import roughness
-from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import (
     Array,
-    Number,
-    Times,
-    floats,
-    is_symbolic,
-    positive,
-    require,
-    to_estimate,
-    whole,
 )
 
 CHANNELS = ("y", "v")
@@ -237,124 +225,3 @@ class Observations:
         # A channel that is seldom observed may be all but absent from the blocks.
         thin = np.count_nonzero(part.precision, axis=1) < length
         return self if any(self.precision[axis, :, c].any() for axis, c in np.argwhere(thin)) else part
-
-
-def observe(
-    t: Times,
-    y: ArrayLike,
-    v: ArrayLike | None = None,
-    *,
-    weights: ArrayLike | None = None,
-    memory: float | str | None = None,
-    y_noise: Noise | None = None,
-    v_noise: Noise | None = None,
-    order: int = 2,
-    use_v: bool = True,
-) -> Observations:
-    """Check a user's arrays and sort them by time."""
-    order = whole("order", order, 1)
-    clock, times = Clock.start(t)
-    memory, v, names = check_memory(memory, order), _in_the_columns_of(y, v), _names(y)
-    y = _channel("y", y, len(times))
-    given = [y] if v is None else [y, _channel("v", v, len(times))]
-    if given[-1].shape != y.shape:
-        raise InputError(f"v must have the shape of y, {y.shape}, not {given[-1].shape}")
-    given = given[: 1 + use_v]
-    if len(times) < 2:
-        raise InputError(f"too few rows: t has {len(times)}, and a spline needs at least 2")
-
-    in_order = bool(np.all(times[1:] >= times[:-1]))
-    source_row = np.arange(len(times)) if in_order else np.argsort(times, kind="stable")
-    sort: slice | Array = slice(None) if in_order else source_row
-    noise = [check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)]
-    if any(is_symbolic(value) for each in noise for value in (each.scale, each.rho, each.factor)):
-        raise InputError("a Noise with a tensor is for VSplineNormal; here, give numbers or 'estimate'")
-    values = np.zeros((y.size // len(y), len(y), 2))
-    precision = np.zeros(values.shape)
-    for c, channel in enumerate(given):
-        channel = channel.reshape(len(y), -1)[sort].T
-        seen = ~np.isnan(channel)
-        np.copyto(values[..., c], channel, where=seen)
-        scale = noise[c].scale
-        precision[..., c] = seen if scale is None else seen / scale.reshape(len(y), -1)[sort].T ** 2
-    if len(given) == 1 or np.isnan(given[1]).all():
-        noise[1] = Noise()
-
-    times = np.array(times[sort])
-    require_determined(times, precision, order)
-    rough = roughness(weights, times, y.reshape(len(y), -1)[sort].T)
-    columns = times, values, precision, rough, source_row
-    model = (noise[0], noise[1]), order, clock, y.ndim == 1
-    return Observations(*columns, *model, memory=memory, learns_weights=to_estimate(weights), names=names)
-
-
-def check_memory(memory: Number, order: int) -> Number:
-    """Return None, a timescale, "estimate" or a tensor."""
-    if memory is None:
-        return None
-    if order != 2:
-        raise InputError(f"memory runs from order 2 to order 3, so it cannot go with order={order}; leave order out")
-    if to_estimate(memory) or is_symbolic(memory):
-        return memory
-    try:
-        return positive("memory", in_seconds(memory))
-    except InputError:
-        raise InputError(
-            f"memory must be a positive timescale or 'estimate', not {memory!r}; "
-            "leave it out for no memory, or give order=3 for an endless one"
-        ) from None
-
-
-def check_noise(name: str, noise: Noise | None, shape: tuple[int, ...]) -> Noise:
-    """Return a ``Noise`` whose arrays suit measurements of ``shape``."""
-    if noise is None:
-        return Noise()
-    if not isinstance(noise, Noise):
-        raise InputError(f"{name} must be a Noise, not {type(noise).__name__}")
-    if name == "y_noise" and not noise.direct:
-        raise InputError("lag and factor describe the velocities; give them in v_noise")
-    if name == "y_noise" and to_estimate(noise.drift):
-        raise InputError("a drift of y cannot be told from the path, so it cannot be estimated; give (sd, timescale)")
-    if isinstance(noise.scale, np.ndarray) and noise.scale.shape not in (shape, shape[:1]):
-        raise InputError(f"{name}: scale must have one entry a row, {shape}, not {noise.scale.shape}")
-    if noise.precision is not None and len(noise.precision) != shape[0]:
-        raise InputError(f"{name}: precision must be {shape[0]} by {shape[0]}, not {noise.precision.shape}")
-    return noise
-
-
-def _names(y: Any) -> tuple[str, ...] | None:
-    if hasattr(y, "columns"):
-        return tuple(map(str, y.columns))
-    return (y.name,) if isinstance(getattr(y, "name", None), str) and np.ndim(y) == 1 else None
-
-
-def _in_the_columns_of(y: Any, v: Any) -> Any:
-    """Frames with the same column names are paired by name."""
-    if hasattr(y, "columns") and hasattr(v, "columns"):
-        names = list(y.columns)
-        if len(set(names)) == len(names) == len(v.columns) and set(names) == set(v.columns):
-            return v[names]
-    return v
-
-
-def _channel(name: str, value: ArrayLike, rows: int) -> Array:
-    array = floats(name, value)
-    if array.ndim not in (1, 2) or len(array) != rows or 0 in array.shape[1:]:
-        raise InputError(f"{name} must have shape ({rows},) or ({rows}, axes) to match t, not {array.shape}")
-    require(name, ~np.isinf(array), array, "finite, or NaN where missing")
-    return array
-
-
-def require_determined(t: Array, precision: Array, order: int) -> None:
-    """Each axis must fix its polynomial and have a value to spare for the noise."""
-    if not len(t) or t[0] == t[-1]:
-        raise InputError("too few rows: every row of t has the same time, and a spline needs two")
-    for axis, seen in enumerate(precision > 0):
-        where = f" on axis {axis}" if len(precision) > 1 else ""
-        if not seen[:, 0].any():
-            raise InputError(f"y has no positions{where}: every row is NaN")
-        if order == 1 and seen[:, 1].any():
-            raise InputError("a spline of order 1 has no derivative to match v; use order 2, or leave v out")
-        y_times, v_times = (np.count_nonzero(np.diff(t[s])) + s.any() for s in seen.T)
-        if y_times + v_times < order or np.count_nonzero(seen) <= order:
-            raise InputError(f"too few rows: y{where} and v have too few values for order {order}")

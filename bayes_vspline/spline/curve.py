@@ -1,19 +1,22 @@
 """What ``Spline`` and ``Posterior`` share: reading a path and its uncertainty at any times."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.interpolate import PPoly
 from scipy.special import ndtri
 
-from bayes_vspline.model.observations import Observations
-from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.solvers.widened import Widened
 from bayes_vspline.spline.bands import mixture, pieces
+from bayes_vspline.spline.bands.cases import Case as Case
+from bayes_vspline.spline.bands.cases import components, draws
+from bayes_vspline.spline.bands.predictive import predictive_limits
+from bayes_vspline.spline.bands.query import Query
+from bayes_vspline.spline.bands.simultaneous import critical_value
 from bayes_vspline.spline.reweighting import robust
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Seed, Times, positive, whole
@@ -22,21 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayes_vspline.report.style import Panels
-
-_NUMBERS_HELD = 4_000_000  # beyond this, the components of a mixture are computed again and not kept
-
-
-class Case(NamedTuple):
-    """A track with one set of hyperparameters, which together make the path a Gaussian process."""
-
-    solver: Solver
-    parameters: Parameters
-    offset: Array | float = 0.0  # the known mean of the measurements, which the solver's values are without
-
-    @property
-    def data(self) -> Observations:
-        """The track."""
-        return self.solver.data
 
 
 def typical(curve: "Curve") -> Case:
@@ -101,15 +89,15 @@ class Curve(ABC):
         if simultaneous and predictive:
             raise InputError("a band is either simultaneous or predictive, not both")
         if predictive:
-            limits = self._predictive(query, prob)
+            limits = predictive_limits(self._cases, query, prob)
         elif simultaneous or len(self._cases) == 1:
             mean, sd = self._mean_and_sd(query)
             reach = ndtri((1 + prob) / 2)
             if simultaneous:
-                reach = max(reach, self._largest_excursion(query, mean, sd, prob))
+                reach = max(reach, critical_value(self._plausible, query, mean, sd, prob))
             limits = np.array([mean - reach * sd, mean + reach * sd])
         else:
-            limits = mixture.interval(self._components(query), prob)
+            limits = mixture.interval(components(self._cases, query), prob)
         return query.for_caller(limits[0]), query.for_caller(limits[1])
 
     def draw(self, t: Times, size: int, nu: int = 0, random_seed: Seed = None) -> Array:
@@ -117,7 +105,7 @@ class Curve(ABC):
         query, rng = self._query(t, nu), np.random.default_rng(random_seed)
         paths = np.empty((whole("size", size, 0), self._data.axes, len(query.times)))
         slots = rng.permutation(size)
-        for batch in self._draws(query, self._cases, size, rng):
+        for batch in draws(self._cases, query, size, rng):
             paths[slots[: len(batch)]], slots = batch, slots[len(batch) :]
         return query.for_caller(paths)
 
@@ -216,69 +204,20 @@ class Curve(ABC):
         total = sum(pieces.derivatives(solver.data, p.beta, solver.smooth(p)) for solver, p in aligned)
         return pieces.to_pieces(aligned[0][0].data, np.divide(total, len(aligned)))
 
-    def _query(self, t: Times, nu: int) -> "_Query":
+    def _query(self, t: Times, nu: int) -> Query:
         data = self._data
         if whole("nu", nu, 0) >= data.derivatives:
             kind = f"a spline of order {data.order} has a mean but" if data.memory is None else "a path with memory has"
             way = f"order={nu + 1}" + ' or memory="estimate"' * (nu == 2) + ' and engine="dense"' * (nu > 2)
             raise InputError(f"derivative {nu} of {kind} no band: its variance is infinite; fit with {way}")
-        return _Query(data.clock.seconds(t), nu, self._axes)
+        return Query(data.clock.seconds(t), nu, self._axes)
 
-    def _mean_and_sd(self, query: "_Query") -> tuple[Array, Array]:
+    def _mean_and_sd(self, query: Query) -> tuple[Array, Array]:
         rows = np.searchsorted(self._data.t[:-1], query.times)
         if np.array_equal(self._data.t[rows], query.times):  # the solution at the rows holds all that is asked
             mean, variance = (each[:, rows, query.nu] for each in self._at_rows)
             return mean, np.sqrt(variance)
-        return mixture.moments(self._components(query))
-
-    def _components(
-        self, query: "_Query", measured: Callable[..., tuple[Array, Array]] | None = None
-    ) -> mixture.Components:
-        def again() -> Iterator[tuple[Array, Array]]:
-            for case in self._cases:
-                yield measured(case) if measured else case.solver.moments(case.parameters, query.times, query.nu)
-
-        if len(self._cases) * self._data.axes * len(query.times) > _NUMBERS_HELD:
-            return again
-        return list(again()).copy
-
-    def _predictive(self, query: "_Query", prob: float) -> Array:
-        c = query.nu
-        if c > 1 or not self._data.counts[c]:
-            raise InputError(f"there is no predictive band for nu={c}: that derivative was not measured")
-        dof = self._data.noise[c].dof
-
-        def measured(case: Case) -> tuple[Array, Array]:
-            solver, p, offset = case
-            factor, lag = (p.factor, p.lag) if c else (1.0, 0.0)
-            mean, variance = solver.moments(p, query.times - lag, c)
-            if np.ndim(offset):
-                if np.ptp(offset := np.asarray(offset)[..., c], axis=1).any():
-                    raise InputError(
-                        "there is no predictive band where mu differs between rows; use the replicates in idata"
-                    )
-                offset = offset[:, :1]
-            drift = sum(sd**2 for sd, _ in p.drifts(c, case.data.noise[c]))
-            return offset + factor * mean, factor**2 * variance + drift + (dof is None) * _typical_noise(case, c)
-
-        tails = mixture.NO_NOISE
-        if dof is not None:
-            tails = mixture.student_noise(float(np.mean([_typical_noise(case, c) for case in self._cases])), dof)
-        return mixture.interval(self._components(query, measured), prob, tails)
-
-    def _draws(self, query: "_Query", cases: list[Case], size: int, rng: np.random.Generator) -> Iterator[Array]:
-        counts = np.bincount(rng.permutation(len(cases))[np.arange(size) % len(cases)])
-        for i in np.flatnonzero(counts):
-            yield from cases[i].solver.draws(cases[i].parameters, query.times, query.nu, counts[i], rng)
-
-    def _largest_excursion(self, query: "_Query", mean: Array, sd: Array, prob: float) -> float:
-        """A quantile of the largest standardised distance of a path from the mean, from seeded draws."""
-        work = self._data.axes * (len(self._data.t) + len(query.times))
-        size = int(max(min(4000, 20_000_000 / work), 10 / (1 - prob)))
-        sd = np.where(sd > 0, sd, np.inf)
-        draws = self._draws(query, self._plausible, size, np.random.default_rng(0))
-        largest = np.concatenate([np.abs((batch - mean) / sd).max(axis=(1, 2), initial=0) for batch in draws])
-        return float(np.quantile(largest, prob, method="weibull"))
+        return mixture.moments(components(self._cases, query))
 
 
 def columns(curve: Curve, times: Times, names: Sequence[str], prob: float = 0.95) -> dict[str, Array]:
@@ -290,28 +229,3 @@ def columns(curve: Curve, times: Times, names: Sequence[str], prob: float = 0.95
         for suffix, values in zip(["", "_sd", "_lo", "_hi"], [mean, *spread], strict=True):
             found[prefix, suffix] = values.reshape(len(values), len(names))
     return {prefix + name + suffix: x[:, i] for i, name in enumerate(names) for (prefix, suffix), x in found.items()}
-
-
-def _typical_noise(case: Case, c: int) -> Array:
-    """The variance of the own error of a row of median scale."""
-    noise = case.data.noise[c]
-    size = 1.0 if noise.scale is None else float(np.median(noise.scale)) ** 2
-    if noise.precision is not None:
-        size *= float(np.median(np.diag(np.linalg.inv(noise.precision))))
-    return size * np.maximum(case.parameters.variance[c], case.data.least_in_bands[c])
-
-
-class _Query:
-    """The user's times in order, and the way back."""
-
-    def __init__(self, times: Array, nu: int, axes: tuple[int, ...]) -> None:
-        self.shape, self.nu, self.axes = times.shape, nu, axes
-        self.order = np.argsort(times, axis=None, kind="stable")
-        self.times = times.ravel()[self.order]
-
-    def for_caller(self, values: Array) -> Array:
-        """Turn shape (…, axes, times) into (…, *shape[, axes])."""
-        *lead, axes, count = values.shape
-        out = np.empty((*lead, count, axes))
-        out[..., self.order, :] = values.swapaxes(-1, -2)
-        return out.reshape((*lead, *self.shape, *self.axes))

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import observe
 from bayes_vspline.solvers import solver_for
 from bayes_vspline.solvers.base import Influence
 from bayes_vspline.spline.curve import Case, Curve

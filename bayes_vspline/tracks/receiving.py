@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import median_filter
 
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import Observations, observe
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers import solver_for
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.spline.spline import Spline

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import observe
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, StateSpace, solver_for
 from tests.references import messy_track

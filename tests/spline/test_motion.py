@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from scipy.signal import lfilter
 
 import bayes_vspline as bv
-from bayes_vspline.model.observations import observe
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.singer import SingerKernel
 from bayes_vspline.spline.floors import differences
 from tests.paths import SHAPES, precise, score, shape, signals

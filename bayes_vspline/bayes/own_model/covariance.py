@@ -7,8 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_vspline.bayes.own_model.rows import OnDerivatives
+from bayes_vspline.model.arguments import check_memory
 from bayes_vspline.model.kernel import Kernel
-from bayes_vspline.model.observations import check_memory
 from bayes_vspline.model.singer import SingerKernel
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.errors import InputError

@@ -10,9 +10,9 @@ from pytensor.raise_op import CheckAndRaise
 
 from bayes_vspline.bayes.compat import pm
 from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
+from bayes_vspline.model.arguments import check_memory, check_noise, require_determined
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import check_memory, check_noise, require_determined
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.state import State
 from bayes_vspline.model.weights import roughness

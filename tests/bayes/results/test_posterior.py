@@ -18,7 +18,7 @@ from bayes_vspline.bayes.sampler import metropolis, models, samplers
 from bayes_vspline.bayes.sampler.priors import default_scales
 from bayes_vspline.bayes.sampler.samplers import _unconstrained
 from bayes_vspline.bayes.sampler.target import Target
-from bayes_vspline.model.observations import observe
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import StateSpace, solver_for
 from bayes_vspline.spline.tuning import Tuned
