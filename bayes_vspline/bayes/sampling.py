@@ -17,7 +17,6 @@ from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers import fastest, solver_for
 from bayes_vspline.spline import notes
-from bayes_vspline.spline.floors import collapse
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Seed, Tensor, Times, positive, to_estimate, whole
@@ -115,13 +114,12 @@ def sample_tuned(
 
 def _for_a_posterior(tuned: Tuned, given: dict[str, Tensor]) -> Tuned:
     """A user's prior is obeyed, and a posterior allows by itself for any noise that is not held."""
-    held, data = tuple(name for name in tuned.held if name not in given), tuned.solver.data
-    least = tuple(x * (name in held) for name, x in zip(("sigma2", "v_variance"), data.least_in_bands, strict=True))
-    untrue = [*collapse.UNSEEN, *[collapse.SHOWN[0], notes.ROUNDED.format("positions")] * ("sigma2" in given)]
+    held, data = tuple(name for name in tuned.fixed if name not in given), tuned.solver.data
+    least = tuple(x * (name in held) for name, x in zip(("sigma2", "v_variance"), data.band_noise_floor, strict=True))
     return tuned._replace(
-        solver=tuned.solver.on(data if least == data.least_in_bands else replace(data, least_in_bands=least)),
-        held=held,
-        notes=notes.for_a_posterior(tuple(note for note in tuned.notes if note not in untrue)),
+        solver=tuned.solver.on(data if least == data.band_noise_floor else replace(data, band_noise_floor=least)),
+        fixed=held,
+        notes=notes.for_a_posterior(tuned.notes, sigma2_has_prior="sigma2" in given),
     )
 
 

@@ -31,12 +31,15 @@ class Observations:
     row_weights: Array | None = None  # (rows, 2); Student-t weights, already part of `precision`
     memory: float | str | None = None  # as given
     learns_weights: bool = False  # whether `roughness` is estimated
-    doubt: Array | None = None  # (rows + 1,); a learnt roughness's posterior mean over its mode
-    least_in_bands: tuple[float, ...] = (0.0, 0.0)  # variances of y and v, for noise too small to be measured
+    # (rows + 1,); the posterior mean of an estimated `roughness` over its mode. Bands use the mean.
+    roughness_inflation: Array | None = None
+    # The least noise variances of y and v that bands assume, where the noise is too small to be measured.
+    band_noise_floor: tuple[float, ...] = (0.0, 0.0)
     drift_rates: Array | None = None  # (rows + 1, 2); like `roughness`, for each channel's first drift
     small_lag: bool = False  # whether v reads f′ − lag·f″, which needs no rows of its own
     step_rows: Array | None = None  # (rows,); where AR(1) errors step even without a value, as in files of format 1
-    worth: Array | None = None  # (rows, 2); multiplies `precision` while the noise is learnt, to skip repeats
+    # (rows, 2); multiplies `precision` while hyperparameters are tuned, so that repeated values count once.
+    tuning_weights: Array | None = None
     names: tuple[str, ...] | None = None  # of the axes, if the caller's y had any
     origin: float | None = None  # where τ² applies to the data as they are; see start_variance
 
@@ -153,7 +156,11 @@ class Observations:
 
     def for_learning(self) -> "Observations":
         """The rows that say something about the noise."""
-        return self if self.worth is None else replace(self, precision=self.precision * self.worth, worth=None)
+        return (
+            self
+            if self.tuning_weights is None
+            else replace(self, precision=self.precision * self.tuning_weights, tuning_weights=None)
+        )
 
     def take(self, rows: Array) -> "Observations":
         """Some of the rows, in order."""
@@ -167,8 +174,8 @@ class Observations:
             source_row=self.source_row[rows],
             row_weights=None if self.row_weights is None else self.row_weights[rows],
             step_rows=None if self.step_rows is None else self.step_rows[rows],
-            worth=None if self.worth is None else self.worth[rows],
-            doubt=None if self.doubt is None else self.doubt[gaps],
+            tuning_weights=None if self.tuning_weights is None else self.tuning_weights[rows],
+            roughness_inflation=None if self.roughness_inflation is None else self.roughness_inflation[gaps],
             drift_rates=None if self.drift_rates is None else self.drift_rates[gaps],
         )
 
@@ -207,14 +214,14 @@ class Observations:
             roughness=self.roughness[gaps],
             source_row=source_row,
             row_weights=None,
-            worth=None,
-            doubt=None,
+            tuning_weights=None,
+            roughness_inflation=None,
             step_rows=None if self.step_rows is None else np.append(self.step_rows, False)[np.minimum(order, count)],
             drift_rates=None if self.drift_rates is None else self.drift_rates[gaps],
         )
         return longer, place
 
-    def excerpt(self, size: int, blocks: int = 20) -> "Observations":
+    def subsample(self, size: int, blocks: int = 20) -> "Observations":
         """About ``size`` rows in unbroken blocks spread over the track, or all rows if that saves little."""
         if len(self.t) < 2 * size:
             return self

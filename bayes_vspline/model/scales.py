@@ -19,8 +19,8 @@ class Scales(NamedTuple):
 
 
 def measure(data: Observations) -> Scales:
-    """Measure a track; a long one by an excerpt, unless the excerpt has no noise to measure."""
-    scales = _measure(data.excerpt(1000))
+    """Measure a track; a long one by a subsample, unless the subsample has no noise to measure."""
+    scales = _measure(data.subsample(1000))
     return _measure(data) if scales.exact else scales
 
 

@@ -11,12 +11,16 @@ from bayes_vspline.support.inputs import Array
 
 
 class Widened:
-    """The mean at the most probable values, with the spread at larger ones: see ``doubt`` and ``least_in_bands``."""
+    """The mean at the most probable values, with the spread at larger ones."""
 
     def __init__(self, solver: Solver) -> None:
         data = solver.data
         self.data, self.aligned, self._solver = data, solver.aligned, solver
-        self._wide = solver if data.doubt is None else solver.on(replace(data, roughness=data.roughness * data.doubt))
+        self._wide = (
+            solver
+            if data.roughness_inflation is None
+            else solver.on(replace(data, roughness=data.roughness * data.roughness_inflation))
+        )
 
     def smooth(self, p: Parameters) -> Smoothed:
         """As in ``Solver``."""
@@ -32,5 +36,5 @@ class Widened:
         return (batch + shift for batch in self._wide.draws(self._noisier(p), times, nu, size, rng))
 
     def _noisier(self, p: Parameters) -> Parameters:
-        y, v = map(max, p.variance, self.data.least_in_bands)
+        y, v = map(max, p.variance, self.data.band_noise_floor)
         return p if (y, v) == p.variance else p._replace(sigma2=y, gamma=y / v * self.data.has_velocity)

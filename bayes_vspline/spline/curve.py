@@ -186,7 +186,7 @@ class Curve(ABC):
     @cached_property
     def _banded(self) -> Solver:
         """What means, bands and draws are read from."""
-        certain = self._data.doubt is None and not any(self._data.least_in_bands)
+        certain = self._data.roughness_inflation is None and not any(self._data.band_noise_floor)
         return self._reader if certain else cast(Solver, Widened(self._reader))
 
     @cached_property

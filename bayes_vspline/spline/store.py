@@ -26,11 +26,13 @@ _ARRAYS = {
     "source_row": ("row",),
     "row_weights": ("row", "channel"),
     "drift_rates": ("interval", "channel"),
-    "doubt": ("interval",),
+    "roughness_inflation": ("interval",),
     "step_rows": ("row",),
-    "worth": ("row", "channel"),
+    "tuning_weights": ("row", "channel"),
 }
-_SETTINGS = ("order", "flat", "memory", "learns_weights", "small_lag", "names", "least_in_bands")
+_SETTINGS = ("order", "flat", "memory", "learns_weights", "small_lag", "names", "band_noise_floor")
+# These fields of Observations have other names in the file.
+_SAVED_AS = {"roughness_inflation": "doubt", "tuning_weights": "worth", "band_noise_floor": "least_in_bands"}
 _NOISE_SETTINGS = ("rho", "dof", "drift", "lag", "factor")
 _KINDS = ("spline", "posterior")
 _NOISE_ARRAYS = {"scale": ("source", "axis"), "precision": ("source", "other_source")}
@@ -51,7 +53,10 @@ class Saved(NamedTuple):
 def write(path: AnyPath, saved: Saved) -> None:
     """Write atomically, with a checksum on every array and one on the settings."""
     tuned, data = saved.tuned, saved.tuned.solver.data
-    own = xr.Dataset({k: (dims, a) for k, dims in _ARRAYS.items() if (a := getattr(data, k)) is not None})
+    own = xr.Dataset()
+    for name, dims in _ARRAYS.items():
+        if (array := getattr(data, name)) is not None:
+            own[_SAVED_AS.get(name, name)] = dims, array
     for channel, noise in zip(CHANNELS, data.noise, strict=True):
         for name, dims in _NOISE_ARRAYS.items():
             if (array := getattr(noise, name)) is not None:
@@ -61,13 +66,13 @@ def write(path: AnyPath, saved: Saved) -> None:
         {
             "kind": saved.kind,
             "engine": tuned.solver.name,
-            **{name: getattr(data, name) for name in _SETTINGS},
+            **{_SAVED_AS.get(name, name): getattr(data, name) for name in _SETTINGS},
             "epoch": data.clock.epoch,
             "dated": data.clock.dated,
             "noise": [{name: getattr(each, name) for name in _NOISE_SETTINGS} for each in data.noise],
             "notes": tuned.notes,
             "estimated": tuned.estimated,
-            "held": tuned.held,
+            "held": tuned.fixed,
         }
     )
     own.attrs["checksum"] = _checksum(own)
@@ -110,6 +115,10 @@ def _unpack(own: xr.Dataset, groups: dict[str, xr.Dataset], version: int) -> Sav
         raise ValueError("its settings do not match their checksum")
     settings = json.loads(own.attrs["settings"])
     arrays: dict[str, Any] = {str(name): np.array(array, order="C") for name, array in own.items()}
+    for name, saved_as in _SAVED_AS.items():
+        for found in (arrays, settings):
+            if saved_as in found:
+                found[name] = found.pop(saved_as)
     y_noise, v_noise = (
         Noise(**given, **{name: arrays.get(f"{channel}_noise_{name}") for name in _NOISE_ARRAYS})
         for channel, given in zip(CHANNELS, settings["noise"], strict=True)

@@ -19,7 +19,7 @@ from bayes_vspline.spline.reweighting import learning, robust
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import to_estimate
 
-_STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from an excerpt of this size
+_STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from a subsample of this size
 _MEMORY_WORTH_IT = 3.0  # in log-likelihood. Noise gains that once in a hundred, and then narrows the velocity bands
 
 
@@ -30,7 +30,7 @@ class Tuned(NamedTuple):
     parameters: Parameters
     notes: tuple[str, ...]
     estimated: tuple[str, ...] = ()  # what REML chose, among the coordinates of ``Space``
-    held: tuple[str, ...] = ()  # of "sigma2", "v_variance" and "memory": what a posterior must leave as it is
+    fixed: tuple[str, ...] = ()  # of "sigma2", "v_variance" and "memory": what a posterior must leave as it is
 
 
 def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, criterion: str | None = None) -> Tuned:
@@ -42,7 +42,7 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
     heavy_tailed = any(noise.dof for noise in data.noise)
     if guarded or (heavy_tailed and lam is None):
         data = repeats.thin(data)
-    thinned, evidence = data.worth is not None, data.for_learning()
+    thinned, evidence = data.tuning_weights is not None, data.for_learning()
     problem, said = Problem(solver.on(evidence), _space(evidence, lam, gamma)), [notes.REPEATS] * thinned
     space = problem.space
     if space.scales.exact and not thinned:
@@ -64,12 +64,17 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
 
     learnt = problem.solver.data
     if thinned:
-        learnt = replace(data, roughness=learnt.roughness, doubt=learnt.doubt, least_in_bands=learnt.least_in_bands)
+        learnt = replace(
+            data,
+            roughness=learnt.roughness,
+            roughness_inflation=learnt.roughness_inflation,
+            band_noise_floor=learnt.band_noise_floor,
+        )
         solver = robust.settle(solver.on(robust.screen(learnt)), p) if heavy_tailed else solver.on(learnt)
     else:
         solver = problem.solver
-    held = ("sigma2",) * problem.space.holds_y + ("v_variance",) * problem.space.holds_v
-    return Tuned(solver, p, tuple(said), () if cross_validated else problem.space.names, held)
+    fixed = ("sigma2",) * problem.space.holds_y + ("v_variance",) * problem.space.holds_v
+    return Tuned(solver, p, tuple(said), () if cross_validated else problem.space.names, fixed)
 
 
 def tune_curve(
@@ -129,7 +134,7 @@ def _by_reml(problem: Problem, heavy_tailed: bool) -> tuple[Problem, Parameters]
     data = problem.solver.data
     if heavy_tailed:
         whole = robust.screen(data)
-        part = problem.on(whole.excerpt(_STUDENT_ROWS))
+        part = problem.on(whole.subsample(_STUDENT_ROWS))
         part, p, _ = learning.with_student_weights(part, part.solve())
         first = part if len(part.solver.data.t) == len(whole.t) else problem.on(whole)
         problem = replace(problem, solver=robust.settle(first.solver, p))
@@ -153,18 +158,20 @@ def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Para
     return (plain, best) if lost < _MEMORY_WORTH_IT else (problem, p)
 
 
-def _guard(problem: Problem, p: Parameters, said: list[str], raw: Observations | None) -> tuple[Problem, Parameters]:
+def _guard(
+    problem: Problem, p: Parameters, said: list[notes.Note], raw: Observations | None
+) -> tuple[Problem, Parameters]:
     """Mend the variances that the likelihood makes too small, and say so. Rounding shows in the ``raw`` rows."""
     if raw is not None and p.sigma2 < (least := repeats.rounding_variance(raw, 0)):
         problem, p = collapse.holding(problem, p, 0, least)
         p = problem.solve()
-        said.append(notes.ROUNDED.format("positions"))
+        said.append(notes.ROUNDED[0])
     tunes_v = "gamma" in problem.space.names
     tunes_y = raw is not None and problem.space.profiles and (tunes_v or not raw.has_velocity)
     remedies = collapse.remedies(problem, p, [0] * tunes_y + [1] * tunes_v)
     if tunes_v and raw is not None:
         remedy = remedies.get(1, collapse.Remedy())
         if (least := repeats.rounding_variance(raw, 1)) > max(p.variance[1], remedy.held):
-            remedies[1] = remedy._replace(held=least, note=notes.ROUNDED.format("velocities"))
+            remedies[1] = remedy._replace(held=least, note=notes.ROUNDED[1])
     said += [each.note for each in remedies.values()]
     return collapse.apply(problem, p, remedies)

@@ -56,7 +56,7 @@ def tune_receiver(data: Observations, anchor: Anchor, given: Given) -> Tuned:
     whole = repeats.thin(unseen.with_first_guess(data, anchor))
     evidence = whole.for_learning()
     evidence = _screened(evidence if whole.used.all() else evidence.take(np.flatnonzero(whole.used)), limits)
-    part = evidence.excerpt(_TUNING_ROWS, blocks=8)
+    part = evidence.subsample(_TUNING_ROWS, blocks=8)
     space = _space(part, anchor, given, limits)
     problem = Problem(fastest(part), space)
     p = problem.refine(_start(space, anchor, limits), steps=10, enough=1.0)

@@ -42,7 +42,7 @@ def limits_for(data: Observations, anchor: Anchor, least_y: float, least_v: floa
     least = np.maximum((usual * _LEAST_WHITE) ** 2, (least_y, least_v))
     most = np.maximum((usual * (_SPARSE_WHITE if sparse else _MOST_WHITE)) ** 2, 2 * least)
     if sparse:
-        part = data.excerpt(_ROWS)
+        part = data.subsample(_ROWS)
         shown = np.array([noise_variance(part, c) for c in range(2)])
         most = np.where(shown < (_STEADY * np.array([move, move / step])) ** 2, np.maximum(most, shown), most)
     pairs = least, most, usual * (_SPARSE_DRIFT if sparse else _MOST_DRIFT), sparse * np.array([move, 2 * move / step])

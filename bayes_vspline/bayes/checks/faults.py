@@ -24,7 +24,7 @@ FEWEST = 20  # innovations that a test needs
 # standard deviation.
 _CORRELATION, _RHO, _KURTOSIS, _SHIFT, _ROUGHNESS_RATIO, _WIDTH_RATIO = 0.12, 0.2, 0.75, 0.5, 5.0, 1.2
 _OUTLYING = 0.2  # a Student-t weight
-_ROWS, _ROWS_DENSE = 1500, 100  # of the excerpt for the tests that refit
+_ROWS, _ROWS_DENSE = 1500, 100  # of the subsample for the tests that refit
 _DISAGREE = "The velocities disagree with the positions as if by {}."
 _QUANTITIES = ("position", "velocity")
 
@@ -54,7 +54,7 @@ def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
     """
     if solver.data.order != 2 or solver.data.memory is not None or p.by_axis:
         return None
-    data = _excerpt(fastest(solver.data))
+    data = _subsample(fastest(solver.data))
     # Weights that were fitted to this path would favour a smoother one, so only the outliers keep theirs.
     if data.row_weights is not None:
         data = data.reweighted(np.where(data.row_weights < _OUTLYING, data.row_weights, 1))
@@ -86,7 +86,7 @@ def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
 
 def others(solver: Solver, p: Parameters) -> Iterator[Test]:
     """All the tests but that of smoothness."""
-    innovations, part = solver.innovations(p, solver.data.values), solver.on(_excerpt(solver))
+    innovations, part = solver.innovations(p, solver.data.values), solver.on(_subsample(solver))
     sd = _typical_sd(part, p)
     yield from _noise(solver, p, innovations, sd)
     if not solver.data.learns_weights:
@@ -105,8 +105,8 @@ def autocorrelations(innovations: Array, lags: int) -> tuple[Array, Array]:
     return np.array([each.sum() for each in products]) / (pairs * power), pairs
 
 
-def _excerpt(solver: Solver) -> Observations:
-    return solver.data.excerpt(_ROWS_DENSE if solver.name == "dense" else _ROWS, blocks=4)
+def _subsample(solver: Solver) -> Observations:
+    return solver.data.subsample(_ROWS_DENSE if solver.name == "dense" else _ROWS, blocks=4)
 
 
 def _typical_sd(solver: Solver, p: Parameters) -> Array:
@@ -116,7 +116,7 @@ def _typical_sd(solver: Solver, p: Parameters) -> Array:
 
 def _likeliest_rho(solver: Solver, p: Parameters, c: int) -> float:
     """The AR(1) correlation of one channel's errors, with the path's prior tuned anew."""
-    problem = _problem(_excerpt(fastest(solver.data)), p, (RHOS[c],), with_memory=False)
+    problem = _problem(_subsample(fastest(solver.data)), p, (RHOS[c],), with_memory=False)
     return float(problem.refine(p).rho[c])
 
 

@@ -38,7 +38,7 @@ def varying_names(data: Observations) -> tuple[str, ...]:
 
 def sampled_names(tuned: Tuned) -> tuple[str, ...]:
     """Those that have a prior, because tuning does not hold them."""
-    held = ["gamma" if name == "v_variance" else name for name in tuned.held]
+    held = ["gamma" if name == "v_variance" else name for name in tuned.fixed]
     return tuple(name for name in varying_names(tuned.solver.data) if name not in held)
 
 
@@ -46,7 +46,7 @@ def with_held(tuned: Tuned, sampled: Mapping[str, Tensor]) -> Parameters:
     """All the hyperparameters, given the sampled ones."""
     best = tuned.parameters
     p = best._replace(**sampled)
-    return p._replace(gamma=p.sigma2 / best.variance[1]) if "v_variance" in tuned.held else p
+    return p._replace(gamma=p.sigma2 / best.variance[1]) if "v_variance" in tuned.fixed else p
 
 
 def check_priors(priors: Mapping[str, Tensor] | None, data: Observations) -> dict[str, Tensor]:

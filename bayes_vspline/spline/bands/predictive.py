@@ -47,4 +47,4 @@ def _noise_variance(case: Case, channel: int) -> Array:
     size = 1.0 if noise.scale is None else float(np.median(noise.scale)) ** 2
     if noise.precision is not None:
         size *= float(np.median(np.diag(np.linalg.inv(noise.precision))))
-    return size * np.maximum(case.parameters.variance[channel], case.data.least_in_bands[channel])
+    return size * np.maximum(case.parameters.variance[channel], case.data.band_noise_floor[channel])

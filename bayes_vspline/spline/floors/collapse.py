@@ -12,12 +12,13 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.spline import notes
 from bayes_vspline.spline.floors import differences
 from bayes_vspline.spline.optimisation.problem import Problem
 from bayes_vspline.spline.reweighting import learning
 from bayes_vspline.support.inputs import to_estimate
 
-_ROWS, _ROWS_DENSE = 2000, 150  # of the excerpt on which the other prior is tried
+_ROWS, _ROWS_DENSE = 2000, 150  # of the subsample on which the other prior is tried
 _DECISIVE = 3.0  # in log-likelihood; data from the model reach it less than once in a hundred
 _CLEARLY_MORE = 1.3  # a smaller error in the variance hardly changes the coverage
 _ONE_SD = 0.5  # in log-likelihood
@@ -26,31 +27,13 @@ _FREEDOM = 1 / 3  # of each value, what is left to measure the noise with beside
 _SLACK = 2.0  # by how much the variance of the differences may fall short by chance
 _CREDIBLE = 9.0  # times what is likely; differences that are larger still are the path's own
 
-SMOOTHER = (
-    "The likelihood takes the velocities' noise for roughness, so their variance is held at what a smoother prior "
-    'finds. The bands are then honest but wide; memory="estimate" with weights="estimate" suits this path better.'
-)
-# These have a sentence for each channel.
-SHOWN = (
-    "The likelihood takes the positions' noise for roughness, and would run to the edge where the curve passes through "
-    "them, so their variance is held at a better estimate.",
-    "The likelihood takes the velocities' noise for roughness, so their variance is held at what differences between "
-    "neighbouring rows show.",
-)
-UNSEEN = (
-    "The curve passes through the positions, at the edge of the search: their noise is too small to be measured. "
-    "The bands allow for the most that the data make likely.",
-    "The velocities count as exact, at the edge of the search: their noise is too small to be measured. The bands "
-    'allow for the most that the data make likely. Give gamma if you know it, or try memory="estimate".',
-)
-
 
 class Remedy(NamedTuple):
     """What to do about one channel's variance, and why. Zero is for nothing."""
 
     held: float = 0.0
     in_bands: float = 0.0  # the least that the bands take it to be
-    note: str = ""
+    note: notes.Note = notes.Note("")
 
 
 def remedies(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, Remedy]:
@@ -59,12 +42,12 @@ def remedies(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, 
     likely = {c: _most_that_is_likely(problem, p, c) for c in channels if p.variance[c] < step_variance(problem, p, c)}
     if not (likely := {c: variance for c, variance in likely.items() if c or variance}):
         return {}
-    part = problem.on(problem.solver.data.excerpt(_ROWS_DENSE if problem.solver.name == "dense" else _ROWS, blocks=4))
+    part = problem.on(problem.solver.data.subsample(_ROWS_DENSE if problem.solver.name == "dense" else _ROWS, blocks=4))
     data, richer = part.solver.data, None
     if data.order == 2 and not (data.learns_weights and to_estimate(data.memory)):
         richer = _by_a_richer_prior(part, p if part is problem else part.refine(p))
     # On the paper's path the differences are mostly roughness, and so only a limit.
-    beyond_the_paper = richer is not None or data.doubt is not None or "memory" in problem.space.names
+    beyond_the_paper = richer is not None or data.roughness_inflation is not None or "memory" in problem.space.names
     found = {}
     for c in likely:
         shown = differences.noise_variance(data, c)
@@ -74,9 +57,9 @@ def remedies(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, 
         if held > _CLEARLY_MORE * p.variance[c]:
             in_bands = max(in_bands, held * _for_its_doubt(data.counts[c]))
             in_bands *= in_bands > _CLEARLY_MORE * held
-            found[c] = Remedy(held, in_bands, SMOOTHER if c and richer else SHOWN[c])
+            found[c] = Remedy(held, in_bands, notes.SMOOTH_PATH if c and richer else notes.NOISE_RAISED[c])
         elif in_bands > _CLEARLY_MORE * p.variance[c]:
-            found[c] = Remedy(in_bands=in_bands, note=UNSEEN[c])
+            found[c] = Remedy(in_bands=in_bands, note=notes.NOISE_TOO_SMALL[c])
     return found
 
 
@@ -87,7 +70,7 @@ def apply(problem: Problem, p: Parameters, remedies: dict[int, Remedy]) -> tuple
             problem, p = holding(problem, p, c, variance)
         p = problem.refine(p)
     if any(least := tuple(remedies.get(c, Remedy()).in_bands for c in range(2))):
-        problem = problem.on(replace(problem.solver.data, least_in_bands=least))
+        problem = problem.on(replace(problem.solver.data, band_noise_floor=least))
     return problem, p
 
 
@@ -143,7 +126,7 @@ def _most_that_is_likely(problem: Problem, p: Parameters, c: int) -> float:
     """If no noise at all fits as well as any: the variance one standard error above none. Otherwise zero."""
     own = problem.solver.evidence(p).deviance
     # Learnt weights take up some of the noise, so with them only a decisive sign of it counts.
-    as_well = _ONE_SD / 10 if problem.solver.data.doubt is None else _DECISIVE
+    as_well = _ONE_SD / 10 if problem.solver.data.roughness_inflation is None else _DECISIVE
     if problem.solver.evidence(holding(problem, p, c, p.variance[c] / 1e3)[1]).deviance > own + 2 * as_well:
         return 0.0
     variance, start = step_variance(problem, p, c), p

@@ -35,17 +35,17 @@ def thin(data: Observations) -> Observations:
             inwards = _FROM_THE_ENDS[: int(np.ceil(_STOPS_SHARE * len(lengths) / stops.sum() / 2))]
             inwards = np.minimum.outer(inwards, lengths[stops] // 2)
             kept[rows[starts[stops] + np.vstack([inwards, lengths[stops] - 1 - inwards])], c] = 1
-    return data if kept.all() else replace(data, precision=data.precision * shares, worth=kept / shares)
+    return data if kept.all() else replace(data, precision=data.precision * shares, tuning_weights=kept / shares)
 
 
 def for_whole_runs(data: Observations, per_value: Array) -> Array:
     """Give each row of a run, in shape (rows, 2), what was learnt for the row that stood for it."""
-    if data.worth is None:
+    if data.tuning_weights is None:
         return per_value
     per_value = per_value.copy()
-    for c in np.flatnonzero((data.worth == 0).any(axis=0)).tolist():
+    for c in np.flatnonzero((data.tuning_weights == 0).any(axis=0)).tolist():
         rows, starts, lengths = _runs(data, c)
-        skipped = data.worth[rows, c] == 0
+        skipped = data.tuning_weights[rows, c] == 0
         per_value[rows[skipped], c] = per_value[np.repeat(rows[starts + lengths // 2], lengths)[skipped], c]
     return per_value
 

@@ -25,7 +25,7 @@ _STARTS: dict[str, list[float]] = {
     "lag": [0, -1, 1, -2.5, 2.5],
     "v_drift": [-1, 1],
 }
-# Rows of the excerpt on which the whole space is searched. Cross-validation scores are noisier than REML.
+# Rows of the subsample on which the whole space is searched. Cross-validation scores are noisier than REML.
 _SURVEY_ROWS, _SURVEY_ROWS_DENSE, _SURVEY_ROWS_CROSS_VALIDATED = 1500, 200, 25_000
 _FINE_GRID_ROWS = 2000  # shorter tracks have more minima, and can afford to look for them
 
@@ -52,14 +52,14 @@ class Problem:
         return self if data is self.solver.data else replace(self, solver=self.solver.on(data))
 
     def solve(self) -> Parameters:
-        """Search everywhere on an excerpt of the track, then refine on all of it."""
+        """Search everywhere on a subsample of the track, then refine on all of it."""
         if not self.space.names:
             return self.finish(self.space.fixed)
         reml, data = self.criterion == "reml", self.solver.data
         if self.solver.name == "dense":
-            survey = self.on(data.excerpt(_SURVEY_ROWS_DENSE, blocks=4))
+            survey = self.on(data.subsample(_SURVEY_ROWS_DENSE, blocks=4))
         else:
-            survey = self.on(data.excerpt(_SURVEY_ROWS if reml else _SURVEY_ROWS_CROSS_VALIDATED))
+            survey = self.on(data.subsample(_SURVEY_ROWS if reml else _SURVEY_ROWS_CROSS_VALIDATED))
         fine = self.solver.fast and len(data.t) <= _FINE_GRID_ROWS
         spacing = DECADE * ((1.0 if fine else 2.0) if reml else (1 / 3 if fine else 1.0))
         best = survey.search.best_from(survey._starts(spacing), spacing).x

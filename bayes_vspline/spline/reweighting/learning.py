@@ -67,4 +67,6 @@ def with_stiffness(problem: Problem, p: Parameters) -> Learnt:
     gain = (deviances[0].deviance - deviances[1].deviance) / 2 - found.cost
     if not gain > _WORTH_IT:
         return even
-    return Learnt(problem.on(replace(problem.solver.data, doubt=rates.for_intervals(found.variance / 2))), p, gain)
+    return Learnt(
+        problem.on(replace(problem.solver.data, roughness_inflation=rates.for_intervals(found.variance / 2))), p, gain
+    )

@@ -82,7 +82,7 @@ def test_the_target_and_both_models_have_one_density(kind):
     data = observe(*messy_track(0), **options.get(kind, {}))
     best = Parameters(0.1, 0.1, 1, tau2=np.inf if kind == "plain" else 5.0)
     best = best._replace(memory=2.0, factor=0.9, lag=0.2) if kind == "memory" else best
-    tuned = Tuned(solver_for("statespace", data), best, (), held=("v_variance",) * (kind == "held"))
+    tuned = Tuned(solver_for("statespace", data), best, (), fixed=("v_variance",) * (kind == "held"))
     target = Target(tuned)
     z = np.random.default_rng(0).standard_normal((2, len(target.names)))
     expected = log_density(target, z[0])[0] - log_density(target, z[1])[0]
