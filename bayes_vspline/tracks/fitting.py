@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
+from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import observe
 from bayes_vspline.solvers import fastest, solver_for
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.notes import UNLIKE_AXES
