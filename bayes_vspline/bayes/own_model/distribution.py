@@ -9,6 +9,7 @@ from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 
 from bayes_vspline.bayes.compat import pm
+from bayes_vspline.bayes.own_model.missing import keep_nan
 from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
 from bayes_vspline.model.arguments import check_memory, check_noise, require_determined
 from bayes_vspline.model.clock import Clock
@@ -75,6 +76,8 @@ class VSplineNormal(pm.Continuous):
             require("observed", ~np.isinf(by_row), by_row, "finite, or NaN where missing")
             # As a constant, its NaNs are kept from PyMC, which would impute them.
             observed, kwargs["_seen"] = pt.constant(np.ascontiguousarray(values)), ~np.isnan(values)
+        elif observed is not None:
+            keep_nan(observed)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod

@@ -11,6 +11,7 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayes_vspline.bayes.compat import standard_normal
+from bayes_vspline.bayes.own_model.missing import keep_nan
 from bayes_vspline.bayes.own_model.ops import ChainDensity, PairDensity, Simulation
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.parameters import Parameters
@@ -97,6 +98,7 @@ def _log_density(
     op: TrackRV, values: list[Tensor], rng: Tensor, size: Tensor, *params: Tensor, **kwargs: Tensor
 ) -> Tensor:
     (value,), (t, rank, precision, rates, theta, mu, settings) = values, params
+    keep_nan(value)
     # The compiled code does not check its indices.
     value = pt.specify_shape(value, (*[None] * (value.ndim - 2), t.shape[0], 2)) - mu
     if not op.form.in_order:

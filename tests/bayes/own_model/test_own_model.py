@@ -5,6 +5,7 @@ import sys
 from importlib.util import find_spec
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -153,6 +154,30 @@ def test_nan_is_missing_on_every_route():
         pm.set_data({"t": T[::-1], "observed": GAPPY[::-1]})
     assert value(model.logp()) == expected
     assert pm.draw(model["track"], mode="FAST_COMPILE").shape == (120, 2)
+
+
+def test_nan_through_set_data_reaches_the_default_mode_and_a_sampler():
+    spline = bv.fit(T, *GAPPY.T, lam=0.1, gamma=2)
+    with pm.Model() as model:
+        observed = pm.Data("observed", np.zeros((120, 2)))
+        bv.VSplineNormal("track", T, spline.sigma2, pm.HalfFlat("beta"), 2, observed=observed)
+        logp = model.compile_logp(jacobian=False)
+        for given in (GAPPY, pd.DataFrame(GAPPY), np.ma.array(np.nan_to_num(GAPPY, nan=99), mask=np.isnan(GAPPY))):
+            pm.set_data({"observed": given})
+            assert logp({"beta_log__": np.log(spline.beta)}) == pytest.approx(-spline.score("reml"))
+        idata = pm.sample(50, tune=50, chains=1, random_seed=0, progressbar=False, compute_convergence_checks=False)
+        path = bv.posterior_path("track", idata)
+    assert_allclose(path.idata.observed_data["y"], GAPPY[:, 0])
+    assert np.ptp(idata.posterior["beta"].values) > 0
+
+
+def test_nan_in_data_that_is_observed_afterwards():
+    with pm.Model() as free:
+        observed = pm.Data("observed", np.zeros((120, 2)))
+        bv.VSplineNormal("track", T, 1, 0.1, 2)
+        pm.set_data({"observed": GAPPY})
+    model = pm.observe(free, {"track": observed})
+    assert model.compile_logp()({}) == pytest.approx(value(pm.logp(bv.VSplineNormal.dist(T, 1, 0.1, 2), GAPPY)))
 
 
 def test_weights_follow_times_that_change():
