@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from bayes_vspline.spline import store
 from bayes_vspline.spline.spline import Spline
+from bayes_vspline.support import archive
 from bayes_vspline.support.atomic import AnyPath
 
 if TYPE_CHECKING:
@@ -15,9 +16,12 @@ def load(path: AnyPath) -> "Spline | Posterior":
 
     Raises ``InputError`` for a file that is truncated, foreign, or from a newer release.
     """
-    saved = store.read(path)
-    if saved.kind == "spline":
-        return Spline(saved.tuned)
-    from bayes_vspline.bayes.results.posterior import Posterior
+    saved = archive.read(path)
+    with archive.reporting_damage(path):
+        if saved.kind == "spline" and not saved.groups:
+            return Spline(store.unpack(saved.content, saved.version))
+        if saved.kind == "posterior":
+            from bayes_vspline.bayes.results.posterior import Posterior
 
-    return Posterior(saved.tuned, saved.groups)
+            return Posterior(store.unpack(saved.content, saved.version), saved.groups)
+        raise ValueError(f"it does not hold a {saved.kind!r}")

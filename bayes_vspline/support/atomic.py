@@ -51,6 +51,10 @@ def replacing(path: AnyPath) -> Iterator[IO[bytes]]:
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
+    except OSError as error:
+        if error.errno is not None and error.filename in (None, str(scratch)):
+            error.filename = os.fspath(path)  # so that the message names the file that the user asked for
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 

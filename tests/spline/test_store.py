@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -91,15 +93,27 @@ def test_bad_files_are_named(tmp_path):
         bv.load(tmp_path / "b.nc")
 
 
-def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
-    def fail(tree, file, **options):
-        file.write(b"half")
-        raise OSError("disk full")
+FULL_DISK = """
+import resource, sys
+import bayes_vspline as bv
 
+for name in ("spline-v2", "posterior-v2"):
+    result = bv.load(f"{sys.argv[1]}/{name}.nc")
+    for limit in (1, 3000, 12000):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+        try:
+            result.save("a.nc")
+        except OSError as error:
+            print(error)
+"""
+
+
+def test_a_write_that_fails_part_way_raises_once_and_leaves_the_old_file(tmp_path):
+    pytest.importorskip("resource")
     (tmp_path / "a.nc").write_text("old")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail)
-    with pytest.raises(OSError, match="disk full"):
-        bv.fit(T, Y, V).save(tmp_path / "a.nc")
+    done = subprocess.run([sys.executable, "-c", FULL_DISK, FIXTURES], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.splitlines() == ["[Errno 27] File too large: 'a.nc'"] * 6
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
 
 
