@@ -10,8 +10,6 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any, TypeAlias
 
-import xarray as xr
-
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)  # a daily notice about ArviZ 1
     import arviz as az
@@ -25,9 +23,6 @@ from bayes_vspline.support.inputs import Tensor
 
 __all__ = ["az", "pm"]
 
-# These classes differ between the generations.
-InferenceData: TypeAlias = Any  # az.InferenceData or xr.DataTree
-ELPD: TypeAlias = Any
 Model: TypeAlias = Any  # pm.Model
 _OLD = pm.__version__.startswith("5.")
 
@@ -83,15 +78,3 @@ def standard_normal(size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
     if _OLD:
         return pt.random.normal(size=size, rng=rng).owner.outputs
     return pt.random.normal(size=size, rng=rng, return_next_rng=True)
-
-
-def to_idata(groups: dict[str, xr.Dataset]) -> InferenceData:
-    """Wrap groups as this generation's ArviZ expects them."""
-    return az.InferenceData(**groups) if _OLD else xr.DataTree.from_dict(groups)
-
-
-def groups_of(idata: InferenceData) -> dict[str, xr.Dataset]:
-    """Undo ``to_idata``."""
-    if isinstance(idata, xr.DataTree):
-        return {name: child.to_dataset() for name, child in idata.children.items()}
-    return {name: idata[name] for name in idata.groups()}

@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_vspline.bayes.results.posterior import Posterior
-from bayes_vspline.bayes.sampler import models, samplers
-from bayes_vspline.bayes.sampler.priors import check_priors, sampled_names, varying_names, with_held
+from bayes_vspline.bayes.inference_data import Groups
+from bayes_vspline.bayes.results.posterior import Posterior, by_chain_and_draw, complete
+from bayes_vspline.bayes.sampler import metropolis
+from bayes_vspline.bayes.sampler.diagnostics import convergence_notes
+from bayes_vspline.bayes.sampler.priors import check_priors, sampled_names, varying_names
 from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
@@ -20,8 +22,15 @@ from bayes_vspline.spline import notes
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Seed, Tensor, Times, positive, to_estimate, whole
+from bayes_vspline.support.progress import working
 
 DENSE_TAU2 = 1e6  # where the error of a finite τ² meets that of rounding
+_NUTPIE_OPTIONS = {"draws", "chains", "random_seed", "progressbar", "tune", "cores", "target_accept", "nuts_sampler"}
+_TUNE = 300
+_SETTLED_ROWS = 10_000  # the posterior is then so close to Gaussian that little needs tuning
+_MOST_VALUES_FOR_NUTS = 150  # rows × axes; the posterior of so short a track is far from Gaussian
+# With the two-state filter and up to this many values, Metropolis can afford draws that are all but independent.
+_CHEAP_VALUES, _STEPS_IF_CHEAP = 5000, 4
 
 
 def sample(
@@ -57,8 +66,8 @@ def sample(
         The prior variance of the line, for standardised positions and times from 0 to 1. By default it
         is infinite on the statespace engine and 1e6 on the dense one.
     draws, chains, random_seed, progressbar, **sample_kwargs
-        As for ``pm.sample``. The sampler is nutpie's NUTS or, where that would be slow, independence
-        Metropolis. Give ``nuts_sampler`` or ``target_accept`` to have NUTS in any case.
+        As for ``pm.sample``. The sampler is nutpie's NUTS on a short track, and independence Metropolis on a
+        longer one if that mixes well. Give ``nuts_sampler`` or ``target_accept`` to have NUTS in any case.
 
     Examples
     --------
@@ -82,34 +91,80 @@ def sample_tuned(
     tuned: Tuned, given: dict[str, Tensor], *, tau2: float | None, engine: str, random_seed: Seed, **options: Any
 ) -> Posterior:
     """Sample about an optimum, with the priors ``given`` and the default ones for the rest."""
-    seed = int(np.random.default_rng(random_seed).integers(2**30))
-    options |= {"draws": whole("draws", options["draws"], 4), "chains": whole("chains", options["chains"], 1)}
-    options |= {"random_seed": seed} | ({"tune": whole("tune", options["tune"], 0)} if "tune" in options else {})
-    if tau2 is None:
-        tau2 = DENSE_TAU2 if engine == "dense" else np.inf
-    elif engine == "dense" and tau2 == np.inf:
-        raise InputError('the dense engine samples with a finite tau2; use engine="statespace" for the limit')
+    options = _checked(options, random_seed)
     tuned = _for_a_posterior(tuned, given)
-    tuned = tuned._replace(parameters=tuned.parameters._replace(tau2=positive("tau2", tau2, infinite=True)))
-    data, names, model = tuned.solver.data, list(sampled_names(tuned)), None
-    coords = {"chain": np.arange(options["chains"]), "draw": np.arange(options["draws"])}
+    tuned = tuned._replace(parameters=tuned.parameters._replace(tau2=_checked_tau2(tau2, engine)))
+    model = None
     if notes.EXACT in tuned.notes:  # the posterior is a point
-        groups, names = {"posterior": xr.Dataset(coords=coords)}, []
+        coords = {"chain": np.arange(options["chains"]), "draw": np.arange(options["draws"])}
+        groups = {"posterior": xr.Dataset(coords=coords)}
     else:
-        if engine == "statespace" and not given and samplers.suits_nutpie(options):
-            groups = samplers.sample_target(Target(tuned), options)
+        by_nutpie = options.get("nuts_sampler", "nutpie") == "nutpie" and set(options) <= _NUTPIE_OPTIONS
+        if engine == "statespace" and not given and by_nutpie:
+            groups = _sample_default_model(Target(tuned), options)
         else:
+            from bayes_vspline.bayes.sampler import models, pymc_samplers
+
+            target = Target(tuned)
             model = models.build(tuned, engine, given)
-            groups = samplers.sample_model(model, Target(tuned), options)
-        tuned = tuned._replace(notes=tuned.notes + samplers.convergence_notes(groups, names))
-    posterior = groups["posterior"]
-    p, zero = with_held(tuned, {name: posterior[name] for name in names}), 0.0 * posterior["chain"] * posterior["draw"]
-    posterior.update({name: zero + getattr(p, name) for name in (*varying_names(data), "gamma")})
-    posterior["lam"] = posterior["sigma2"] / (data.n * posterior["beta"])
-    posterior.attrs |= {"engine": engine, "priors": "custom" if given else "default", "seed": seed}
+            groups = pymc_samplers.sample_model(model, target, {"tune": _TUNE} | options, by_nutpie)
+        tuned = tuned._replace(notes=tuned.notes + convergence_notes(groups, list(sampled_names(tuned))))
+    complete(groups, tuned, (*varying_names(tuned.solver.data), "gamma"))
+    priors = "custom" if given else "default"
+    groups["posterior"].attrs |= {"engine": engine, "priors": priors, "seed": options["random_seed"]}
     for note in tuned.notes:
         warn(note)
     return Posterior(tuned, groups, model, given)
+
+
+def _checked(options: dict[str, Any], random_seed: Seed) -> dict[str, Any]:
+    """The sampler's options, with a seed that is a whole number."""
+    checked = {
+        "draws": whole("draws", options["draws"], 4),
+        "chains": whole("chains", options["chains"], 1),
+        "random_seed": int(np.random.default_rng(random_seed).integers(2**30)),
+    }
+    if "tune" in options:
+        checked["tune"] = whole("tune", options["tune"], 0)
+    return options | checked
+
+
+def _checked_tau2(tau2: float | None, engine: str) -> float:
+    if tau2 is None:
+        return DENSE_TAU2 if engine == "dense" else np.inf
+    if engine == "dense" and tau2 == np.inf:
+        raise InputError('the dense engine samples with a finite tau2; use engine="statespace" for the limit')
+    return positive("tau2", tau2, infinite=True)
+
+
+def _sample_default_model(target: Target, options: dict[str, Any]) -> Groups:
+    """Sample by Metropolis if the posterior is Gaussian enough for that, and otherwise by NUTS. Neither needs PyMC."""
+    data = target.solver.data
+    options = {"tune": _TUNE // 3 if data.n > _SETTLED_ROWS else _TUNE} | options
+    values = data.axes * len(data.t)
+    nuts_is_asked_for = "nuts_sampler" in options or "target_accept" in options
+    if values > _MOST_VALUES_FOR_NUTS and not nuts_is_asked_for:
+        with working("Sampling", options["progressbar"]):
+            chains = metropolis.run(
+                target.log_density,
+                mode=np.zeros(len(target.names)),
+                covariance=np.eye(len(target.names)),
+                draws=options["draws"],
+                chains=options["chains"],
+                rng=np.random.default_rng(options["random_seed"]),
+                tune=options["tune"],
+                steps=_STEPS_IF_CHEAP if target.fast and values <= _CHEAP_VALUES else 1,
+                values=values,
+            )
+        if chains.mixed_well:
+            posterior = by_chain_and_draw(target.named(chains.points)).assign_attrs(sampler="metropolis")
+            return {"posterior": posterior, "sample_stats": by_chain_and_draw(chains.statistics())}
+
+    from bayes_vspline.bayes.sampler import nuts
+
+    points, groups = nuts.sample_target(target, options)
+    groups["posterior"].update({name: (("chain", "draw"), each) for name, each in target.named(points).items()})
+    return groups
 
 
 def _for_a_posterior(tuned: Tuned, given: dict[str, Tensor]) -> Tuned:

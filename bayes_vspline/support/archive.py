@@ -54,8 +54,10 @@ def read(path: AnyPath) -> Archive:
     with open(path, "rb") as file:
         if file.read(4) != b"\x89HDF":
             raise InputError(f"{path} was not saved by bayes-vspline: it is not a netCDF-4 file")
+        file.seek(0)
+        image = io.BytesIO(file.read())  # given a path, HDF5 would keep a damaged file open and locked
     with reporting_damage(path):
-        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
+        with xr.open_datatree(image, engine="h5netcdf", decode_timedelta=False) as tree:
             if _VERSION_KEY not in tree.attrs:
                 raise _ForeignError(f"{path} was not saved by bayes-vspline: it has no format version")
             version = int(tree.attrs[_VERSION_KEY])

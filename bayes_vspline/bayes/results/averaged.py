@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from bayes_vspline.bayes.checks.verdict import Checks, run_checks
-from bayes_vspline.bayes.compat import ELPD, InferenceData, az, groups_of, to_idata
+from bayes_vspline.bayes.inference_data import InferenceData, arviz, groups_of, to_idata
 from bayes_vspline.bayes.results import replicates
 from bayes_vspline.solvers import Solver
 from bayes_vspline.spline.curve import Case, Curve
@@ -48,11 +49,11 @@ class Averaged(Curve):
         self._groups = current | self._predictive_groups(whole("draws", draws, 1))
         self.__dict__.pop("idata", None)
 
-    def loo(self) -> ELPD:
+    def loo(self) -> Any:
         """ArviZ's leave-one-out estimate, which drops a row's ``y`` and ``v`` together."""
         if "log_likelihood" not in groups_of(self.idata):
             self.replicate(_FEWEST_REPLICATES)
-        return az.loo(self.idata, pointwise=True)
+        return arviz().loo(self.idata, pointwise=True)
 
     def check(self) -> Checks:
         """Test for a smoother path, uneven roughness, correlated or heavy-tailed errors, and a velocity at odds."""

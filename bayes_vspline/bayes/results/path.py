@@ -10,10 +10,11 @@ import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.traversal import ancestors
 
-from bayes_vspline.bayes.compat import InferenceData, Model, groups_of, interpreted, pm
+from bayes_vspline.bayes.compat import Model, interpreted, pm
+from bayes_vspline.bayes.inference_data import InferenceData, groups_of
 from bayes_vspline.bayes.own_model.variable import Form, Inputs, TrackRV
 from bayes_vspline.bayes.results.averaged import Averaged
-from bayes_vspline.bayes.sampler import samplers
+from bayes_vspline.bayes.sampler.diagnostics import summarise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import StateSpace
@@ -38,7 +39,7 @@ class PathPosterior(Averaged):
         self._axes = observed.shape[:-2]
 
     def _overview(self) -> pd.DataFrame:
-        return samplers.summarise(self._draws_of[[name for name in self._names if self._draws_of[name].ndim == 2]])
+        return summarise(self._draws_of[[name for name in self._names if self._draws_of[name].ndim == 2]])
 
     @property
     def _typical(self) -> Case:

@@ -1,6 +1,6 @@
 """The ``Posterior`` that ``sample`` returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_vspline.bayes.compat import Model, groups_of
+from bayes_vspline.bayes.inference_data import Groups, groups_of
 from bayes_vspline.bayes.results import limit
 from bayes_vspline.bayes.results.averaged import Averaged
 from bayes_vspline.bayes.results.thinning import representatives
-from bayes_vspline.bayes.sampler import models, samplers
-from bayes_vspline.bayes.sampler.priors import sampled_names, varying_names, with_held
+from bayes_vspline.bayes.sampler.diagnostics import convergence_notes, summarise
+from bayes_vspline.bayes.sampler.priors import with_held
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.spline import store
 from bayes_vspline.spline.curve import Case
@@ -24,12 +24,15 @@ from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Tensor
 
+_MOST_CASES = 256
+_NO_MODEL = "built in"  # the attribute "priors" of draws that no PyMC model stands behind
+
 
 class Posterior(Averaged):
     """The posterior of the path, averaged over draws of the hyperparameters. Made by ``sample``."""
 
     def __init__(
-        self, tuned: Tuned, groups: dict[str, xr.Dataset], model: Model = None, priors: dict[str, Tensor] | None = None
+        self, tuned: Tuned, groups: dict[str, xr.Dataset], model: Any = None, priors: dict[str, Tensor] | None = None
     ) -> None:
         super().__init__(tuned.solver, tuned.notes, groups)
         self._tuned, self._model, self._priors = tuned, model, priors or {}
@@ -42,9 +45,13 @@ class Posterior(Averaged):
         self.__dict__.update(state, _priors=cloudpickle.loads(state["_priors"]))
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Any:
         """The PyMC model of this posterior."""
         if self._model is None:
+            from bayes_vspline.bayes.sampler import models
+
+            if self._draws_of.attrs["priors"] == _NO_MODEL:
+                raise InputError("this posterior was sampled without PyMC, so it has no model; its draws are in idata")
             if self._draws_of.attrs["priors"] != "default" and not self._priors:
                 raise InputError(
                     "this posterior had its own priors, and a file holds no code: sample again for a model"
@@ -54,7 +61,9 @@ class Posterior(Averaged):
 
     def summary(self) -> pd.DataFrame:
         """The mean, standard deviation, quantiles and diagnostics of each hyperparameter."""
-        return samplers.summarise(self._draws_of[[*varying_names(self._data), "lam"]])
+        present = [str(name) for name in self._draws_of if name != "gamma" or self._data.has_velocity]
+        fields = [name for name in Parameters._fields if name in present]
+        return summarise(self._draws_of[fields + [name for name in present if name not in fields]])
 
     def compare_to_limit(self) -> limit.LimitComparison:
         """Compare the sampled mean with the closed form that ``fit`` gives."""
@@ -73,7 +82,9 @@ class Posterior(Averaged):
 
     @cached_property
     def _cases(self) -> list[Case]:
-        chosen = representatives(self._draws_of[list(sampled_names(self._tuned))], self._case_count(256))
+        if not self._sampled:
+            return [Case(self._banded, self._typical.parameters)]
+        chosen = representatives(self._draws_of[self._sampled], self._case_count(_MOST_CASES))
         return [Case(self._banded, p) for p in self._parameters(chosen)]
 
     @cached_property
@@ -86,7 +97,45 @@ class Posterior(Averaged):
         return (Case(self._solver, p) for p in self._parameters(draws))
 
     def _parameters(self, draws: Mapping[Any, Any]) -> list[Parameters]:
-        return with_held(self._tuned, {name: np.ravel(draws[name]) for name in sampled_names(self._tuned)}).each()
+        names = self._sampled or ["sigma2"]  # even a posterior that is a point has a set for each draw
+        return with_held(self._tuned, {name: np.ravel(draws[name]) for name in names}).each()
+
+    @cached_property
+    def _sampled(self) -> list[str]:
+        """The fields of ``Parameters`` that vary freely between the draws. The others keep their tuned values."""
+        draws = self._draws_of
+        names = [name for name in Parameters._fields if name in draws and draws[name].min() < draws[name].max()]
+        if "v_variance" in self._tuned.fixed:  # then γ follows σ²
+            return [name for name in names if name != "gamma"]
+        return names
+
+
+def from_draws(tuned: Tuned, draws: Mapping[str, Array], statistics: Mapping[str, Array], seed: int) -> Posterior:
+    """Wrap the draws of a model that has its own priors and sampler, and add notes on their convergence.
+
+    ``draws`` has an array of shape (chains, draws) for any fields of ``Parameters``; the other fields keep their values
+    in ``tuned``. Other names may be given too, and appear in the summary. ``statistics`` are the sampler's.
+    """
+    groups = {"posterior": by_chain_and_draw(draws), "sample_stats": by_chain_and_draw(statistics)}
+    tuned = tuned._replace(notes=(*tuned.notes, *convergence_notes(groups, list(draws))))
+    complete(groups, tuned, ("sigma2", "beta", "gamma"))
+    groups["posterior"].attrs |= {"engine": tuned.solver.name, "priors": _NO_MODEL, "seed": seed}
+    return Posterior(tuned, groups)
+
+
+def by_chain_and_draw(arrays: Mapping[str, Array]) -> xr.Dataset:
+    """Arrays of shape (chains, draws), as a group for ArviZ."""
+    group = xr.Dataset({name: (("chain", "draw"), each) for name, each in arrays.items()})
+    return group.assign_coords({name: np.arange(size) for name, size in group.sizes.items()})
+
+
+def complete(groups: Groups, tuned: Tuned, names: Sequence[str]) -> None:
+    """Add λ to the draws, and whichever of ``names`` were not sampled."""
+    posterior = groups["posterior"]
+    p = with_held(tuned, {name: posterior[name] for name in Parameters._fields if name in posterior})
+    zeros = 0.0 * posterior["chain"] * posterior["draw"]
+    posterior.update({name: zeros + getattr(p, name) for name in names})
+    posterior["lam"] = posterior["sigma2"] / (tuned.solver.data.n * posterior["beta"])
 
 
 def rivals(post: Posterior) -> dict[str, Spline]:

@@ -1,84 +1,185 @@
-"""Independence Metropolis: exact, without gradients, and with all its proposals evaluated side by side.
+"""Independence Metropolis–Hastings (Tierney, 1994), with a proposal fitted by adaptive importance sampling.
 
-On a long track the posterior is close to Gaussian in the target's coordinates, so a Student-t about it is
-accepted most of the time. Its tails are the heavier, which keeps the chain from sticking.
+It is exact, needs no gradient, and can evaluate all its proposals side by side. Where there is enough data, the
+posterior of the hyperparameters' logarithms is close to Gaussian, so a Student-t about it is accepted most of the
+time. The Student-t has the heavier tails, which keeps the chains from sticking.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.bayes.sampler.target import Target
+from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
-_DOF = 8.0
-_LEAST_ACCEPTANCE, _LEAST_WORTH = 0.5, 0.35
-_STEPS_A_DRAW, _WIDER = (1, 4), 1.2  # a skewed posterior gets a second run, from a wider proposal
-_FEWEST_TO_ADAPT = 100
-_ROWS_AT_ONCE = 20_000_000  # rows × proposals in one call, so that an interrupt is soon seen
+LogDensity = Callable[[Array], Array]
+
+_DOF = 8.0  # of the proposal
+_GOOD_EFFICIENCY = 0.35  # what a draw must be worth, in independent draws
+_FEWEST_TO_ADAPT, _MOST_ROUNDS = 100, 4  # proposals in a round of fitting the proposal, and such rounds
+_RETRY_STEPS, _RETRY_WIDTH = 4, 1.2  # a skewed posterior gets a second run: more steps a draw, from a wider proposal
+_VALUES_AT_ONCE = 20_000_000  # proposals × values in one call, so that an interrupt is soon seen
+_BATCH = 16  # a call takes a multiple of this many proposals, which fills the vector registers of two cores
 
 
 class Chains(NamedTuple):
-    """Arrays of shape (chains, draws, …)."""
+    """The outcome of a run."""
 
-    z: Array
-    logp: Array
-    acceptance: Array  # the probability with which each draw's proposal was accepted
+    points: Array  # (chains, draws, coordinates)
+    logp: Array  # (chains, draws)
+    acceptance: Array  # (chains, draws); the probability with which each draw's proposal was accepted
+    efficiency: float  # about what a draw is worth, in independent draws
 
+    @property
+    def mixed_well(self) -> bool:
+        """Whether the draws are nearly as good as those of NUTS."""
+        return self.efficiency > _GOOD_EFFICIENCY
 
-def run(target: Target, draws: int, chains: int, tune: int, rng: np.random.Generator) -> Chains | None:
-    """Sample, after fitting the proposal to ``tune`` weighted ones. None if the chains would mix poorly."""
-    size = len(target.names)
-    centre, root = np.zeros(size), np.eye(size)
-    if tune >= _FEWEST_TO_ADAPT:
-        z, _, log_weights = _propose(target, centre, root, tune, rng)
-        if (fitted := _moments(z, log_weights)) is None:
-            return None
-        centre, root = fitted
-    for steps in _STEPS_A_DRAW:
-        z, logp, log_weights = _propose(target, centre, root, chains * (steps * draws + 1), rng)
-        state, acceptance = (each[:, steps - 1 :: steps] for each in _walk(log_weights, chains, rng))
-        if (steps == 1 and acceptance.mean() < _LEAST_ACCEPTANCE) or not np.isfinite(logp[state]).all():
-            return None
-        if _worth(z[state], state) > _LEAST_WORTH:
-            return Chains(z[state], logp[state], acceptance)
-        if (fitted := _moments(z, log_weights)) is None:
-            return None
-        centre, root = fitted[0], _WIDER * fitted[1]
-    return None
+    def statistics(self) -> dict[str, Array]:
+        """ArviZ's ``sample_stats``, under the names that nutpie gives them."""
+        shape = self.logp.shape
+        return {
+            "logp": self.logp,
+            "energy": -self.logp,
+            "mean_tree_accept": self.acceptance,
+            "n_steps": np.ones(shape, int),
+            "depth": np.zeros(shape, int),
+            "diverging": np.zeros(shape, bool),
+            "maxdepth_reached": np.zeros(shape, bool),
+            "step_size": np.full(shape, np.nan),
+        }
 
 
-def _moments(z: Array, log_weights: Array) -> tuple[Array, Array] | None:
-    """The target's mean and a root of its covariance, unless a few proposals have nearly all the weight."""
-    weights = np.exp(log_weights - log_weights.max())
-    if weights.sum() ** 2 < min(len(z) / 10, _FEWEST_TO_ADAPT) * (weights @ weights):
-        return None
-    return np.average(z, axis=0, weights=weights), np.linalg.cholesky(np.atleast_2d(np.cov(z.T, aweights=weights))).T
+class _Proposal(NamedTuple):
+    """A multivariate Student-t."""
+
+    centre: Array
+    covariance: Array  # its scale matrix
 
 
-def _walk(log_weights: Array, chains: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """For each chain and step: the proposal that it then holds, and the probability of accepting the new one."""
-    proposals = np.arange(len(log_weights)).reshape(chains, -1)
-    state, (acceptance, uniform) = proposals.copy(), rng.random((2, chains, proposals.shape[1] - 1))
-    for i in range(acceptance.shape[1]):
-        with np.errstate(invalid="ignore"):
-            acceptance[:, i] = np.exp(np.fmin(log_weights[proposals[:, i + 1]] - log_weights[state[:, i]], 0))
-        state[:, i + 1] = np.where(uniform[:, i] < acceptance[:, i], proposals[:, i + 1], state[:, i])
-    return state[:, 1:], acceptance
+class _Proposed(NamedTuple):
+    """Draws from a proposal."""
+
+    points: Array
+    logp: Array  # the target's log-density
+    log_weights: Array  # that less the proposal's
+
+    @property
+    def weights(self) -> Array:
+        """The importance weights, which sum to one."""
+        weights = np.exp(self.log_weights - self.log_weights.max())
+        return weights / weights.sum()
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's effective sample size."""
+        return float(1 / np.sum(self.weights**2))
 
 
-def _worth(z: Array, state: Array) -> float:
-    """About what a draw is worth, in independent ones. A chain that sticks far out costs most."""
-    _, which, stays = np.unique(state.ravel(), return_inverse=True, return_counts=True)
-    squares = (z - z.mean(axis=(0, 1))).reshape(len(which), -1) ** 2
-    return float((squares.sum(axis=0) / np.maximum(stays[which] @ squares, 1e-300)).min())
+def run(
+    log_density: LogDensity,
+    mode: Array,
+    covariance: Array,
+    *,
+    draws: int,
+    chains: int,
+    rng: np.random.Generator,
+    tune: int = 300,
+    steps: int = 1,
+    values: int = 1,
+) -> Chains:
+    """Sample a density that is roughly Gaussian.
+
+    Parameters
+    ----------
+    log_density : callable
+        From points of shape (count, coordinates) to their log-densities, up to a constant. NaN counts as −∞.
+    mode, covariance : array
+        The first guess at the density, such as its Laplace approximation.
+    tune : int
+        The number of proposals in each round of improving that guess.
+    steps : int
+        The number of Metropolis steps from one draw to the next.
+    values : int
+        The size of the data, which sets how many points ``log_density`` is given at once.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> found = run(lambda x: -((x[:, 0] - 1) ** 2) / 2, np.zeros(1), np.eye(1), draws=2000, chains=2, rng=rng)
+    >>> print(found.points.shape, found.points.mean().round(1), found.mixed_well)
+    (2, 2000, 1) 1.0 True
+    """
+    batch = _BATCH * max(_VALUES_AT_ONCE // (_BATCH * values), 1)
+
+    def propose(proposal: _Proposal, count: int) -> _Proposed:
+        return _propose(log_density, proposal, count, batch, rng)
+
+    proposal = _Proposal(np.asarray(mode, float), np.asarray(covariance, float))
+    for _ in range(_MOST_ROUNDS if tune >= _FEWEST_TO_ADAPT else 0):
+        proposed = propose(proposal, tune)
+        proposal = _adapted(proposal, proposed)
+        if proposed.effective_size > _GOOD_EFFICIENCY * tune:
+            break
+
+    proposed = propose(proposal, chains * draws * steps)
+    found = _walk(proposed, chains, steps, rng)
+    if found.mixed_well:
+        return found
+    centre, covariance = _adapted(proposal, proposed)
+    steps = max(steps, _RETRY_STEPS)
+    proposed = propose(_Proposal(centre, _RETRY_WIDTH**2 * covariance), chains * draws * steps)
+    return _walk(proposed, chains, steps, rng)
 
 
 def _propose(
-    target: Target, centre: Array, root: Array, count: int, rng: np.random.Generator
-) -> tuple[Array, Array, Array]:
-    """Points, the target's log-density there, and that less the proposal's."""
-    standard = rng.standard_normal((count, len(centre))) / np.sqrt(rng.chisquare(_DOF, (count, 1)) / _DOF)
-    z, batch = centre + standard @ root, 16 * max(_ROWS_AT_ONCE // (16 * target.solver.data.values[..., 0].size), 1)
-    logp = np.concatenate([target.log_density(z[start : start + batch]) for start in range(0, count, batch)])
-    return z, logp, logp + (_DOF + len(centre)) / 2 * np.log1p((standard**2).sum(axis=1) / _DOF)
+    log_density: LogDensity, proposal: _Proposal, count: int, batch: int, rng: np.random.Generator
+) -> _Proposed:
+    size = len(proposal.centre)
+    standard = rng.standard_normal((count, size)) / np.sqrt(rng.chisquare(_DOF, (count, 1)) / _DOF)
+    points = proposal.centre + standard @ np.linalg.cholesky(proposal.covariance).T
+    logp = np.concatenate([log_density(points[start : start + batch]) for start in range(0, count, batch)])
+    logp = np.where(np.isfinite(logp), logp, -np.inf)
+    if not np.isfinite(logp).any():
+        raise InputError("the posterior density is zero wherever it was tried; check the data for absurd values")
+    log_proposal = -(_DOF + size) / 2 * np.log1p((standard**2).sum(axis=1) / _DOF)
+    return _Proposed(points, logp, logp - log_proposal)
+
+
+def _adapted(proposal: _Proposal, proposed: _Proposed) -> _Proposal:
+    """The weighted mean and covariance of the points, shrunk towards the old proposal if few points have weight."""
+    centre = proposed.weights @ proposed.points
+    deviations = proposed.points - centre
+    covariance = (deviations.T * proposed.weights) @ deviations
+    # The old proposal counts as twice as many points as there are coordinates. The two are pooled as a mixture.
+    trust = proposed.effective_size / (proposed.effective_size + 2 * len(centre))
+    shift = centre - proposal.centre
+    covariance = trust * covariance + (1 - trust) * proposal.covariance + trust * (1 - trust) * np.outer(shift, shift)
+    return _Proposal(proposal.centre + trust * shift, covariance)
+
+
+def _walk(proposed: _Proposed, chains: int, steps: int, rng: np.random.Generator) -> Chains:
+    """Offer the proposals to the chains in turn, and keep the state after every ``steps`` of them."""
+    log_weights = proposed.log_weights
+    offers = np.arange(len(log_weights)).reshape(-1, chains)
+    states, acceptance = np.empty(offers.shape, int), np.empty(offers.shape)
+    uniform = rng.random(offers.shape)
+    current = rng.choice(len(log_weights), chains, p=proposed.weights)  # a start by resampling needs no burn-in
+    for step, offer in enumerate(offers):
+        acceptance[step] = np.exp(np.minimum(log_weights[offer] - log_weights[current], 0))
+        current = states[step] = np.where(uniform[step] < acceptance[step], offer, current)
+    kept = states[steps - 1 :: steps].T
+    points = proposed.points[kept]
+    return Chains(points, proposed.logp[kept], acceptance[steps - 1 :: steps].T, _efficiency(points, kept))
+
+
+def _efficiency(points: Array, states: Array) -> float:
+    """The variance of a mean of independent draws over that of the chains' mean, in the worst coordinate.
+
+    A point that is repeated k times counts k² times in the latter. So a chain that sticks far out costs most.
+    """
+    _, which, repeats = np.unique(states.ravel(), return_inverse=True, return_counts=True)
+    squares = (points - points.mean(axis=(0, 1))).reshape(len(which), -1) ** 2
+    inflated = np.maximum(repeats[which] @ squares, np.finfo(float).tiny)
+    return float((squares.sum(axis=0) / inflated).min())

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
 
 from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.own_model.covariance import VSplineCov
 from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
-from bayes_vspline.bayes.sampler.priors import add_priors, varying_names
+from bayes_vspline.bayes.sampler.native import CORRELATION, MEMORY_SD, TIMESCALE
+from bayes_vspline.bayes.sampler.priors import default_priors, varying_names, with_held
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, solver_for
 from bayes_vspline.solvers.kalman.density import settings_of
@@ -19,7 +21,7 @@ def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
     solver = solver_for(engine, tuned.solver.data.for_learning()).aligned(tuned.parameters)
     data = solver.data
     with pm.Model() as model:
-        p = add_priors(tuned, priors)
+        p = _add_priors(tuned, priors)
         for name in varying_names(tuned.solver.data):
             if name not in model.named_vars:  # it is held
                 pm.Deterministic(name, pt.as_tensor(getattr(p, name), dtype="float64"))
@@ -77,3 +79,36 @@ class _Matrix(pm.gp.cov.BaseCovariance):
 
     def full(self, X: Tensor, Xs: Tensor = None) -> Tensor:
         return self.matrix
+
+
+def _add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
+    """Add a variable for each sampled name to the current model. The square of a half-normal is a Gamma(½)."""
+    variables: dict[str, Tensor] = {}
+    for name, (family, scale) in default_priors(tuned).items():
+        if name in given:
+            variables[name] = pm.modelcontext(None).register_rv(given[name].owner.clone().default_output(), name)
+        elif family == CORRELATION:
+            variables[name] = pm.Uniform(name, -1, 1)
+        elif family == TIMESCALE:
+            variables[name] = pm.LogNormal(name, np.log(scale), MEMORY_SD)
+        elif name == "gamma":
+            sigma2 = with_held(tuned, variables).sigma2
+            variables[name] = pm.InverseGamma(name, 0.5, sigma2 / (2 * scale), default_transform=_LogOverScale())
+        else:
+            variables[name] = pm.Gamma(name, 0.5, 1 / (2 * scale))
+    return with_held(tuned, variables)
+
+
+class _LogOverScale(Transform):
+    """Sample log(γ/σ²), the velocity's precision, which unlike log γ is almost independent of log σ²."""
+
+    name = "logratio"
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(value / inputs[-1])
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.exp(value) * inputs[-1]
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value + pt.log(inputs[-1])

@@ -10,11 +10,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
-from bayes_vspline.bayes.compat import pm
-from bayes_vspline.bayes.sampler.native import CORRELATION, MEMORY_SD, NOISE, ROUGHNESS, TIMESCALE
+from bayes_vspline.bayes.sampler.native import CORRELATION, NOISE, ROUGHNESS, TIMESCALE
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
@@ -81,36 +78,3 @@ def default_priors(tuned: Tuned) -> dict[str, Prior]:
         beta *= (1 + (data.span if to_estimate(data.memory) else best.memory) / step) ** 2
     priors |= {"sigma2": Prior(NOISE, sigma2), "beta": Prior(ROUGHNESS, beta), "gamma": Prior(NOISE, v_variance)}
     return {name: priors[name] for name in sampled_names(tuned)}
-
-
-def add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
-    """Add a variable for each sampled name to the current model. The square of a half-normal is a Gamma(½)."""
-    variables: dict[str, Tensor] = {}
-    for name, (family, scale) in default_priors(tuned).items():
-        if name in given:
-            variables[name] = pm.modelcontext(None).register_rv(given[name].owner.clone().default_output(), name)
-        elif family == CORRELATION:
-            variables[name] = pm.Uniform(name, -1, 1)
-        elif family == TIMESCALE:
-            variables[name] = pm.LogNormal(name, np.log(scale), MEMORY_SD)
-        elif name == "gamma":
-            sigma2 = with_held(tuned, variables).sigma2
-            variables[name] = pm.InverseGamma(name, 0.5, sigma2 / (2 * scale), default_transform=_LogOverScale())
-        else:
-            variables[name] = pm.Gamma(name, 0.5, 1 / (2 * scale))
-    return with_held(tuned, variables)
-
-
-class _LogOverScale(Transform):
-    """Sample log(γ/σ²), the velocity's precision, which unlike log γ is almost independent of log σ²."""
-
-    name = "logratio"
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.log(value / inputs[-1])
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.exp(value) * inputs[-1]
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return value + pt.log(inputs[-1])

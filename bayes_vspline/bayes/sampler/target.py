@@ -42,6 +42,11 @@ class Target:
         """The batch at points of shape (k, len(names))."""
         return self._batch(self._mode + z @ self._root)
 
+    def named(self, z: Array) -> dict[str, Array]:
+        """Each sampled hyperparameter, at points of shape (…, len(names))."""
+        batch = self.parameters(z.reshape(-1, len(self.names)))
+        return {name: getattr(batch, name).reshape(z.shape[:-1]) for name in self.names}
+
     def log_density(self, z: Array) -> Array:
         """At many points at once, up to a constant."""
         return self._log_density(self._mode + z @ self._root)

@@ -10,7 +10,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
-from bayes_vspline.bayes.compat import az, groups_of, pm, to_idata
+from bayes_vspline.bayes.compat import az, pm
+from bayes_vspline.bayes.inference_data import groups_of, to_idata
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RUN = {"tune": 200, "chains": 2, "nuts_sampler": "nutpie", "random_seed": 0, "progressbar": False}

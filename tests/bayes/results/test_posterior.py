@@ -1,6 +1,8 @@
 import os
 import pickle
 import signal
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -13,10 +15,12 @@ from scipy.signal import lfilter
 from scipy.special import logsumexp
 
 import bayes_vspline as bv
-from bayes_vspline.bayes.compat import az, groups_of, pm
-from bayes_vspline.bayes.sampler import metropolis, models, samplers
+from bayes_vspline.bayes.compat import az, pm
+from bayes_vspline.bayes.inference_data import groups_of
+from bayes_vspline.bayes.results.posterior import from_draws
+from bayes_vspline.bayes.sampler import metropolis, models, nuts
 from bayes_vspline.bayes.sampler.priors import default_scales
-from bayes_vspline.bayes.sampler.samplers import _unconstrained
+from bayes_vspline.bayes.sampler.pymc_samplers import _starts_like, _unconstrained
 from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.parameters import Parameters
@@ -120,6 +124,29 @@ def test_means_and_bands_integrate_over_all_draws(post):
     for limit, share in zip(post.band(times, 1, prob=0.9), [0.05, 0.95], strict=True):
         assert_allclose(stats.norm.cdf(limit, means, np.sqrt(variances)).mean(axis=0), share, atol=0.001)
     assert_allclose(post.draw(times, 5000, 1, random_seed=0).std(axis=0), sd, rtol=0.04)
+
+
+def test_a_posterior_takes_any_fields_of_the_parameters_from_given_draws(tmp_path):
+    t, y, v, *_ = bv.simulate(40, random_seed=0)
+    data = observe(t, y, v, v_noise=bv.Noise(lag="estimate", drift=(0.3, 5)))
+    rng, solver = np.random.default_rng(0), solver_for("statespace", data)
+    draws = {"beta": rng.lognormal(-2, 0.3, (2, 300)), "v_drift": rng.lognormal(0, 0.5, (2, 300))}
+    draws["lag"] = rng.normal(0, 0.2, (2, 300))
+    best = Parameters(1.0, 0.1, 4.0)
+    post = from_draws(Tuned(solver, best, ()), draws, {"diverging": np.zeros((2, 300), bool)}, seed=0)
+    means = [solver.moments(p, t, 1)[0][0] for p in best._replace(**{k: x.ravel() for k, x in draws.items()}).each()]
+    assert_allclose(post.mean(t, 1), np.mean(means, axis=0), atol=0.002)
+    assert list(post.summary().index) == ["sigma2", "beta", "gamma", "lag", "v_drift", "lam"]
+    post.save(tmp_path / "a.nc")
+    assert_allclose(bv.load(tmp_path / "a.nc").band(t), post.band(t))
+    with pytest.raises(bv.InputError, match="without PyMC"):
+        _ = post.model
+
+
+def test_the_default_posterior_of_a_long_track_needs_neither_pymc_nor_nutpie():
+    code = "import sys, bayes_vspline as bv; post = bv.sample(*bv.simulate(400, random_seed=0)[:3], random_seed=0); "
+    code += "post.summary(), post.check(); assert not {'pymc', 'pytensor', 'nutpie'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_gap_from_finite_tau2_shrinks(post):
@@ -261,19 +288,18 @@ def test_metropolis_and_nuts_have_one_posterior(options):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_chains_that_stick_in_a_long_tail_give_way_to_nuts():
+def test_chains_do_not_stick_in_a_long_tail():
     post = bv.sample(*shape("stop and go", 0)[:3], memory="estimate", weights="estimate", **QUIET)
-    assert "sampler" not in post._draws_of.attrs
     assert post.summary()["ess_bulk"].min() > 500
 
 
 def test_poor_acceptance_falls_back_to_nuts(monkeypatch):
-    monkeypatch.setattr(metropolis, "_LEAST_ACCEPTANCE", 1.0)
+    monkeypatch.setattr(metropolis, "_GOOD_EFFICIENCY", 1.0)
     assert "sampler" not in bv.sample(*bv.simulate(5001, random_seed=0)[:3], draws=300, **QUIET)._draws_of.attrs
 
 
 def test_nutpies_public_route_gives_the_same_draws(post, track, monkeypatch):
-    monkeypatch.setattr(samplers, "fields", lambda kind: [])
+    monkeypatch.setattr(nuts, "fields", lambda kind: [])
     assert_allclose(bv.sample(*track[:3], **QUIET).summary(), post.summary())
 
 
@@ -297,7 +323,7 @@ def test_an_interrupt_is_raised(options, monkeypatch):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_no_tuning_and_distinct_starts(track):
     assert bv.sample(*track[:3], tune=0, **QUIET).summary().loc["sigma2", "50.0%"] == pytest.approx(1, rel=0.5)
-    start = samplers._starts_like(list(np.eye(8)[:, :3]))
+    start = _starts_like(list(np.eye(8)[:, :3]))
     assert len({tuple(start(seed)) for seed in range(0, 64, 8)}) == 8
 
 
