@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 from bayes_vspline import __version__
-from bayes_vspline.cli import flags
+from bayes_vspline.cli import flags, reading_flags
 from bayes_vspline.cli.console import say
 from bayes_vspline.support.errors import InputError
 
@@ -33,7 +33,7 @@ def command() -> None:
 @click.option("--lam", type=float, help="Fix the smoothing parameter.")
 @click.option("--gamma", type=float, help="Fix the weight of the velocities.")
 @flags.model
-@flags.reading
+@reading_flags.reading
 def fit(**given: Any) -> None:
     """Smooth the tracks in FILE, with tuned hyperparameters.
 
@@ -50,7 +50,7 @@ def fit(**given: Any) -> None:
 @flags.smoothing
 @flags.sampling
 @flags.model
-@flags.reading
+@reading_flags.reading
 def sample(**given: Any) -> None:
     """Smooth the tracks in FILE with the full posterior, and check the model."""
     from bayes_vspline.cli.jobs import Job, smooth
@@ -63,7 +63,7 @@ def sample(**given: Any) -> None:
 @click.option("--truth", metavar="FILE", help="The true track, with the same columns, to score against.")
 @flags.sampling
 @flags.model
-@flags.reading
+@reading_flags.reading
 def compare(**given: Any) -> None:
     """Compare GCV, LOOCV, REML and the full posterior on the track in FILE."""
     from bayes_vspline.cli.jobs import Job, compare
