@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import pandas as pd
 
 from bayes_vspline.files.standard import Layout
-from bayes_vspline.files.units import split_unit
+from bayes_vspline.files.vocabulary.units import split_unit
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.spline import Spline, extras
 from bayes_vspline.tracks.fitting import Fitted

@@ -6,17 +6,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_vspline.files import cells, conventions, source, stamps, tables, times, validity, vehicles
-from bayes_vspline.files.clocks import read_times
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.formats import guess_format
-from bayes_vspline.files.numbers import guess_decimal
+from bayes_vspline.files.columns.roles import recognise
+from bayes_vspline.files.columns.table import Columns
+from bayes_vspline.files.formats import delimited
+from bayes_vspline.files.formats.detection import guess_format
+from bayes_vspline.files.formats.tagged import read_tagged
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.producers import UNKNOWN, Producer, producer_of
-from bayes_vspline.files.roles import recognise
+from bayes_vspline.files.rows import clock_faults, movers, validity
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.tagged import read_tagged
+from bayes_vspline.files.times import parsing
+from bayes_vspline.files.times.choice import read_times
+from bayes_vspline.files.unpacking import encodings
+from bayes_vspline.files.values import conversion, coordinates
+from bayes_vspline.files.vocabulary.cells import guess_decimal
+from bayes_vspline.files.vocabulary.producers import UNKNOWN, Producer, producer_of
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 
@@ -53,38 +57,38 @@ def _read_file(
     path: AnyPath, options: ReadOptions, summary: Summary
 ) -> tuple[pd.DataFrame, Producer | None, ReadOptions]:
     """Each format's library is imported only for a file that needs it."""
-    raw = source.read_bytes(path)
+    raw = encodings.read_bytes(path)
     kind = options.format or guess_format(raw)
     if kind not in ("xlsx", "parquet", "fit"):
-        raw = source.to_utf8(raw, options.encoding, summary, noisy=kind == "nmea")
+        raw = encodings.to_utf8(raw, options.encoding, summary, noisy=kind == "nmea")
     if kind in ("table", "nmea"):
-        source.require_short_lines(raw)
+        encodings.require_short_lines(raw)
     if kind == "table":
         tagged = read_tagged(raw, options, summary)
-        frame, producer, options = tagged or (tables.read_text(raw, options, summary), None, options)
+        frame, producer, options = tagged or (delimited.read_text(raw, options, summary), None, options)
         return frame.rename_axis("line"), producer, options
     if kind == "xlsx":
-        from bayes_vspline.files.workbook import read_workbook
+        from bayes_vspline.files.formats.workbook import read_workbook
 
         return read_workbook(raw, options, summary), None, options
     if kind == "parquet":
-        from bayes_vspline.files.parquet import read_parquet
+        from bayes_vspline.files.formats.parquet import read_parquet
 
         return read_parquet(raw, summary), None, options
     if kind == "json":
-        from bayes_vspline.files.json import read_json
+        from bayes_vspline.files.formats.json import read_json
 
         return read_json(raw.decode(), summary), None, options
     if kind == "fit":
-        from bayes_vspline.files.fit import read_fit
+        from bayes_vspline.files.formats.fit import read_fit
 
         frame = read_fit(raw, summary)
     elif kind == "nmea":
-        from bayes_vspline.files.nmea import read_nmea
+        from bayes_vspline.files.formats.nmea import read_nmea
 
         frame = read_nmea(raw.decode(), options, summary)
     else:
-        from bayes_vspline.files.xml import read_gpx, read_tcx
+        from bayes_vspline.files.formats.gpx import read_gpx, read_tcx
 
         frame = (read_gpx if kind == "gpx" else read_tcx)(raw.decode(), summary)
     return frame, None if options.source else UNKNOWN, options
@@ -95,18 +99,19 @@ def _standardise(
 ) -> pd.DataFrame:
     producer = producer or producer_of(frame.columns, options.source)
     columns = recognise(frame, options, producer, summary)
-    conventions.drop_namesakes(columns, summary)
+    conversion.drop_namesakes(columns, summary)
     numeric = [
-        cells.without_unit(columns[role], columns.dimensions[role])[0] for role in conventions.measured_roles(columns)
+        coordinates.without_unit(columns[role], columns.dimensions[role])[0]
+        for role in conversion.measured_roles(columns)
     ]
-    numeric += [columns["time"]] if "time" in columns and times.is_numeric(columns["time"]) else []
+    numeric += [columns["time"]] if "time" in columns and parsing.is_numeric(columns["time"]) else []
     decimal = options.decimal or guess_decimal(numeric)
     if decimal == ",":
         summary.say("Numbers: with decimal commas")
-    ids = vehicles.named_ids(columns, summary)
+    ids = movers.named_ids(columns, summary)
     if producer.name or not columns.axes:
         summary.say("Source: " + ", ".join(dict.fromkeys(filter(None, [producer.source.upper(), producer.name]))))
-    values = (conventions.local if columns.axes else conventions.geographic)(columns, decimal, summary)
+    values = (conversion.local if columns.axes else conversion.geographic)(columns, decimal, summary)
     time = read_times(columns, decimal, ids, values, summary)
     labels = ({} if ids is None else {"id": ids}) | {
         "time": pd.DatetimeIndex(time, tz="UTC") if time.dtype.kind == "M" else time
@@ -118,7 +123,7 @@ def _standardise(
     for name in needed:
         if tidy[name].isna().all():
             raise InputError(f"there are no positions in {columns.names[name]!r} ({summary.rows(len(tidy))})")
-    tidy = stamps.mend(vehicles.with_found_ids(tidy, columns, summary), geographic=not columns.axes)
+    tidy = clock_faults.mend(movers.with_found_ids(tidy, columns, summary), geographic=not columns.axes)
     _doubt_degrees(tidy, columns)
     if unused := columns.free():
         summary.say("Columns not used: " + ", ".join(map(repr, unused[:20])) + ", …" * (len(unused) > 20))

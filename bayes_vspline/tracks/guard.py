@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.ndimage import median_filter
 
-from bayes_vspline.files.units import UNITS
+from bayes_vspline.files.vocabulary.units import UNITS
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.geodesy import as_complex
 

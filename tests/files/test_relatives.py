@@ -334,7 +334,7 @@ def test_a_polars_frame():
     "cells", [np.zeros(200_000), ["x" * 1000] * 5000, [np.zeros(200_000)]], ids=["numbers", "repeated text", "a list"]
 )
 def test_a_small_parquet_file_that_unpacks_beyond_the_limit_is_refused(cells, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayes_vspline.files.source.MAX_BYTES", 2**20)
+    monkeypatch.setattr("bayes_vspline.files.unpacking.encodings.MAX_BYTES", 2**20)
     pd.DataFrame({"time": cells}).to_parquet(path := tmp_path / "in.parquet")
     with pytest.raises(bv.InputError, match="limit of 1 MiB"):
         bv.read_tracks(path)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
-from bayes_vspline.files.producers import PRODUCERS
+from bayes_vspline.files.vocabulary.producers import PRODUCERS
 from tests.receivers import EARTH
 
 SAMPLES = Path(__file__).parent / "samples"

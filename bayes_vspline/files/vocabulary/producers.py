@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bayes_vspline.files.names import stems
+from bayes_vspline.files.vocabulary.names import stems
 
 RADIUS_68 = 1.51  # standard deviations on each axis, in the radius that holds 68% of a circular normal
 

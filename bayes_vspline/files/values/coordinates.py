@@ -6,9 +6,9 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.names import loose_stems, stems
-from bayes_vspline.files.numbers import as_text, complain
-from bayes_vspline.files.units import UNITS, Unit, split_unit, squash, words_of
+from bayes_vspline.files.vocabulary.cells import as_text, complain
+from bayes_vspline.files.vocabulary.names import loose_stems, stems
+from bayes_vspline.files.vocabulary.units import UNITS, Unit, split_unit, squash, words_of
 from bayes_vspline.support.inputs import Array
 
 _NUMBER = r"[-+−]?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_vspline.files import counts, epochs
-from bayes_vspline.files.numbers import as_text, complain, to_numbers
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import UNITS, Unit, unit_named
-from bayes_vspline.files.zones import to_utc, with_offsets
+from bayes_vspline.files.times import numeric
+from bayes_vspline.files.times.zones import to_utc, with_offsets
+from bayes_vspline.files.vocabulary import timescales
+from bayes_vspline.files.vocabulary.cells import as_text, complain, to_numbers
+from bayes_vspline.files.vocabulary.units import UNITS, Unit, unit_named
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
@@ -38,7 +39,7 @@ def is_numeric(column: pd.Series) -> bool:
 def looks_dated(column: pd.Series) -> bool:
     """Whether a column of numbers is as large as Unix times."""
     numbers = pd.to_numeric(as_text(column.head(200)).str.replace(",", "."), errors="coerce")
-    return bool((numbers > epochs.UNIX_SECONDS[1] / 6).any())
+    return bool((numbers > timescales.UNIX_SECONDS[1] / 6).any())
 
 
 def is_time_of_day(column: pd.Series) -> bool:
@@ -84,7 +85,7 @@ def parse_times(
     if is_numeric(column):
         if column.dtype.kind not in "fiu" and as_text(column.head(200)).dropna().str.fullmatch(_WEEK_AND_SECONDS).all():
             week, seconds = (as_text(column).str.split(expand=True)[i].astype(float).to_numpy() for i in range(2))
-            found = epochs.from_epoch(week * epochs.WEEK + seconds, unit_named("gps", "time"))
+            found = timescales.from_epoch(week * timescales.WEEK + seconds, unit_named("gps", "time"))
             return found, "GPS weeks and seconds, turned into UTC"
         return _from_numbers(column, to_numbers(column, decimal), unit, options, ids, geographic, trusted)
     if is_time_of_day(column):
@@ -101,9 +102,9 @@ def parse_times(
 
 
 def _of_day(seconds: Array, ids: Array | None, options: ReadOptions) -> tuple[Array, str]:
-    found, how = on_date(epochs.across_midnight(seconds, ids), options)
-    is_leap = (np.floor(seconds) == epochs.DAY) & (seconds < 60).any()  # else the clock simply runs past 24 hours
-    return epochs.after_leap_second(found, is_leap), how
+    found, how = on_date(timescales.across_midnight(seconds, ids), options)
+    is_leap = (np.floor(seconds) == timescales.DAY) & (seconds < 60).any()  # else the clock simply runs past 24 hours
+    return timescales.after_leap_second(found, is_leap), how
 
 
 def on_date(seconds: Array, options: ReadOptions) -> tuple[Array, str]:
@@ -126,12 +127,12 @@ def _from_numbers(
     geographic: bool,
     trusted: bool,
 ) -> tuple[Array, str]:
-    if unit is None and (compact := counts.compact_datetimes(column, values)):
+    if unit is None and (compact := numeric.compact_datetimes(column, values)):
         return to_utc(_checked(column, *compact), options)
-    if unit == UNITS["time"]["hhmmss"] or (unit is None and epochs.are_hhmmss(values[~np.isnan(values)])):
-        found, how = _of_day(epochs.from_hhmmss(values), ids, options)
+    if unit == UNITS["time"]["hhmmss"] or (unit is None and timescales.are_hhmmss(values[~np.isnan(values)])):
+        found, how = _of_day(timescales.from_hhmmss(values), ids, options)
         return found, f"hhmmss, as {how}"
-    if since := counts.dated(values, str(column.name), unit, geographic, trusted):
+    if since := numeric.dated(values, str(column.name), unit, geographic, trusted):
         return _since_epoch(column, values, since, options)
     if unit is None:
         return values, PLAIN
@@ -139,11 +140,11 @@ def _from_numbers(
 
 
 def _since_epoch(column: pd.Series, values: Array, unit: Unit, options: ReadOptions) -> tuple[Array, str]:
-    if abs(counts.typical(values)) * unit.size > epochs.UNIX_SECONDS[0]:
+    if abs(numeric.typical(values)) * unit.size > timescales.UNIX_SECONDS[0]:
         values = np.where(values == 0, np.nan, values)  # a clock that is not yet set
     if (wild := np.abs(values * unit.size + (unit.epoch or 0)) > _FURTHEST).any():
         raise complain(column, wild, "is not a time of the kind that the others are")
-    found = epochs.from_epoch(values, unit)
+    found = timescales.from_epoch(values, unit)
     if unit.name in _LOCAL_COUNTS:
         found, how = to_utc(pd.Series(found), options)
         return found, f"{_LOCAL_COUNTS[unit.name]}, as {how}"
@@ -176,7 +177,7 @@ def _from_text(column: pd.Series, options: ReadOptions, summary: Summary) -> tup
                 pass  # reported below, with the cell
     _checked(column, text, times)
     found, how = to_utc(times if zoned and not options.timezone else _unless_zoned(times, text, options), options)
-    return epochs.after_leap_second(found + is_leap * np.timedelta64(1, "s"), is_leap), how
+    return timescales.after_leap_second(found + is_leap * np.timedelta64(1, "s"), is_leap), how
 
 
 def _unless_zoned(times: pd.Series, text: pd.Series, options: ReadOptions) -> pd.Series:

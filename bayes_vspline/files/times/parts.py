@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files import epochs, zones
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import stems
-from bayes_vspline.files.numbers import to_numbers
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import squash, unit_named, words_of
+from bayes_vspline.files.times import zones
+from bayes_vspline.files.vocabulary import timescales
+from bayes_vspline.files.vocabulary.cells import to_numbers
+from bayes_vspline.files.vocabulary.names import stems
+from bayes_vspline.files.vocabulary.units import squash, unit_named, words_of
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
@@ -29,11 +30,13 @@ def from_parts(columns: Columns, decimal: str, summary: Summary) -> Array | None
         days = pd.DataFrame({"year": year + 2000 * (year < 100), "month": month, "day": day})
         within = pd.to_timedelta(np.round((3600 * hour + 60 * minute + second) * 1e6), "us")
         found, how = zones.to_utc(pd.to_datetime(days, errors="coerce") + within, columns.options)
-        found = epochs.after_leap_second(found, second >= 60)
+        found = timescales.after_leap_second(found, second >= 60)
     elif all(names := [_named(columns, _WEEKS), _named(columns, _OF_WEEK)]):
         week, within = (to_numbers(columns.frame[name], decimal) for name in names)
-        in_ms = np.nanmax(within, initial=0) > epochs.WEEK or squash(names[1]) in ("itow", "gms")
-        found = epochs.from_epoch(week * epochs.WEEK + within * (1e-3 if in_ms else 1), unit_named("gps", "time"))
+        in_ms = np.nanmax(within, initial=0) > timescales.WEEK or squash(names[1]) in ("itow", "gms")
+        found = timescales.from_epoch(
+            week * timescales.WEEK + within * (1e-3 if in_ms else 1), unit_named("gps", "time")
+        )
         how = "GPS time, turned into UTC"
     else:
         return None

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import ID_NAMES
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import EARTH_RADIUS
+from bayes_vspline.files.vocabulary.names import ID_NAMES
+from bayes_vspline.files.vocabulary.units import EARTH_RADIUS
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayes_vspline.files import tables
+from bayes_vspline.files.formats import delimited
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.producers import PRODUCERS, Producer
-from bayes_vspline.files.source import SAMPLE
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.unpacking.encodings import SAMPLE
+from bayes_vspline.files.vocabulary.producers import PRODUCERS, Producer
 from bayes_vspline.support.errors import InputError
 
 
@@ -36,7 +36,7 @@ def read_tagged(
         raise InputError(f"this {producer.name} file has no fixes")
     others = [line for line, own in zip(lines[at:], kept[at:], strict=True) if line.strip() and not own]
     summary.count(sum(line[0] not in "#%$[" for line in others), "Other kinds of record, not read")
-    frame = tables.read_text("\n".join(kept).encode(), replace(options, header_line=at + 1), summary, sparse=True)
+    frame = delimited.read_text("\n".join(kept).encode(), replace(options, header_line=at + 1), summary, sparse=True)
 
     facts = {
         key: found[1]

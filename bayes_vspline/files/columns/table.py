@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from bayes_vspline.files.names import ROLES, loose_stems, stems
-from bayes_vspline.files.numbers import as_text
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.producers import Producer
-from bayes_vspline.files.units import Unit, has_unknown_unit, split_unit, squash, unit_named
+from bayes_vspline.files.vocabulary.cells import as_text
+from bayes_vspline.files.vocabulary.names import ROLES, loose_stems, stems
+from bayes_vspline.files.vocabulary.producers import Producer
+from bayes_vspline.files.vocabulary.units import Unit, has_unknown_unit, split_unit, squash, unit_named
 from bayes_vspline.support.errors import InputError
 
 

@@ -4,8 +4,8 @@ import io
 import re
 import zipfile
 
-from bayes_vspline.files.producers import PRODUCERS
-from bayes_vspline.files.source import SAMPLE, marked_encoding
+from bayes_vspline.files.unpacking.encodings import SAMPLE, marked_encoding
+from bayes_vspline.files.vocabulary.producers import PRODUCERS
 from bayes_vspline.support.errors import InputError
 
 _BY_GPSBABEL = "convert it with: gpsbabel -i {} -f FILE -o gpx -F track.gpx"

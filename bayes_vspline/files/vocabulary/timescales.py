@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.units import UNITS, Unit, unit_named
+from bayes_vspline.files.vocabulary.units import UNITS, Unit, unit_named
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 

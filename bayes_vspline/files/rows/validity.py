@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import stems
-from bayes_vspline.files.numbers import as_text
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import squash
+from bayes_vspline.files.vocabulary.cells import as_text
+from bayes_vspline.files.vocabulary.names import stems
+from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.inputs import Array
 
 _NO_FIX = {"none", "no", "nofix", "nosoln", "invalid", "void", "v", "n", "false", "estimated", "dr", "simulated", "sim"}

@@ -4,8 +4,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from bayes_vspline.files import source
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.unpacking import encodings
 from bayes_vspline.support.errors import InputError
 
 _BATCH = 4096  # rows
@@ -30,11 +30,11 @@ def _within_the_limit(file: parquet.ParquetFile) -> pa.Table:
     """Its footer tells most of a file's size. Text that is stored once and repeated shows only as it is read."""
     groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
     chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
-    source.require_small(sum(max(each.total_uncompressed_size, 8 * each.num_values) for each in chunks))
+    encodings.require_small(sum(max(each.total_uncompressed_size, 8 * each.num_values) for each in chunks))
     # No cell is larger than its chunk, so a batch of this many cannot be far beyond the limit.
     longest = max((each.total_uncompressed_size for each in chunks if each.physical_type == "BYTE_ARRAY"), default=1)
     batches, size = [], 0
-    for batch in file.iter_batches(min(_BATCH, source.MAX_BYTES // max(longest, 1))):
-        source.require_small(size := size + batch.nbytes)
+    for batch in file.iter_batches(min(_BATCH, encodings.MAX_BYTES // max(longest, 1))):
+        encodings.require_small(size := size + batch.nbytes)
         batches.append(batch)
     return pa.Table.from_batches(batches, file.schema_arrow)

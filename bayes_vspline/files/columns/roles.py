@@ -5,13 +5,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bayes_vspline.files import axes, cells, times
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import ROLES, mentions
+from bayes_vspline.files.columns import axes
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.producers import Producer
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import split_unit
+from bayes_vspline.files.times import parsing
+from bayes_vspline.files.values import coordinates
+from bayes_vspline.files.vocabulary.names import ROLES, mentions
+from bayes_vspline.files.vocabulary.producers import Producer
+from bayes_vspline.files.vocabulary.units import split_unit
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import one_of
 
@@ -69,7 +71,7 @@ def _take_by_name(columns: Columns, given: dict[str, str], plane: bool, summary:
     spellings = {role: f"{own.get(role, '')} {usual[role]}" for role in ROLES if own.get(role) != ""}
     for role in sorted(ROLES, key=lambda role: (role not in given, role not in own)):
         columns.take(role, ROLES[role][0], spellings.get(role, ""), given.get(role))
-    if not plane and "lat" not in columns and (split := cells.with_pairs_split(columns.frame)):
+    if not plane and "lat" not in columns and (split := coordinates.with_pairs_split(columns.frame)):
         columns.frame = split[0]
         summary.say(split[1])
     if "course" not in given and columns.stem("course") == "heading":  # any other name is likelier to be the course
@@ -86,10 +88,10 @@ def _take_any_time(columns: Columns) -> None:
     if "fix_time" in columns or len(spoken) == 1:
         name = columns.names.get("fix_time") or spoken[0]
     elif "date" in columns:
-        name = next((each for each in spoken if times.is_time_of_day(columns.frame[each])), None) or columns.names.pop(
-            "date"
-        )
-    elif len(dated := [each for each in columns.free() if times.are_datetimes(columns.frame[each])]) == 1:
+        name = next(
+            (each for each in spoken if parsing.is_time_of_day(columns.frame[each])), None
+        ) or columns.names.pop("date")
+    elif len(dated := [each for each in columns.free() if parsing.are_datetimes(columns.frame[each])]) == 1:
         name = dated[0]
     else:
         return

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_vspline.files.source import MAX_CELLS
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.unpacking.encodings import MAX_CELLS
 from bayes_vspline.support.errors import InputError
 
 Json = Any

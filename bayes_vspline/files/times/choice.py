@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files import calendars, epochs, times, zones
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import ROLES, mentions
-from bayes_vspline.files.numbers import as_text
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import EARTH_RADIUS, UNITS, Unit
+from bayes_vspline.files.times import parsing, parts, zones
+from bayes_vspline.files.vocabulary import timescales
+from bayes_vspline.files.vocabulary.cells import as_text
+from bayes_vspline.files.vocabulary.names import ROLES, mentions
+from bayes_vspline.files.vocabulary.units import EARTH_RADIUS, UNITS, Unit
 from bayes_vspline.support.errors import InputError, collect_warnings, warn
 from bayes_vspline.support.inputs import Array
 
@@ -43,16 +44,18 @@ def read_times(
             del columns.names["fix_time"]
         else:
             columns.names["time"] = columns.names["fix_time"]
-    a_counter = "time" not in columns or (times.is_numeric(columns["time"]) and not times.looks_dated(columns["time"]))
-    if chosen or not a_counter or (found := calendars.from_parts(columns, decimal, summary)) is None:
+    a_counter = "time" not in columns or (
+        parsing.is_numeric(columns["time"]) and not parsing.looks_dated(columns["time"])
+    )
+    if chosen or not a_counter or (found := parts.from_parts(columns, decimal, summary)) is None:
         if "time" not in columns:
             raise InputError(f"found no time column; name it with --time ({columns.listing()})")
         read = _from_column(columns, decimal, ids, summary)
         found, name, how = read if chosen or "fix_time" in columns else _or_better(columns, decimal, read, summary)
-        if how == times.PLAIN and not columns.axes:
+        if how == parsing.PLAIN and not columns.axes:
             found, how = _in_seconds(found, values, ids)
         summary.say(f"Time: {name!r}, {how}")
-    return calendars.with_fraction(found, columns, decimal, summary)
+    return parts.with_fraction(found, columns, decimal, summary)
 
 
 def _from_column(columns: Columns, decimal: str, ids: Array | None, summary: Summary) -> _Read:
@@ -61,14 +64,14 @@ def _from_column(columns: Columns, decimal: str, ids: Array | None, summary: Sum
         options = replace(options, time_format=columns.producer.time_format)
     column = _with_its_date(columns, unit, options.time_format)
     usual = unit is not None and "time" not in options.units and unit == columns.usual_unit("time")
-    found, how = times.parse_times(
+    found, how = parsing.parse_times(
         column, unit, decimal, options, summary, ids, geographic=not columns.axes, trusted=not usual
     )
     offsets = columns.names.pop("utc_offset", None)
     if zones.NO_ZONE in how:
         name = columns.names["time"]
         if columns.stem("time") == "gpst":
-            found, how = epochs.from_gps_time(found), "GPS time, turned into UTC"
+            found, how = timescales.from_gps_time(found), "GPS time, turned into UTC"
         elif offset := zones.named_offset(name):
             found, how = zones.less_offset(found, offset), f"local times at UTC{offset}"
         elif offsets and not mentions(name, "utc gmt"):
@@ -88,7 +91,7 @@ def _with_its_date(columns: Columns, unit: Unit | None, time_format: str | None)
     if unit == UNITS["time"]["hhmmss"]:
         clock = clock.str.replace(r"^(\d*?)(\d\d)(\d\d)(?!\d)", r"0\1:\2:\3", regex=True)
         clock = clock.str.replace(r"^0(\d\d:)", r"\1", regex=True)
-    if time_format or times.is_time_of_day(clock):
+    if time_format or parsing.is_time_of_day(clock):
         date = as_text(columns["date"]).str.replace(r"[ T]00:00:00$", "", regex=True)
         clock = clock.str.zfill(6) if "%H%M%S" in (time_format or "") else clock
         return (date + " " + clock).rename(f"{columns.names['date']} + {clock.name}")
@@ -154,13 +157,13 @@ def _in_seconds(counts: Array, values: Mapping[str, Array], ids: Array | None) -
     rows = np.flatnonzero(~np.isnan(counts + values["lat"]) & first_vehicle)[:_LOOKED_AT]
     steps = np.abs(np.diff(counts[rows]))
     if not steps.any() or (step := np.median(steps[steps > 0])) < _LONG_STEP:
-        return counts, times.PLAIN
+        return counts, parsing.PLAIN
     size = _seconds_by_speed(steps, {name: each[rows] for name, each in values.items()})
     for unit in (UNITS["time"][name] for name in ("s", "ms", "us", "ns")):
         if 0.3 < size / unit.size < 3:
             return (
                 counts * unit.size,
-                times.PLAIN if unit.size == 1 else f"{unit.name} by the speeds, turned into seconds",
+                parsing.PLAIN if unit.size == 1 else f"{unit.name} by the speeds, turned into seconds",
             )
     minutes = step / 60
     if step >= 5 * _LONG_STEP and abs(minutes - round(minutes)) > 0.02 * min(
@@ -168,7 +171,7 @@ def _in_seconds(counts: Array, values: Mapping[str, Array], ids: Array | None) -
     ):  # seconds would be whole minutes
         likely = "ms" if step < 2e4 else "us" if step < 2e7 else "ns"
         warn(f"The times step by {step:g} and are taken as seconds. If they are {likely}, give --unit time={likely}.")
-    return counts, times.PLAIN
+    return counts, parsing.PLAIN
 
 
 def _seconds_by_speed(steps: Array, values: Mapping[str, Array]) -> float:

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 import openpyxl
 import pandas as pd
 
-from bayes_vspline.files.headers import SAMPLE_LINES, Row, count_values, find_header
+from bayes_vspline.files.formats.delimited import from_rows
+from bayes_vspline.files.formats.headers import SAMPLE_LINES, Row, count_values, find_header
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.source import MAX_CELLS, require_small
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.tables import from_rows
+from bayes_vspline.files.unpacking.encodings import MAX_CELLS, require_small
 from bayes_vspline.support.errors import InputError
 
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pynmea2
 
-from bayes_vspline.files.epochs import DAY, across_midnight, after_leap_second, from_unix
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.times import on_date
-from bayes_vspline.files.units import KNOT
+from bayes_vspline.files.times.parsing import on_date
+from bayes_vspline.files.vocabulary.timescales import DAY, across_midnight, after_leap_second, from_unix
+from bayes_vspline.files.vocabulary.units import KNOT
 from bayes_vspline.support.errors import InputError
 
 _FIXES = ("RMC", "GGA", "GLL", "GNS")

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.numbers import as_text, complain
 from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.vocabulary.cells import as_text, complain
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 

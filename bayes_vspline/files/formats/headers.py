@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
-from bayes_vspline.files.names import KNOWN, stems
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import is_unit
+from bayes_vspline.files.vocabulary.names import KNOWN, stems
+from bayes_vspline.files.vocabulary.units import is_unit
 from bayes_vspline.support.errors import InputError
 
 Row = list[str]

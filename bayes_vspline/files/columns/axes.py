@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import ROLES, mentions
-from bayes_vspline.files.numbers import as_text
-from bayes_vspline.files.units import split_unit, squash
+from bayes_vspline.files.columns.table import Columns
+from bayes_vspline.files.vocabulary.cells import as_text
+from bayes_vspline.files.vocabulary.names import ROLES, mentions
+from bayes_vspline.files.vocabulary.units import split_unit, squash
 from bayes_vspline.support.errors import InputError
 
 _PLANES = ["east north up", "easting northing", "x y z", "posx posy posz", "px py pz", "e n u"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.epochs import DAY
+from bayes_vspline.files.vocabulary.timescales import DAY
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 

@@ -11,12 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from bayes_vspline.files.headers import COMMENTS, SAMPLE_LINES, Row, count_values, find_header, is_comment
-from bayes_vspline.files.names import ID_NAMES
+from bayes_vspline.files.formats.headers import COMMENTS, SAMPLE_LINES, Row, count_values, find_header, is_comment
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.source import MAX_LINE
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import squash
+from bayes_vspline.files.unpacking.encodings import MAX_LINE
+from bayes_vspline.files.vocabulary.names import ID_NAMES
+from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.errors import InputError
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from bayes_vspline.files import cells
-from bayes_vspline.files.columns import Columns
-from bayes_vspline.files.names import ROLES
-from bayes_vspline.files.numbers import as_text, complain, to_numbers
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.units import KNOT, UNITS, Unit, squash, unit_named
+from bayes_vspline.files.values import coordinates
+from bayes_vspline.files.vocabulary.cells import as_text, complain, to_numbers
+from bayes_vspline.files.vocabulary.names import ROLES
+from bayes_vspline.files.vocabulary.units import KNOT, UNITS, Unit, squash, unit_named
 from bayes_vspline.support.inputs import Array
 
 Values = dict[str, Array]
@@ -143,7 +143,7 @@ def _read(columns: Columns, decimal: str, summary: Summary) -> Values:
 
 def _numbers(columns: Columns, role: str, decimal: str) -> Array:
     """In the unit of the first cell, if the cells name theirs."""
-    column, sizes, own = cells.without_unit(columns[role], columns.dimensions[role])
+    column, sizes, own = coordinates.without_unit(columns[role], columns.dimensions[role])
     if own is None or sizes is None:
         return to_numbers(column, decimal)
     columns.cell_units[role] = own
@@ -153,16 +153,16 @@ def _numbers(columns: Columns, role: str, decimal: str) -> Array:
 def _coordinate(columns: Columns, role: str, decimal: str) -> tuple[Array, bool]:
     """A latitude or longitude with its sign, and whether a hemisphere's letter gave that."""
     frame, name = columns.frame, columns.names[role]
-    spelled_out = cells.angles(columns[role], role)
+    spelled_out = coordinates.angles(columns[role], role)
     found = _numbers(columns, role, decimal) if spelled_out is None else spelled_out
-    parts = cells.subdivisions(frame, name)
+    parts = coordinates.subdivisions(frame, name)
     for i, part in enumerate([] if parts and np.nan_to_num(found % 1).any() else parts, start=1):
         columns.names[f"{role} part {i}"] = part
         found = found + np.copysign(to_numbers(frame[part], decimal), found) / 60**i
-    if letters := cells.hemisphere_column(frame, role, name):
+    if letters := coordinates.hemisphere_column(frame, role, name):
         columns.names[f"{role} hemisphere"] = letters
-        return np.abs(found) * cells.signs_of(frame[letters], role), True
-    if sign := cells.named_sign(name, role):
+        return np.abs(found) * coordinates.signs_of(frame[letters], role), True
+    if sign := coordinates.named_sign(name, role):
         return np.abs(found) * sign, True
     return found, spelled_out is not None
 

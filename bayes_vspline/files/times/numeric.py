@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files import epochs
-from bayes_vspline.files.names import mentions
-from bayes_vspline.files.units import Unit, unit_named
+from bayes_vspline.files.vocabulary import timescales
+from bayes_vspline.files.vocabulary.names import mentions
+from bayes_vspline.files.vocabulary.units import Unit, unit_named
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
@@ -29,14 +29,14 @@ def dated(values: Array, name: str, unit: Unit | None, geographic: bool, trusted
         return unit_named("ticks", "time")
     if unit is None and (days := _day_count(values[~np.isnan(values)], middle, name, geographic)):
         return days
-    unix = epochs.dated_unit(middle, unit if unit and unit.epoch is None else None)
+    unix = timescales.dated_unit(middle, unit if unit and unit.epoch is None else None)
     unix = unix and unix._replace(epoch=0)
     if unit is not None and unit.epoch is not None:
         unit = unit._replace(size=unix.size) if unix and unit.size == 1 else unit
-        return unit if trusted or epochs.is_past(middle, unit) else unix
+        return unit if trusted or timescales.is_past(middle, unit) else unix
     if unix and mentions(name, "gps gpst gpstime") and not mentions(name, "utc unix"):
         gps = unit_named("gps", "time")._replace(size=unix.size)
-        if epochs.is_past(middle, gps):
+        if timescales.is_past(middle, gps):
             warn(
                 f"Column {name!r} is taken to count from the GPS epoch, 1980. "
                 "If it counts from 1970, give --unit time=unix."
@@ -47,17 +47,17 @@ def dated(values: Array, name: str, unit: Unit | None, geographic: bool, trusted
 
 def _day_count(values: Array, middle: float, name: str, geographic: bool) -> Unit | None:
     """Such days may be as large as seconds since midnight, but their steps are tiny and no round numbers."""
-    earliest, latest = epochs.UNIX_SECONDS
+    earliest, latest = timescales.UNIX_SECONDS
     units = [each for each in _DAY_COUNTS if earliest < middle * each.size + (each.epoch or 0) < latest]
     if named := [each for each in units if mentions(name, each.name)]:
         return named[0]
     if not units or not (steps := np.abs(np.diff(values))).any():
         return None
     step = np.median(steps[steps > 0])
-    ticks = step * 1e4, step * epochs.DAY * 10  # in tenths of a millisecond or of a second, by each reading
+    ticks = step * 1e4, step * timescales.DAY * 10  # in tenths of a millisecond or of a second, by each reading
     in_seconds, in_days = (abs(each - round(each)) < 0.01 and each > 0.5 for each in ticks)
     if (geographic and step < 1e-3) or (in_days and not in_seconds and step < 0.05 and units[0].name == "excel"):
-        return min(units, key=lambda each: not epochs.is_past(middle, each))
+        return min(units, key=lambda each: not timescales.is_past(middle, each))
     return None
 
 

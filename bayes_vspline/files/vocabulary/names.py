@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from bayes_vspline.files.units import UNITS, split_unit, squash, words_of
+from bayes_vspline.files.vocabulary.units import UNITS, split_unit, squash, words_of
 
 ID_NAMES = (
     "mmsi icao24 icao vehicleid vesselid shipid aircraftid trackid tripid deviceid vehicle vessel device id callsign "

@@ -1,0 +1,1 @@
+"""Stage 3 of reading: which column plays which role, and in which unit."""

@@ -1,0 +1,1 @@
+"""Stage 4 of reading: from cells to degrees, metres and metres per second."""

@@ -1,0 +1,1 @@
+"""What every stage of reading knows: the names of roles, units, time scales, producers, and what a cell may hold."""
