@@ -73,7 +73,7 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
         solver = robust.settle(solver.on(robust.screen(learnt)), p) if heavy_tailed else solver.on(learnt)
     else:
         solver = problem.solver
-    fixed = ("sigma2",) * problem.space.holds_y + ("v_variance",) * problem.space.holds_v
+    fixed = ("sigma2",) * problem.space.fixed_y_noise + ("v_variance",) * problem.space.fixed_v_noise
     return Tuned(solver, p, tuple(said), () if cross_validated else problem.space.names, fixed)
 
 
@@ -141,7 +141,7 @@ def _by_reml(problem: Problem, heavy_tailed: bool) -> tuple[Problem, Parameters]
     else:
         p = problem.solve()
     if data.learns_weights:
-        start = collapse.at_least(p, collapse.findable(problem, p)) if "gamma" in problem.space.names else p
+        start = learning.with_velocity_noise(problem, p) if "gamma" in problem.space.names else p
         if (learnt := learning.with_stiffness(problem, start)).gain:
             problem, p, _ = learnt
     return _without_idle_memory(problem, p) if "memory" in problem.space.names else (problem, p)
@@ -163,15 +163,15 @@ def _guard(
 ) -> tuple[Problem, Parameters]:
     """Mend the variances that the likelihood makes too small, and say so. Rounding shows in the ``raw`` rows."""
     if raw is not None and p.sigma2 < (least := repeats.rounding_variance(raw, 0)):
-        problem, p = collapse.holding(problem, p, 0, least)
+        problem, p = problem.with_fixed_noise(p, 0, least)
         p = problem.solve()
         said.append(notes.ROUNDED[0])
     tunes_v = "gamma" in problem.space.names
     tunes_y = raw is not None and problem.space.profiles and (tunes_v or not raw.has_velocity)
-    remedies = collapse.remedies(problem, p, [0] * tunes_y + [1] * tunes_v)
+    floors = collapse.find_floors(problem, p, [0] * tunes_y + [1] * tunes_v)
     if tunes_v and raw is not None:
-        remedy = remedies.get(1, collapse.Remedy())
-        if (least := repeats.rounding_variance(raw, 1)) > max(p.variance[1], remedy.held):
-            remedies[1] = remedy._replace(held=least, note=notes.ROUNDED[1])
-    said += [each.note for each in remedies.values()]
-    return collapse.apply(problem, p, remedies)
+        floor = floors.get(1, collapse.Floor(notes.ROUNDED[1]))
+        if (least := repeats.rounding_variance(raw, 1)) > max(p.variance[1], floor.in_fit):
+            floors[1] = floor._replace(in_fit=least, note=notes.ROUNDED[1])
+    said += [each.note for each in floors.values()]
+    return collapse.apply_floors(problem, p, floors)

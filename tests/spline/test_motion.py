@@ -11,6 +11,7 @@ import bayes_vspline as bv
 from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.singer import SingerKernel
 from bayes_vspline.spline.floors import differences
+from bayes_vspline.spline.reweighting import learning
 from tests.paths import SHAPES, precise, score, shape, signals
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -109,6 +110,18 @@ def test_a_hold_is_said_and_explicit_choices_are_obeyed():
     assert held.sigma2 / held.gamma == pytest.approx(0.2**2, rel=0.25)
     assert plain.sigma2 / plain.gamma < 1e-4
     assert bv.fit(*track, gamma=1e6).gamma == 1e6
+
+
+@pytest.mark.parametrize("setting", [{"sigma2": 4, "beta": 0.05, "gamma": 100}, {"beta": 1}, {"beta": 1e4}])
+def test_precise_data_from_the_model_are_not_fitted_again(setting, monkeypatch):
+    fitted_again = []
+    monkeypatch.setattr(learning, "with_stiffness", lambda *args: fitted_again.append(1) or learning.Learnt(*args))
+    for seed in range(30):
+        bv.fit(*bv.simulate(1000, **setting, random_seed=seed)[:3])
+    assert len(fitted_again) <= 1
+    fitted_again.clear()
+    bv.fit(*shape("sinusoidal speed", 0)[:3])
+    assert fitted_again
 
 
 def test_data_from_the_model_are_left_to_reml():

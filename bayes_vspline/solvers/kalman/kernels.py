@@ -45,8 +45,11 @@ class Structure(NamedTuple):
         return Chain._make(fields), workspace(layout, object)
 
 
-def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Number) -> Array:
-    """Return the determinant as a mantissa and an exponent of two, and the misfit."""
+def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Number, innovations: Number = None) -> Array:
+    """Return the determinant as a mantissa and an exponent of two, and the misfit.
+
+    Unless they are None, ``tape`` gets the filtered states, and ``innovations`` each innovation and its variance.
+    """
     totals = np.array([1.0, 0.0, 0.0], object)
 
     def count(innovation: Number, variance: Number, factor: Number) -> None:
@@ -58,7 +61,10 @@ def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Number)
         for entry in range(anchored):
             count(*apply_prior(chain, row, entry, work.state, work))
         for c in range(2):
-            count(*update(chain, row, c, work))
+            innovation, variance, factor = update(chain, row, c, work)
+            count(innovation, variance, factor)
+            if innovations is not None:
+                innovations[0, row, c], innovations[1, row, c] = innovation, variance
         if tape is not None:
             pack(work.state, tape, row, work.size)
         predict(chain, row, work, False)  # its factor is one, since no entry is wholly unknown
@@ -75,6 +81,17 @@ def likelihood(structure: Structure, width: int) -> Callable[..., None]:
             arrays[6][i] = total
 
     return traced(structure.name("likelihood", width), program, width, [None] * 5 + [-1, -1])
+
+
+@cache
+def innovations(structure: Structure) -> Callable[..., None]:
+    """Like ``likelihood`` for one parameter set. ``out``, of shape (2, rows, 2, 1), gets innovations and variances."""
+
+    def program(trace: Trace, *arrays: Memory) -> None:
+        chain, work = structure.chain(arrays[:5], arrays[5])
+        _filter(trace, chain, work, structure.anchored, None, arrays[6])
+
+    return traced(structure.name("innovations", 1), program, 1, [None] * 5 + [-1, -1])
 
 
 def _smoothing(

@@ -111,7 +111,15 @@ class StateSpace(Solver):
 
     def innovations(self, p: Parameters, values: Array) -> Array:
         data = StateSpace(replace(self.data, values=np.ascontiguousarray(values)))._rows(p)[0]
-        return self._own_rows(data, _innovations(self._chains(p, data), data.values))
+        structure, numbers = _numbers(data, p, self.data)
+        out = np.empty((data.axes, 2, len(data.t), 2, 1))
+        for axis in range(data.axes):
+            columns = data.gaps, data.values[axis], data.precision[axis], data.steps[axis], data.rates
+            kernels.innovations(structure)(*columns, numbers[axis], out[axis])
+        innovation, variance = out[:, 0, ..., 0], out[:, 1, ..., 0]
+        diffuse = variance > np.sqrt(kernels.EXTREME) * np.max(p.sigma2)
+        standardised = np.where((data.precision > 0) & ~diffuse, innovation / np.sqrt(variance), np.nan)
+        return self._own_rows(data, standardised)
 
     def whiten(self, p: Parameters, errors: Array) -> Array:
         return np.nan_to_num(_innovations(self._chains(p, self.data, path=False), errors))

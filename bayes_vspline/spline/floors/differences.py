@@ -5,7 +5,6 @@ only adds to them, so the smallest over several orders is the best estimate, and
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from bayes_vspline.model.observations import Observations
@@ -49,11 +48,22 @@ def _divided(data: Observations, c: int, order: int, stride: int = 1) -> Array:
         rows = np.flatnonzero(precision)
         rows = rows[np.diff(data.t[rows], prepend=-np.inf) > 0]
         if len(rows) >= reach:
-            rows = sliding_window_view(rows, reach)[:, ::stride]
-            t = (data.t[rows] - data.t[rows[:, :1]]) / np.ptp(data.t[rows], axis=1, keepdims=True)
-            weights = 1 / (t[:, :, None] - t[:, None, :] + np.eye(order + 1)).prod(axis=2)
-            found.append((weights * values[rows]).sum(axis=1) / np.sqrt((weights**2 / precision[rows]).sum(axis=1)))
+            windows = rows[np.arange(0, reach, stride)[:, None] + np.arange(len(rows) - reach + 1)]
+            weights = _divided_difference_weights(data.t[windows])
+            variance = (weights**2 / precision[windows]).sum(axis=0)
+            found.append((weights * values[windows]).sum(axis=0) / np.sqrt(variance))
     return np.concatenate(found)
+
+
+def _divided_difference_weights(t: Array) -> Array:
+    """1/∏ₖ(tⱼ − tₖ) over k ≠ j, up to a factor, for times of shape (order + 1, windows)."""
+    t = (t - t[0]) / (t[-1] - t[0])
+    products = np.ones(t.shape)
+    for k, other in enumerate(t):
+        gaps = t - other
+        gaps[k] = 1.0
+        products *= gaps
+    return 1 / products
 
 
 def _less_the_travel(data: Observations) -> Array:

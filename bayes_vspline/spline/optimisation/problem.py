@@ -71,6 +71,48 @@ class Problem:
             p = self.space.parameters(self.search.descend(self.space.point(p), steps, enough).x)
         return self.finish(p)
 
+    def descend(self, p: Parameters, enough: float) -> tuple[Parameters, float]:
+        """Like ``refine`` for a space that has no closed form for σ², and with the ``loss`` that was reached."""
+        if not self.space.names:
+            return p, self.loss(p)
+        best = self.search.descend(self.space.point(p), enough=enough)
+        return self.finish(self.space.parameters(best.x)), best.value
+
+    def loss(self, p: Parameters) -> float:
+        """What the search minimises, at ``p``."""
+        return float(
+            loss(self.solver, p, self.criterion, self.space.profiles)[0] + self.space.penalty(self.space.point(p))
+        )
+
+    def log_likelihood(self, p: Parameters) -> float:
+        """The log marginal likelihood, up to a constant."""
+        return -self.solver.evidence(p).deviance / 2
+
+    def with_fixed_noise(self, p: Parameters, channel: int, variance: float) -> tuple["Problem", Parameters]:
+        """The problem in which one channel's noise variance is known, and a start for it near ``p``."""
+        space = self.space
+        names = [name for name in space.names if name != "sigma2"]
+        if channel == 0:
+            keeps_v_variance = "gamma" in names
+            p = p._replace(sigma2=variance, gamma=p.gamma * (variance / p.sigma2) if keeps_v_variance else p.gamma)
+            space = replace(space, fixed_y_noise=True)
+        else:
+            p = p._replace(gamma=p.sigma2 / variance)
+            names = [name for name in names if name != "gamma"]
+            if not space.fixed_y_noise:
+                names.append("sigma2")  # which no longer has a closed form
+            space = replace(space, fixed_v_noise=True)
+        return replace(self, space=replace(space, names=tuple(names), fixed=p)), p
+
+    def step_variance(self, p: Parameters, channel: int) -> float:
+        """About how much variance the path adds to a channel over one step, in the units of that channel's noise."""
+        data, scales = self.solver.data, self.space.scales
+        power = 2 * (data.order - channel) - 1
+        variance = p.beta * data.roughness.mean() * scales.step**power / (1 + p.memory / scales.step) ** 2
+        if channel == 0:
+            variance /= 12  # what is left once the velocities at both ends are known
+        return float(variance * scales.precision[channel])
+
     def finish(self, p: Parameters) -> Parameters:
         """As floats, with σ² at its closed form if it has one."""
         p = Parameters(*map(float, p))
@@ -89,7 +131,7 @@ class Problem:
             starts = self.search.grid_minima(spacing, 6 if self.criterion != "reml" else 2)
             return [*starts, self._with_a_long_memory()] if "memory" in curve else starts
         plain = replace(data, noise=(Noise(), Noise(factor=space.fixed.factor)), small_lag=False)
-        white = Problem(self.solver.on(plain), replace(space, data=plain, names=curve, holds_v=False))
+        white = Problem(self.solver.on(plain), replace(space, data=plain, names=curve, fixed_v_noise=False))
         moves = np.array(list(product(*(_STARTS.get(name, [0]) for name in space.names))))
         points = np.clip(space.point(white.solve()) + moves, *space.bounds)
         return list(points[np.argsort(self.search.function(points))[: 1 if space.names[-1] == "sigma2" else 2]])

@@ -32,21 +32,21 @@ class Space:
     """Some of the hyperparameters, each over its natural unit. The others keep their values in ``fixed``.
 
     ``names`` are fields of ``Parameters``, or "lam" for σ²/β, or "v_variance" for σ²/γ. When σ² moves,
-    λ and γ stay, unless β or the velocity variance is itself a coordinate or ``holds_v`` is set.
+    λ and γ stay, unless β or the velocity variance is itself a coordinate or ``fixed_v_noise`` is set.
     """
 
     data: Observations
     scales: Scales
     names: tuple[str, ...]
     fixed: Parameters
-    holds_y: bool = False  # whether σ² is known
-    holds_v: bool = False  # whether σ²/γ is
+    fixed_y_noise: bool = False  # whether σ² is known
+    fixed_v_noise: bool = False  # whether σ²/γ is
     own: Mapping[str, Coordinate] = field(default_factory=dict)  # in place of the usual ones
 
     @property
     def profiles(self) -> bool:
         """Whether σ² has a closed form. It has none beside a variance that does not scale with it."""
-        return not (self.holds_y or self.holds_v or any(noise.drift for noise in self.data.noise))
+        return not (self.fixed_y_noise or self.fixed_v_noise or any(noise.drift for noise in self.data.noise))
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
@@ -101,7 +101,7 @@ class Space:
         else:
             lam = found.pop("lam") / lasting if "lam" in found else fixed.sigma2 / fixed.beta
             found["beta"] = np.ones(x.shape[:-1]) * sigma2 / lam
-        if self.holds_v or "v_variance" in found:
+        if self.fixed_v_noise or "v_variance" in found:
             found["gamma"] = sigma2 / found.pop("v_variance", fixed.variance[1])
         return fixed._replace(**found)
 

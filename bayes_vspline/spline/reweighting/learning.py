@@ -12,6 +12,7 @@ from bayes_vspline.spline.optimisation.problem import Problem
 from bayes_vspline.spline.reweighting import rates, robust
 
 FEWEST_GAPS = 8  # on which to learn a stiffness
+_STARTING_NOISE = 0.1  # as a share of the variance that the velocity gains in a step
 _ROUNDS = 30
 _STIFFNESS_ROUNDS = 16
 _FRESH_LOOKS = (4, 9)  # rounds after which to search anew: a few jumps hide a memory until they have their own weights
@@ -31,6 +32,14 @@ class Learnt(NamedTuple):
 def stiffness_prior(data: Observations, noises: Disturbances) -> rates.Prior:
     """Stiffness may change e-fold over two degrees of freedom of the curve, and a thousandfold in all."""
     return rates.Prior(step=float(np.clip(0.5 * noises.freedom[0].sum() / (data.n * data.axes), 1e-4, 0.25)), sd=3.0)
+
+
+def with_velocity_noise(problem: Problem, p: Parameters) -> Parameters:
+    """A start with enough velocity noise for a descent to find the true amount. At none, the likelihood is flat."""
+    least = _STARTING_NOISE * problem.step_variance(p, 1)
+    if problem.solver.data.has_velocity and least > p.variance[1]:
+        return p._replace(gamma=p.sigma2 / least)
+    return p
 
 
 def with_student_weights(problem: Problem, p: Parameters) -> Learnt:
