@@ -12,7 +12,7 @@ from bayes_vspline.solvers import Solver
 from bayes_vspline.support.inputs import Array
 
 _FEWEST_VALUES = 100  # in a channel; with fewer, these tests miss what a likelihood ratio would find
-_CRITICAL_VALUE = 3.5  # one of eight normal statistics exceeds it on about one track in 250
+CRITICAL_VALUE = 3.5  # one of eight normal statistics exceeds it on about one track in 250
 _SHORT_MEMORY, _LONG_MEMORY = 0.5, 0.9  # correlations from one row to the next, under the alternatives
 _LAGS = 30
 # The mean of Geary's ratio for Gaussian values, and its standard deviation times the root of their number.
@@ -38,7 +38,7 @@ def may_need_a_richer_prior(solver: Solver, p: Parameters) -> bool:
             autocorrelation_score(sizes - sizes.mean(), _LONG_MEMORY),
             tail_score(values),
         ]
-        if not np.max(np.abs(statistics)) < _CRITICAL_VALUE:
+        if not np.max(np.abs(statistics)) < CRITICAL_VALUE:
             return True
     return False
 
@@ -55,6 +55,10 @@ def autocorrelation_score(values: Array, decay: float) -> float:
 
 
 def tail_score(values: Array) -> float:
-    """Geary's test of normality: the mean size over the root mean square. Heavy tails make the statistic positive."""
-    ratio = np.mean(np.abs(values)) / np.sqrt(np.mean(values**2))
-    return float((_GEARY_MEAN - ratio) / _GEARY_SD * np.sqrt(len(values)))
+    """Geary's (1935) test of normality, for values whose mean is zero. Heavy tails make the statistic positive."""
+    return float((_GEARY_MEAN - geary_ratio(values)) / _GEARY_SD * np.sqrt(len(values)))
+
+
+def geary_ratio(values: Array) -> float:
+    """The mean size of the values over their root mean square."""
+    return float(np.mean(np.abs(values)) / np.sqrt(np.mean(values**2)))

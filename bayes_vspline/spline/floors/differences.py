@@ -1,5 +1,6 @@
-"""The size of a channel's noise by differences between neighbouring rows, with no prior on the path.
+"""The size of a channel's noise from differences between neighbouring rows, with no prior on the path.
 
+These are difference-based variance estimators (Gasser, Sroka and Jennen-Steinmetz, 1986), made robust by a median.
 Differences of a high order remove a smooth path, and their median ignores a few jumps. What is left of the path
 only adds to them, so the smallest over several orders is the best estimate, and it errs on the large side.
 """
@@ -11,44 +12,48 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.support.inputs import Array
 
 _ORDERS = (2, 4, 6)
-_FEWEST = 8  # differences, for a median worth having
-_SURE = 3 * 1.6  # three standard errors of the logarithm of a ratio of two sizes, times √count
+_FEWEST = 8  # differences, for a useful median
+_RATIO_ERROR = 1.6  # the standard error of the logarithm of a ratio of two robust sizes, times √count
 
 
-def noise_variance(data: Observations, c: int) -> float:
-    """Relative, like σ². It is infinite if the errors are correlated, or the rows too few."""
-    if _correlated(data, c):
+def noise_variance(data: Observations, channel: int) -> float:
+    """The noise variance of a row of unit scale. It is infinite if the errors are correlated, or the rows too few."""
+    if _correlated(data, channel):
         return np.inf
-    sizes = [_size(_divided(data, c, order)) for order in _ORDERS]
-    if c == 0 and data.noise[1].direct:
-        sizes.append(_size(_less_the_travel(data)))
+    sizes = [_robust_sd(divided_differences(data, channel, order)) for order in _ORDERS]
+    if channel == 0 and data.noise[1].direct:
+        sizes.append(_robust_sd(_steps_less_travel(data)))
     return min(sizes) ** 2
 
 
-def surely_white(data: Observations, c: int) -> bool:
-    """Whether differences over every other row are clearly less than the √2 times larger that a random walk gives."""
-    if _correlated(data, c) or len(far := _divided(data, c, 2, stride=2)) < _FEWEST:
+def surely_white(data: Observations, channel: int) -> bool:
+    """Whether the differences are those of white noise, not of a random walk.
+
+    Over every other row, a random walk's differences are √2 times as large, and white noise's are the same.
+    """
+    if _correlated(data, channel):
         return False
-    return _size(far) < np.sqrt(2) * np.exp(-_SURE / np.sqrt(len(far))) * _size(_divided(data, c, 2))
+    near, far = (divided_differences(data, channel, 2, stride) for stride in (1, 2))
+    if len(far) < _FEWEST:
+        return False
+    three_standard_errors = 3 * _RATIO_ERROR / np.sqrt(len(far))
+    return _robust_sd(far) < np.sqrt(2) * np.exp(-three_standard_errors) * _robust_sd(near)
 
 
-def _correlated(data: Observations, c: int) -> bool:
-    return data.noise[c].linked or data.noise[c].precision is not None
+def divided_differences(data: Observations, channel: int, order: int, stride: int = 1, reach: int = 0) -> Array:
+    """Divided differences over every ``stride``-th row, scaled so that white noise keeps its variance.
 
-
-def _size(differences: Array) -> float:
-    """The standard deviation of Gaussian values with this median size."""
-    return float(np.median(np.abs(differences)) / ndtri(0.75)) if len(differences) >= _FEWEST else np.inf
-
-
-def _divided(data: Observations, c: int, order: int, stride: int = 1) -> Array:
-    """Divided differences, scaled so that white noise keeps its variance."""
-    found, reach = [np.zeros(0)], order * stride + 1
-    for values, precision in zip(data.values[..., c], data.precision[..., c], strict=True):
+    The axes follow one another. Each difference is centred in a window that spans at least ``reach`` steps, so
+    that those of several strides can be compared one to one.
+    """
+    reach = max(reach, order * stride)
+    offsets = stride * np.arange(order + 1) + (reach - order * stride) // 2
+    found = [np.zeros(0)]
+    for values, precision in zip(data.values[..., channel], data.precision[..., channel], strict=True):
         rows = np.flatnonzero(precision)
-        rows = rows[np.diff(data.t[rows], prepend=-np.inf) > 0]
-        if len(rows) >= reach:
-            windows = rows[np.arange(0, reach, stride)[:, None] + np.arange(len(rows) - reach + 1)]
+        rows = rows[np.diff(data.t[rows], prepend=-np.inf) > 0]  # one row for each time
+        if len(rows) > reach:
+            windows = rows[offsets[:, None] + np.arange(len(rows) - reach)]
             weights = _divided_difference_weights(data.t[windows])
             variance = (weights**2 / precision[windows]).sum(axis=0)
             found.append((weights * values[windows]).sum(axis=0) / np.sqrt(variance))
@@ -66,13 +71,24 @@ def _divided_difference_weights(t: Array) -> Array:
     return 1 / products
 
 
-def _less_the_travel(data: Observations) -> Array:
-    """Likewise for each step in position less the integral of the velocities, whose own noise adds to it."""
+def _steps_less_travel(data: Observations) -> Array:
+    """Each step in position less the integral of the velocities, scaled likewise. The velocities' noise adds to it."""
     found = []
     for values, precision in zip(data.values, data.precision, strict=True):
         rows = np.flatnonzero(precision.all(axis=1))
-        (y, v), variance = values[rows].T, 1 / precision[rows, 0]
-        found.append(
-            (np.diff(y) - np.diff(data.t[rows]) * (v[1:] + v[:-1]) / 2) / np.sqrt(variance[1:] + variance[:-1])
-        )
+        y, v = values[rows].T
+        travel = np.diff(data.t[rows]) * (v[1:] + v[:-1]) / 2
+        variance = 1 / precision[rows, 0]
+        found.append((np.diff(y) - travel) / np.sqrt(variance[1:] + variance[:-1]))
     return np.concatenate(found)
+
+
+def _correlated(data: Observations, channel: int) -> bool:
+    return data.noise[channel].linked or data.noise[channel].precision is not None
+
+
+def _robust_sd(differences: Array) -> float:
+    """The standard deviation of Gaussian values with this median size."""
+    if len(differences) < _FEWEST:
+        return np.inf
+    return float(np.median(np.abs(differences)) / ndtri(0.75))
