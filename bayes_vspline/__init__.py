@@ -20,16 +20,20 @@ if TYPE_CHECKING:
     from bayes_vspline.spline.spline import Spline as Spline
     from bayes_vspline.spline.spline import fit as fit
     from bayes_vspline.support.errors import InputError as InputError
+    from bayes_vspline.tracks.fleet import Fleet as Fleet
     from bayes_vspline.tracks.fleet import fit_tracks as fit_tracks
     from bayes_vspline.tracks.reading import read_tracks as read_tracks
+    from bayes_vspline.tracks.track import Track as Track
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Fleet": "tracks.fleet",
     "InputError": "support.errors",
     "Noise": "model.noise",
     "Posterior": "bayes.results.posterior",
     "Spline": "spline.spline",
+    "Track": "tracks.track",
     "VSplineCov": "bayes.own_model.covariance",
     "VSplineNormal": "bayes.own_model.distribution",
     "compare_tuning": "bayes.tunings",

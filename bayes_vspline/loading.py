@@ -9,10 +9,12 @@ from bayes_vspline.support.atomic import AnyPath
 
 if TYPE_CHECKING:
     from bayes_vspline.bayes.results.posterior import Posterior
+    from bayes_vspline.tracks.fleet import Fleet
+    from bayes_vspline.tracks.track import Track
 
 
-def load(path: AnyPath) -> "Spline | Posterior":
-    """Read what ``Spline.save`` or ``Posterior.save`` wrote.
+def load(path: AnyPath) -> "Spline | Posterior | Track | Fleet":
+    """Read what the ``save`` of a ``Spline``, ``Posterior``, ``Track`` or ``Fleet`` wrote.
 
     Raises ``InputError`` for a file that is truncated, foreign, or from a newer release.
     """
@@ -24,4 +26,10 @@ def load(path: AnyPath) -> "Spline | Posterior":
             from bayes_vspline.bayes.results.posterior import Posterior
 
             return Posterior(store.unpack(saved.content, saved.version), saved.groups)
+        if saved.kind in ("track", "fleet"):
+            from bayes_vspline.tracks.fleet import Fleet
+            from bayes_vspline.tracks.saving import unpack
+            from bayes_vspline.tracks.track import Track
+
+            return (Track if saved.kind == "track" else Fleet)(unpack(saved.content))
         raise ValueError(f"it does not hold a {saved.kind!r}")

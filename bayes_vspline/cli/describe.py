@@ -1,15 +1,17 @@
-"""A fitted curve in words and tables, for the summary and the report."""
+"""A fit in words and tables, for the summary and the report."""
 
-from pathlib import Path
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import pandas as pd
 
-from bayes_vspline.files.standard import Layout
-from bayes_vspline.files.vocabulary.units import split_unit
+from bayes_vspline.report import wording
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.spline import Spline, extras
+from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.fitting import Fitted
+from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.tables.answers import Answers
 
 if TYPE_CHECKING:
     from bayes_vspline.bayes.checks.verdict import Checks
@@ -34,7 +36,8 @@ def findings(part: Fitted, checked: bool) -> Findings:
     curve = cast("Spline | Posterior", part.curve)
     if isinstance(curve, Spline):
         values = {name: getattr(curve, name) for name in ("lam", "gamma", "sigma2", "beta")} | extras(typical(curve))
-        values |= {"edf": curve.edf} if typical(curve).data.noise[0].dof is None else {}
+        if typical(curve).data.noise[0].dof is None:
+            values["edf"] = curve.edf
         tables = {"Hyperparameters": pd.DataFrame(values, ["estimate"]).T}
         lines = ["Hyperparameters: " + ", ".join(f"{name} = {value:.4g}" for name, value in values.items())]
     else:
@@ -45,18 +48,29 @@ def findings(part: Fitted, checked: bool) -> Findings:
         return Findings(lines, tables, None)
     from bayes_vspline.bayes.checks.verdict import run_checks
 
-    checks = run_checks(*typical(curve)[:2])
+    checks = run_checks(typical(curve).solver, typical(curve).parameters)
     return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)
 
 
-def page(file: str, layout: Layout, part: Fitted, found: Findings, summary: list[str], scores: bool = False) -> str:
-    """The HTML report."""
-    from bayes_vspline.report.page import render
+def journey(answers: Answers, path: FittedPath) -> list[str]:
+    """The lines that end the summary of one track."""
+    words = wording.figures(answers, wording.Units.of(path))
+    return [str(words[name]) for name in ("distance", "moving_time", "top_speed") if name in words]
 
-    assert found.checks is not None
-    unit = split_unit(part.names[0], "length")[1]
-    length = "m" if not layout.axes else unit.name if unit else "file units"
-    units = length, "s" if typical(part.curve).data.clock.dated else "time"
-    return render(
-        Path(file).name, part.curve, found.checks, summary, found.tables, scores, names=part.names, units=units
-    )
+
+def fleet_totals(totals: Mapping[Hashable, Mapping[str, float]], source: Source) -> list[str]:
+    """The same for a fleet. Tracks whose rows are too far apart have only a distance, which is a lower bound."""
+    table = pd.DataFrame(list(totals.values()))
+    if table.empty:
+        return []
+    units = wording.Units.of_layout(source.layout, dated=source.table["time"].dtype.kind == "M")
+    least = "at least " if table["top_speed"].isna().any() else ""
+    lines = [
+        f"Distance: {least}{wording.amount('distance', table['distance'].sum(), units)} over all tracks; "
+        "the stats command gives each track's figures, with intervals",
+        f"Moving time: {least}{wording.amount('moving_time', table['moving_time'].sum(), units)} over all tracks",
+    ]
+    if table["top_speed"].isna().all():
+        return [lines[0], "Moving time and top speed: not known, as the rows are too far apart"]
+    fastest = list(totals)[int(table["top_speed"].argmax())]
+    return [*lines, f"Top speed: {wording.amount('top_speed', table['top_speed'].max(), units)}, by {fastest}"]

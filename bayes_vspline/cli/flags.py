@@ -28,18 +28,31 @@ def _memory(context: click.Context, parameter: click.Parameter, given: str | Non
 
 
 option = click.option
+files = click.argument("file", nargs=-1, required=True)
+scheduler = option("--scheduler", metavar="ADDRESS", help="Fit the vehicles on this Dask cluster.")
 results = _together(
-    click.argument("file"),
+    files,
     option(
         "--out",
         metavar="FILE",
         help="Write the table here, as .csv, .parquet, .geojson or .gpx; - or nothing is standard output.",
     ),
-    option("--report", metavar="FILE.html", help="Also write a page with the verdict, figures and tables."),
+    option(
+        "--report", metavar="FILE.html", help="Also write a page with the journey's figures, charts and model checks."
+    ),
 )
 smoothing = _together(
     option("--every", metavar="STEP", help="Give results on a grid, such as 1s or 500ms, not at the input times."),
-    option("--scheduler", metavar="ADDRESS", help="Fit the vehicles on this Dask cluster."),
+    scheduler,
+)
+tuning = _together(
+    option(
+        "--criterion",
+        type=click.Choice(["reml", "gcv", "loocv"]),
+        help="The score by which the smoothing is chosen. By default, the restricted likelihood (REML).",
+    ),
+    option("--lam", type=float, help="Fix the smoothing parameter."),
+    option("--gamma", type=float, help="Fix the weight of the velocities."),
 )
 sampling = _together(
     option("--draws", default=1000, show_default=True, help="Draws in each chain."),
@@ -48,6 +61,11 @@ sampling = _together(
     option("--tau2", type=float, help="A finite prior variance for the line, on standardised data."),
 )
 model = _together(
+    option(
+        "--max-gap",
+        metavar="DURATION",
+        help="A longer gap, such as 10min, is a pause and is not bridged. Default: 15min, or more for sparse tracks.",
+    ),
     option("--noise", type=click.Choice(NOISE_MODELS), help="Default: receiver for lat/lon, white for local axes."),
     option(
         "--accuracy", type=float, metavar="METRES", help="One standard deviation on each axis, if the file has none."

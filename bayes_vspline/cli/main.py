@@ -25,22 +25,17 @@ def command() -> None:
 @command.command()
 @flags.results
 @flags.smoothing
-@click.option(
-    "--criterion",
-    type=click.Choice(["reml", "gcv", "loocv"]),
-    help="The score to tune by. By default REML, guarded against taking noise for roughness.",
-)
-@click.option("--lam", type=float, help="Fix the smoothing parameter.")
-@click.option("--gamma", type=float, help="Fix the weight of the velocities.")
+@flags.tuning
 @flags.model
 @reading_flags.reading
 def fit(**given: Any) -> None:
     """Smooth the tracks in FILE, with tuned hyperparameters.
 
-    FILE is a table, xlsx, Parquet, JSON, GPX, TCX, FIT or NMEA file, and may be gzipped.
-    The summary says how it was understood.
+    FILE is a table or a track file, such as CSV, GPX, FIT or NMEA. Several files, a folder or an archive are a fleet.
+    The summary says how the input was understood, and ends with the distance, moving time and top speed.
     """
-    from bayes_vspline.cli.jobs import Job, smooth
+    from bayes_vspline.cli.job import Job
+    from bayes_vspline.cli.smooth import smooth
 
     smooth(Job.from_flags(given))
 
@@ -53,9 +48,27 @@ def fit(**given: Any) -> None:
 @reading_flags.reading
 def sample(**given: Any) -> None:
     """Smooth the tracks in FILE with the full posterior, and check the model."""
-    from bayes_vspline.cli.jobs import Job, smooth
+    from bayes_vspline.cli.job import Job
+    from bayes_vspline.cli.smooth import smooth
 
     smooth(Job.from_flags(given))
+
+
+@command.command()
+@flags.files
+@click.option(
+    "--out", metavar="FILE", help="Write the table here, as .csv or .parquet; by default, to standard output."
+)
+@flags.scheduler
+@flags.tuning
+@flags.model
+@reading_flags.reading
+def stats(**given: Any) -> None:
+    """Give the distance, moving time, speeds and climb of each track in FILE, with 95% intervals."""
+    from bayes_vspline.cli.job import Job
+    from bayes_vspline.cli.smooth import stats
+
+    stats(Job.from_flags(given))
 
 
 @command.command()
@@ -66,7 +79,8 @@ def sample(**given: Any) -> None:
 @reading_flags.reading
 def compare(**given: Any) -> None:
     """Compare GCV, LOOCV, REML and the full posterior on the track in FILE."""
-    from bayes_vspline.cli.jobs import Job, compare
+    from bayes_vspline.cli.compare import compare
+    from bayes_vspline.cli.job import Job
 
     compare(Job.from_flags(given))
 

@@ -1,74 +1,127 @@
-"""The self-contained HTML report, and a result's card in a notebook."""
+"""The HTML report: one file that needs no network."""
 
-import base64
-import html
-import io
-import warnings
+from collections.abc import Hashable, Mapping
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
-import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
+from plotly.offline import get_plotlyjs
 
 from bayes_vspline.bayes.checks.verdict import Checks
-from bayes_vspline.spline.curve import Curve, typical
+from bayes_vspline.report import charts, explanations
+from bayes_vspline.report.card import CAPTIONS, png
+from bayes_vspline.report.view import Outline, View
+from bayes_vspline.report.wording import Units, figures
 from bayes_vspline.spline.spline import Spline
+from bayes_vspline.tracks.analysis.motion import Motion
+from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.tables.answers import Answers
 
-_CAPTIONS = {
-    "path": "Position, position about its mean, and velocity, with the data and 95% pointwise bands.",
-    "plan": "The track from above, with 95% regions at even times.",
-    "checks": "The errors of predicting each value from the earlier ones. Grey is what a right model gives.",
-    "hyperparameters": "The posterior of each hyperparameter, and the values that REML and GCV choose.",
-    "limit": "How the posterior mean approaches the closed form as τ² grows.",
-    "scores": "Each score over λ and γ; darker is better. A long valley means the data do not decide.",
-}
+_MOST_TRACKS_LISTED, _MOST_TRACKS_DRAWN = 2000, 10_000
+_FLEET_COLUMNS = ("distance", "moving_time", "mean_speed", "top_speed")
+
+
+class Chart(NamedTuple):
+    """An interactive figure."""
+
+    name: str  # its id in the page
+    title: str
+    caption: str
+    json: str
+
+
+class Details(NamedTuple):
+    """What is shown of the model, below the journey."""
+
+    checks: Checks
+    tables: dict[str, pd.DataFrame]
+    scores: bool = False  # whether to draw the tuning scores
+
+
+class FleetParts(NamedTuple):
+    """What is shown of a fleet, above the details of its longest track."""
+
+    answers: Mapping[Hashable, Answers]
+    outlines: Mapping[Hashable, Outline]
+    longest: Hashable
 
 
 def render(
     title: str,
-    curve: Curve,
-    checks: Checks,
+    path: FittedPath,
+    answers: Answers,
+    details: Details,
     summary: list[str],
-    tables: dict[str, pd.DataFrame],
-    scores: bool = False,
-    **labels: Any,
+    fleet: FleetParts | None = None,
 ) -> str:
-    """The page: the verdict, then figures and tables. ``labels`` are the names and units for ``plot``."""
-    kinds = ["path", *["plan"] * (typical(curve).data.axes > 1), "checks"]
-    if not isinstance(curve, Spline):
-        kinds += ["hyperparameters", "limit", *["scores"] * scores]
-    template = jinja2.Template(files(__package__).joinpath("page.html").read_text("utf-8"), autoescape=True)
-    passed = checks.table.drop(columns="advice").replace({"ok": {True: "pass", False: "FAIL"}})
+    """The page for one track, or for a fleet and its longest track."""
+    units, checks = Units.of(path), details.checks
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.render(
         title=title,
-        checks=checks,
+        span=path.timeline.span(),
+        figures=list(figures(answers, units).values()),
+        fleet=fleet and _fleet(fleet, path, units),
+        charts=_charts(path, units) if fleet is None else [],
         warnings=[line for line in summary if line.startswith("Warning")],
         summary=summary,
-        figures=[(_png(curve, kind, labels), _CAPTIONS[kind]) for kind in kinds],
-        tables={
-            name: table.to_html(border=0, float_format="{:.4g}".format)  # which escapes its cells
-            for name, table in {"Model checks": passed, **tables}.items()
-            if not table.empty
-        },
+        checks=checks,
+        check_rows=[
+            (name, explanations.outcome(row), explanations.of_check(name)) for name, row in checks.table.iterrows()
+        ],
+        images=_images(path, units, details.scores),
+        tables=[
+            (name, explanations.TABLES.get(name, ""), _as_html(name, table)) for name, table in details.tables.items()
+        ],
+        plotly=get_plotlyjs(),
     )
 
 
-def card(curve: Curve, table: pd.DataFrame) -> str:
-    """A result as a notebook shows it."""
-    notes = "".join(f"<li>{html.escape(note)}</li>" for note in curve.notes)
-    return (
-        f"<div><b>{html.escape(repr(curve))}</b>{table.to_html(border=0, float_format='{:.4g}'.format)}<ul>{notes}</ul>"
-        f'<img alt="{_CAPTIONS["path"]}" style="max-width: 40rem" '
-        f'src="data:image/png;base64,{_png(curve, "path", {})}"></div>'
-    )
+def _charts(path: FittedPath, units: Units) -> list[Chart]:
+    if not path.ground.has_velocity:
+        return []
+    view, found = View(Motion(path), units), []
+    if view.has_plan:
+        caption = "The receiver's fixes, the path that best explains them, the fixes it set aside, and the stops."
+        found.append(Chart("plan", "From above", caption, charts.from_above(view)))
+    names = " and ".join(series.name for series in view.series).capitalize()
+    caption = "At each time, the truth lies in the shaded band with a probability of 95%."
+    return [*found, Chart("series", names, caption, charts.against_time(view))]
 
 
-def _png(curve: Curve, kind: str, labels: dict[str, Any]) -> str:
-    figure, image = np.ravel(curve.plot(kind=kind, **labels))[0].figure, io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text has the names in full
-        figure.savefig(image, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
-    plt.close(figure)
-    return base64.b64encode(image.getvalue()).decode()
+def _fleet(fleet: FleetParts, path: FittedPath, units: Units) -> dict[str, Any]:
+    def distance(key: Hashable) -> float:
+        return fleet.answers[key]["distance"].estimate if fleet.answers[key] else 0.0
+
+    farthest_first = sorted(fleet.answers, key=distance, reverse=True)
+    outlines = {key: fleet.outlines[key] for key in farthest_first[:_MOST_TRACKS_DRAWN]}
+    caption = "The smoothed path of each track, with a dot where it starts."
+    if len(outlines) < len(farthest_first):
+        caption += f" Only the {len(outlines):,} that went farthest are drawn."
+    rows = []
+    for key in farthest_first[:_MOST_TRACKS_LISTED]:
+        words = figures(fleet.answers[key], units)
+        rows.append((key, [words[name] for name in _FLEET_COLUMNS if name in words]))
+    chart = Chart("plan", "All tracks", caption, charts.fleet_from_above(outlines, path.layout.axes, units))
+    return {"count": len(farthest_first), "chart": chart, "rows": rows, "longest": fleet.longest}
+
+
+def _images(path: FittedPath, units: Units, scores: bool) -> list[tuple[str, str]]:
+    part, kinds = path.parts[0], ["checks"]
+    if not path.ground.has_velocity:
+        kinds.insert(0, "path")
+    if not isinstance(part.curve, Spline):
+        kinds += ["hyperparameters", "limit"]
+    if scores:
+        kinds.append("scores")
+    labels = {"names": part.names, "units": (units.length, units.time)}
+    return [(png(part.curve, kind, labels), CAPTIONS[kind]) for kind in kinds]
+
+
+def _as_html(name: str, table: pd.DataFrame) -> str:
+    if name == "Hyperparameters":
+        table = table.assign(meaning=[explanations.of_hyperparameter(row) for row in table.index])
+    with pd.option_context("display.max_colwidth", None):
+        return table.to_html(border=0, float_format="{:.4g}".format, classes=name.split()[0].lower())  # escapes cells

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple, TypeAlias
 
+import matplotlib.dates
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -57,3 +58,9 @@ def panels(ax: Panels | None, rows: int, columns: int, size: tuple[float, float]
 def legend(ax: Axes, **options: Any) -> None:
     """A small legend."""
     ax.legend(fontsize="small", framealpha=0.85, **options)
+
+
+def date_ticks(ax: Axes) -> None:
+    """A few short labels on a time axis, which do not run into each other."""
+    locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=6)
+    ax.xaxis.set(major_locator=locator, major_formatter=matplotlib.dates.ConciseDateFormatter(locator))

@@ -156,7 +156,7 @@ class Curve(ABC):
 
     def _repr_html_(self) -> str:
         """What a notebook shows: the hyperparameters, the notes and a figure."""
-        from bayes_vspline.report.page import card
+        from bayes_vspline.report.card import card
 
         return card(self, self._overview())
 

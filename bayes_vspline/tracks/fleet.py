@@ -1,150 +1,192 @@
-"""``fit_tracks``: one fit for each vehicle, on as many cores or machines as there are."""
+"""``Fleet`` and ``fit_tracks``: one fit for each vehicle, on as many cores or machines as there are."""
 
-from collections.abc import Hashable, Iterator
-from concurrent.futures import Executor, as_completed
+from collections.abc import Hashable, Iterator, Mapping
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from rich.console import Console
-from rich.progress import track as with_progress
 
-from bayes_vspline.files.standard import Layout, split
-from bayes_vspline.solvers.codegen.threads import cores
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
-from bayes_vspline.tracks.account import account
-from bayes_vspline.tracks.fitting import Fitted
-from bayes_vspline.tracks.plan import Duration, Plan, seconds_of
-from bayes_vspline.tracks.reading import read_tracks
-from bayes_vspline.tracks.smoothing import FEWEST_TIMES, TOO_SHORT, Outcome, smooth_one
-
-MAX_OUTPUT_ROWS = 20_000_000
-_ROWS_WORTH_PROCESSES, _ROWS_PER_TRACK = 100_000, 1000  # a track's fixed cost, counted in rows
+from bayes_vspline.support.inputs import Times
+from bayes_vspline.tracks.analysis.stats import TOO_COARSE
+from bayes_vspline.tracks.batch.run import fit_each
+from bayes_vspline.tracks.batch.summary import Account, summarise
+from bayes_vspline.tracks.batch.workers import Failure, Work, run_each
+from bayes_vspline.tracks.options import request
+from bayes_vspline.tracks.plan import Duration
+from bayes_vspline.tracks.saving import Contents, write
+from bayes_vspline.tracks.tables.answers import answers_of, row_for_each_track
+from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
+from bayes_vspline.tracks.tables.columns import When, tabulate
+from bayes_vspline.tracks.track import Track
 
 
 def fit_tracks(
-    tracks: AnyPath | pd.DataFrame,
+    tracks: Any,
     *,
     every: Duration | None = None,
     noise: str | None = None,
     accuracy: float | None = None,
     drift_time: float | None = None,
+    max_gap: Duration | None = None,
     executor: Executor | None = None,
     progressbar: bool = True,
     **options: Any,
 ) -> pd.DataFrame:
     """Smooth each vehicle of a file or DataFrame, and return the table that the command writes.
 
+    It keeps no fitted models. To ask for distances, stops or other times, use ``Track`` or ``Fleet``.
+
     Parameters
     ----------
     tracks : path or DataFrame
         Anything that ``read_tracks`` reads, or its result.
     every : float, str or timedelta, optional
-        The step of a time grid, such as "1s". By default, results are at the input rows and keep their index.
+        The step of a grid from each track's first time, such as "1s". By default, results are at the input rows and
+        keep their index.
     noise : {"receiver", "white"}, optional
         By default "receiver" for latitudes and longitudes, and white for local axes.
     accuracy, drift_time : float, optional
         The receiver's standard deviation on each axis, if it reports none, and the timescale of its faster drift.
+    max_gap : float, str or timedelta, optional
+        A longer gap between rows is a pause, which the path does not bridge. By default it is 15 minutes, or 20 of the
+        track's usual gaps if that is more.
     executor : concurrent.futures.Executor, optional
         Where to run the fits, such as a Dask client's ``get_executor()``. By default, on all cores.
     **options
-        As for ``read_tracks``.
+        Those of ``read_tracks``, such as ``keep``; ``track``, the id of the one vehicle to fit; and the command's other
+        model flags: ``rho``, ``memory``, ``weights``, ``order``, ``engine``, ``criterion``, ``lam`` and ``gamma``.
 
     Returns
     -------
     DataFrame
         ``attrs["summary"]`` says what was done, and ``attrs["skipped"]`` which tracks could not be fitted, and why.
+
+    Examples
+    --------
+    >>> fixes = pd.DataFrame({"t": [0, 1, 2, 3, 4], "x": [0.1, 0.9, 2.1, 2.9, 4.1]})
+    >>> fit_tracks(fixes, every=2)["x"].round().tolist()
+    [0.0, 2.0, 4.0]
     """
-    plan = Plan(every=seconds_of(every), noise=noise, accuracy=accuracy, drift_time=drift_time)
-    table, _ = smooth_all(read_tracks(tracks, **options), plan, executor, progressbar)
-    if skipped := table.attrs["skipped"]:
-        warn(f"{len(skipped)} of the tracks could not be fitted: see attrs['skipped'].")
+    options |= {"every": every, "noise": noise, "accuracy": accuracy, "drift_time": drift_time, "max_gap": max_gap}
+    asked = request("fit_tracks", tracks, options)
+    source, when = asked.source, When(every=asked.every)
+    if when.every is not None:
+        require_few_enough(source.durations(), when.every)
+    run = fit_each(source, asked.plan, partial(tabulate, when=when), executor, progressbar)
+    table = assemble(run.results, source.carried, source.layout, when)
+    table.attrs |= {"summary": source.summary + run.summary, "skipped": run.skipped}
+    if run.skipped:
+        warn(f"{len(run.skipped)} of the tracks could not be fitted: see attrs['skipped'].")
     return table
 
 
-def smooth_all(
-    table: pd.DataFrame, plan: Plan, executor: Executor | None, progressbar: bool
-) -> tuple[pd.DataFrame, list[Fitted]]:
-    """Smooth a standard table. If it has one track, its parts come back too, and a failure is raised."""
-    layout, summary = Layout(**table.attrs["layout"]), list(table.attrs["summary"])
-    numbered = table.reset_index(drop=True)
-    numbered.attrs = {}
-    if alone := "id" not in numbered or numbered["id"].nunique() == 1:
-        _require_few_enough(numbered, plan.every)
-        outcomes = {key: smooth_one(rows, layout, plan) for key, rows in split(numbered)}
-    else:
-        outcomes = _smooth_fleet(numbered, layout, plan, executor, progressbar)
+class Fleet(Mapping[Hashable, Track]):
+    """The fitted tracks of many vehicles, as a mapping from id to ``Track``. Make one with ``Fleet.fit``.
 
-    skipped = {key: each.failure for key, each in outcomes.items() if each.table is None}
-    if len(skipped) == len(outcomes):
-        first = next(iter(skipped.values()))
-        raise InputError(f"none of the {len(skipped)} tracks could be fitted; the first: {first}")
-    parts = [
-        each.table if key is None else each.table.assign(id=key)
-        for key, each in outcomes.items()
-        if each.table is not None
-    ]
-    result = pd.concat(parts, ignore_index=plan.every is not None)
-    if plan.every is None:
-        result = result.sort_index()
-        result.index = table.index[result.index]
-    result.attrs = {"summary": summary + account(outcomes, layout, plan), "skipped": skipped}
-    return result, next(iter(outcomes.values())).parts if alone else []
+    Attributes
+    ----------
+    skipped : dict
+        The tracks that could not be fitted, each with the reason.
 
+    Examples
+    --------
+    >>> fixes = pd.DataFrame({"id": ["a", "b"] * 4, "t": [0, 0, 1, 1, 2, 2, 3, 3], "x": [0, 9, 1, 7, 2, 5, 3, 3]})
+    >>> fleet = Fleet.fit(fixes)
+    >>> fleet.stats()["distance"].round().to_dict()
+    {'a': 3.0, 'b': 6.0}
+    >>> fleet["a"].to_dataframe(1.5)["x"].round(1).tolist()
+    [1.5]
+    """
 
-def _smooth_fleet(
-    table: pd.DataFrame, layout: Layout, plan: Plan, executor: Executor | None, progressbar: bool
-) -> dict[Hashable, Outcome]:
-    """In the order of the ids. Tracks that are too short are told all at once, as there may be very many."""
-    _require_few_enough(table, plan.every)
-    times = table.groupby("id", sort=False)["time"].nunique()
-    groups = dict(split(table[table["id"].isin(times.index[times >= FEWEST_TIMES])]))
-    console = Console(stderr=True)
-    shown = progressbar and (console.is_terminal or console.is_jupyter)
-    finished = _run(groups, layout, plan, executor)
-    done = dict(
-        with_progress(finished, "Fitting tracks", len(groups), console=console, transient=True, disable=not shown)
-    )
-    return {key: done.get(key, Outcome(None, [], TOO_SHORT)) for key in times.index}
+    def __init__(self, contents: Contents) -> None:
+        self._contents, self.skipped = contents, dict(contents.skipped)
+        self._tracks: dict[Hashable, Track] = {}
 
+    @classmethod
+    def fit(cls, source: Any, **options: Any) -> "Fleet":
+        """Fit every vehicle of a source, with the options of ``fit_tracks``. One bad track does not stop the rest."""
+        asked = request("Fleet.fit", source, options)
+        run = fit_each(asked.source, asked.plan, None, asked.executor, asked.progressbar)
+        if run.skipped:
+            warn(f"{len(run.skipped)} of the tracks could not be fitted: see the fleet's .skipped.")
+        return cls(Contents.of(asked, run))
 
-def _attempt(rows: pd.DataFrame, layout: Layout, plan: Plan) -> Outcome:
-    """One track of a fleet, which must not stop the rest."""
-    try:
-        outcome = smooth_one(rows, layout, plan)
-        return outcome._replace(parts=[part._replace(curve=None) for part in outcome.parts])  # type: ignore[arg-type]
-    except Exception as error:
-        return Outcome(None, [], str(error) if isinstance(error, InputError) else f"it failed: {error!r}")
+    def __getitem__(self, key: Hashable) -> Track:
+        paths = self._contents.paths
+        if key not in paths and str(key) in paths:  # ids that are read from a file are text
+            key = str(key)
+        if key not in paths:
+            raise KeyError(f"{key!r} was skipped: {self.skipped[key]}" if key in self.skipped else key)
+        if key not in self._tracks:
+            summary = summarise({key: Account.of(paths[key])}, {})
+            own = Contents({key: paths[key]}, self._contents.carried.only(key), summary, [], {}, self._contents.every)
+            self._tracks[key] = Track(own)
+        return self._tracks[key]
 
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._contents.paths)
 
-def _run(
-    groups: dict[Hashable, pd.DataFrame], layout: Layout, plan: Plan, executor: Executor | None
-) -> Iterator[tuple[Hashable, Outcome]]:
-    work = sum(len(rows) + _ROWS_PER_TRACK for rows in groups.values())
-    if executor is None and plan.sampling is None and work > _ROWS_WORTH_PROCESSES and cores() > 1:
-        import loky  # unlike the standard pool, it does not run the user's script again in each worker
+    def __len__(self) -> int:
+        return len(self._contents.paths)
 
-        executor = loky.get_reusable_executor(cores())
-    if executor is None:
-        yield from ((key, _attempt(rows, layout, plan)) for key, rows in groups.items())
-        return
-    longest_first = sorted(groups, key=lambda key: -len(groups[key]))
-    futures = {executor.submit(_attempt, groups[key], layout, plan): key for key in longest_first}
-    try:
-        for future in as_completed(futures):
-            error = future.exception()
-            yield futures[future], Outcome(None, [], f"its worker failed: {error!r}") if error else future.result()
-    finally:
-        for future in futures:
-            future.cancel()
+    def __repr__(self) -> str:
+        return f"Fleet(tracks={len(self)}, skipped={len(self.skipped)})"
 
+    def to_dataframe(self, t: Times | None = None, *, every: Duration | None = None) -> pd.DataFrame:
+        """The table of ``fit_tracks``; by default at the input's rows, with their index.
 
-def _require_few_enough(table: pd.DataFrame, every: float | None) -> None:
-    if every is None:
-        return
-    times = table["time"].groupby(table["id"] if "id" in table else np.zeros(len(table)))
-    spans = times.max() - times.min()
-    count = (spans.dt.total_seconds() if spans.dtype.kind == "m" else spans).sum() / every
-    if count > MAX_OUTPUT_ROWS:
-        raise InputError(f"--every would give {count:.3g} rows, above the limit of {MAX_OUTPUT_ROWS:,}")
+        Parameters
+        ----------
+        t : time or vector of times, optional
+            Every track is given at all of these times, as a forecast where it has not begun or has ended.
+        every : float, str or timedelta, optional
+            The step of one grid that all tracks share, from the fleet's first time. Each has the times in its own span.
+        """
+        paths = self._contents.paths
+        timelines = [path.timeline for path in paths.values()]
+        when = When.asked(timelines[0], t, every, self._contents.every)
+        require_few_enough([timeline.ends[-1] - timeline.starts[0] for timeline in timelines], when.every)
+        if every is not None:
+            when = when._replace(origin=min(timeline.times.min() for timeline in timelines))
+        pieces = {key: tabulate(path, when) for key, path in paths.items()}
+        table = assemble(pieces, self._contents.carried, next(iter(paths.values())).layout, when)
+        table.attrs |= {"summary": list(self._contents.summary), "skipped": dict(self.skipped)}
+        return table
+
+    def stats(
+        self,
+        start: Times | None = None,
+        end: Times | None = None,
+        *,
+        prob: float = 0.95,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+    ) -> pd.DataFrame:
+        """``Track.stats`` for every track, on all cores or on the ``executor``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each track, indexed by id. Each quantity has three columns, such as ``distance``, ``distance_lo``
+            and ``distance_hi``. They are NaN for a track that has nothing in the period.
+        """
+        paths = self._contents.paths
+        rows = {key: len(path.timeline.seconds) for key, path in paths.items()}
+        task = partial(answers_of, start=start, end=end, prob=prob)
+        answers = run_each(Work(task, paths.__getitem__, rows, "Measuring tracks"), executor, progressbar)
+        for key, outcome in answers.items():
+            if isinstance(outcome, Failure):
+                raise InputError(f"track {key}: {outcome.reason}")
+        if not any(answers.values()):
+            raise InputError("the period is empty: none of the tracks has anything in it")
+        table = row_for_each_track(answers)
+        if coarse := int((table["distance_hi"] == float("inf")).sum()):
+            warn(f"For {coarse} of the tracks: {TOO_COARSE}")
+        return table
+
+    def save(self, path: AnyPath) -> None:
+        """Write one netCDF file, from which ``bayes_vspline.load`` gives the same fleet back."""
+        write(path, "fleet", self._contents)

@@ -1,56 +1,139 @@
 """A plane for one track: the oblique stereographic projection of WGS 84 about the track's middle.
 
-It is conformal and has no seam, so it serves across the antimeridian and over a pole. Points and
-vectors in the plane are complex numbers, x + iy, and vectors on the ground are east + i·north.
+The formulas are those of Snyder, Map Projections: A Working Manual (1987), chapters 3 and 21. They are written out
+here because the scale and the turn of the projection then come in closed form, and a plane costs nothing to set up.
+The projection is conformal and has no seam, so it serves across the antimeridian and over a pole.
+
+Points and vectors in the plane are complex numbers, x + iy, and vectors on the ground are east + i·north.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-import pyproj
-from scipy.ndimage import median_filter
 
 from bayes_vspline.support.inputs import Array
 
-_EARTH = pyproj.Geod(ellps="WGS84")
-_STEP = 20.0  # metres
-_WILD_RUN, _MOST_POINTS, _DIRECTIONS = 5, 2000, 2000
+RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84, at the equator
+_E2 = _FLATTENING * (2 - _FLATTENING)  # the squared eccentricity
+# From the conformal latitude χ back to the geodetic one: the coefficients of sin 2χ to sin 8χ (Snyder's 3-5).
+_LATITUDE_SERIES = (
+    _E2 / 2 + 5 * _E2**2 / 24 + _E2**3 / 12 + 13 * _E2**4 / 360,
+    7 * _E2**2 / 48 + 29 * _E2**3 / 240 + 811 * _E2**4 / 11520,
+    7 * _E2**3 / 120 + 81 * _E2**4 / 1120,
+    4279 * _E2**4 / 161280,
+)
+_NEAR_ANTIPODE = 1e-10  # the one point that has no image is put far away
+_MEDIAN_WINDOW, _MOST_POINTS, _DIRECTIONS = 5, 2000, 2000
 _NEARBY = 0.998  # the cosine of about 400 km, within which the plane's scale is true to a thousandth
 
 
-class Plane:
-    """The projection for a track with these fixes in time order, which may be NaN."""
+class _Conformal(NamedTuple):
+    """A latitude on the sphere onto which the ellipsoid is first mapped."""
 
-    def __init__(self, lat: Array, lon: Array) -> None:
-        phi, lam = (np.radians(each[~np.isnan(lat)]) for each in (lat, lon))
-        points = np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
-        centre = _middle(points)
-        lat_0, lon_0 = np.degrees([np.arctan2(centre[2], np.hypot(*centre[:2])), np.arctan2(centre[1], centre[0])])
-        self._projection = pyproj.Proj(proj="stere", lat_0=np.clip(lat_0, -89.9, 89.9), lon_0=lon_0, ellps="WGS84")
+    sin: Array
+    cos: Array
+    scale: Array  # of that mapping, for a sphere of the equator's radius
+
+
+class Plane(NamedTuple):
+    """The projection about a centre, in degrees."""
+
+    lat: float
+    lon: float
+
+    @classmethod
+    def about(cls, lat: Array, lon: Array) -> "Plane":
+        """The plane for a track with these fixes in time order, which may be NaN."""
+        known = ~np.isnan(lat)
+        x, y, z = _middle(_typical_directions(lat[known], lon[known]))
+        centre_lat, centre_lon = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        return cls(min(max(float(centre_lat), -89.9), 89.9), float(centre_lon))
 
     def project(self, lat: Array, lon: Array) -> Array:
-        """Points in the plane. The one point that has no image, the antipode, is put far away."""
-        x, y = (np.clip(each, -1e12, 1e12) for each in self._projection(lon, lat))
-        return np.where(np.isnan(lat), complex(np.nan, np.nan), x + 1j * y)
+        """Points in the plane, in metres."""
+        centre, place, turn = _conformal(self.lat), _conformal(lat), np.radians(lon - self.lon)
+        cos_turn = np.cos(turn)
+        x = place.cos * np.sin(turn)
+        y = centre.cos * place.sin - centre.sin * place.cos * cos_turn
+        return (x + 1j * y) * (2 * RADIUS / centre.scale / _nearness(centre, place, cos_turn))
 
     def unproject(self, points: Array) -> tuple[Array, Array]:
         """Latitudes and longitudes."""
-        lon, lat = self._projection(points.real, points.imag, inverse=True)
-        return lat, lon
+        centre = _conformal(self.lat)
+        reduced = points * (centre.scale / (2 * RADIUS))
+        # The direction from the sphere's centre, not normalised: towards the plane's centre, east, and north.
+        up, east, north = 1 - reduced.real**2 - reduced.imag**2, 2 * reduced.real, 2 * reduced.imag
+        outward, poleward = up * centre.cos - north * centre.sin, up * centre.sin + north * centre.cos
+        chi = np.arctan2(poleward, np.hypot(outward, east))
+        lat = chi + sum(term * np.sin(2 * k * chi) for k, term in enumerate(_LATITUDE_SERIES, 1))
+        lon = self.lon + np.degrees(np.arctan2(east, outward))
+        return np.degrees(lat), lon - 360 * np.round(lon / 360)
 
     def stretch(self, lat: Array, lon: Array) -> Array:
         """The factor that turns a vector on the ground at each place into one in the plane."""
-        zero = np.zeros(len(lat))
-        east, west = (_EARTH.fwd(lon, lat, zero + azimuth, zero + _STEP) for azimuth in (90, 270))
-        return (self.project(east[1], east[0]) - self.project(west[1], west[0])) / (2 * _STEP)
+        centre, place, turn = _conformal(self.lat), _conformal(lat), np.radians(lon - self.lon)
+        cos_turn = np.cos(turn)
+        nearness = _nearness(centre, place, cos_turn)
+        east_x = centre.cos * place.cos + (1 + centre.sin * place.sin) * cos_turn
+        east_y = (centre.sin + place.sin) * np.sin(turn)
+        return np.exp(1j * np.arctan2(east_y, east_x)) * (2 * place.scale / centre.scale / nearness)
+
+
+def geocentric(lat: Array, lon: Array) -> Array:
+    """Earth-centred coordinates in metres of places on the ellipsoid, along a new last dimension."""
+    x, y, z = _directions(lat, lon)
+    normal = RADIUS / np.sqrt(1 - _E2 * z**2)  # the radius of curvature across the meridian
+    return np.stack([normal * x, normal * y, normal * (1 - _E2) * z], axis=-1)
+
+
+def turn_spread(sd: Array, factor: Array) -> Array:
+    """The standard deviations, shape (n, 2), of a vector with independent parts after multiplying by ``factor``."""
+    return np.hypot(factor.real[:, None] * sd, factor.imag[:, None] * sd[:, ::-1])
+
+
+def as_pairs(numbers: Array) -> Array:
+    """Complex numbers as pairs along a new last dimension."""
+    return np.stack([numbers.real, numbers.imag], axis=-1)
+
+
+def as_complex(pairs: Array) -> Array:
+    """Undo ``as_pairs``."""
+    return pairs[..., 0] + 1j * pairs[..., 1]
+
+
+def _conformal(lat: Array | float) -> _Conformal:
+    phi, eccentricity = np.radians(lat), _E2**0.5
+    sin = np.sin(phi)
+    shift = eccentricity * np.arctanh(eccentricity * sin)  # of the isometric latitude
+    cosh, sinh = np.cosh(shift), np.sinh(shift)
+    divisor = cosh - sin * sinh
+    return _Conformal((sin * cosh - sinh) / divisor, np.cos(phi) / divisor, np.sqrt(1 - _E2 * sin**2) / divisor)
+
+
+def _nearness(centre: _Conformal, place: _Conformal, cos_turn: Array) -> Array:
+    """One plus the cosine of the angle between the two on the sphere."""
+    return np.maximum(1 + centre.sin * place.sin + centre.cos * place.cos * cos_turn, _NEAR_ANTIPODE)
+
+
+def _directions(lat: Array, lon: Array) -> Array:
+    phi, lam = np.radians(lat), np.radians(lon)
+    return np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+
+
+def _typical_directions(lat: Array, lon: Array) -> Array:
+    """Unit vectors at even steps along the fixes. Each is the median of a few fixes, so wild ones do not count."""
+    if len(lat) < _MEDIAN_WINDOW:
+        return _directions(lat, lon)
+    starts = len(lat) - _MEDIAN_WINDOW + 1
+    windows = np.arange(0, starts, -(-starts // _MOST_POINTS))[:, None] + np.arange(_MEDIAN_WINDOW)
+    return np.sort(_directions(lat[windows], lon[windows]))[..., _MEDIAN_WINDOW // 2]
 
 
 def _middle(points: Array) -> Array:
-    """The direction from which the farthest of these unit vectors, in time order, is nearest.
+    """The direction from which the farthest of these unit vectors is nearest.
 
-    Every place counts alike, however long the vehicle stayed there. A running median keeps wild fixes from counting.
+    Every place counts alike, however long the vehicle stayed there.
     """
-    if points.shape[1] >= _WILD_RUN:
-        points = np.array([median_filter(each, _WILD_RUN, mode="mirror") for each in points])
-    points = points[:, np.unique(np.linspace(0, points.shape[1] - 1, _MOST_POINTS).astype(int))]
     centre = np.median(points, axis=1)
     if (centre @ points).min() > _NEARBY * np.linalg.norm(centre):
         return centre
@@ -60,18 +143,3 @@ def _middle(points: Array) -> Array:
     tried = np.array([np.sqrt(1 - height**2) * np.cos(angle), np.sqrt(1 - height**2) * np.sin(angle), height])
     tried = np.hstack([tried, points])
     return tried[:, (tried.T @ points).min(axis=1).argmax()]
-
-
-def turn_spread(sd: Array, factor: Array) -> Array:
-    """The standard deviations, shape (n, 2), of a vector with independent parts after multiplying by ``factor``."""
-    return np.sqrt((factor.real[:, None] * sd) ** 2 + (factor.imag[:, None] * sd[:, ::-1]) ** 2)
-
-
-def as_pairs(numbers: Array) -> Array:
-    """Complex numbers as shape (n, 2)."""
-    return np.column_stack([numbers.real, numbers.imag])
-
-
-def as_complex(pairs: Array) -> Array:
-    """Undo ``as_pairs``."""
-    return pairs[:, 0] + 1j * pairs[:, 1]

@@ -1,6 +1,6 @@
 """How each track of a fleet is to be smoothed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ class Sampling(NamedTuple):
 class Plan:
     """None leaves a choice to the track; "none" turns off what a geographic one has by default."""
 
-    every: float | None = None
+    max_gap: float | None = None  # in seconds
     noise: str | None = None
     accuracy: float | None = None
     drift_time: float | None = None
@@ -58,6 +58,11 @@ class Plan:
         asked = self.noise == "receiver" or self.accuracy is not None or self.drift_time is not None
         return self.rho is None and self.noise != "white" and (geographic or asked)
 
+    def with_sampling_progress(self, shown: bool) -> "Plan":
+        """The same plan, with the sampler's own progress bar on or off."""
+        assert self.sampling is not None
+        return replace(self, sampling=self.sampling._replace(progressbar=shown))
+
     def path(self, receiver: bool) -> dict[str, int | float | str | None]:
         """The path's keywords. A given order or λ keeps its meaning, so it turns the receiver model's defaults off."""
         defaults = {"memory": self.order is None and self.lam is None, "weights": self.lam is None}
@@ -68,15 +73,23 @@ class Plan:
         }
 
 
-def seconds_of(every: Duration | None) -> float | None:
-    """A grid step, given as a number or a duration."""
-    if every is None:
+def seconds_of(name: str, duration: Duration | None, *, infinite: bool = False) -> float | None:
+    """An option that is a number of seconds or a duration, as a positive number."""
+    if duration is None:
         return None
     try:
-        seconds = pd.Timedelta(every).total_seconds() if isinstance(every, np.timedelta64 | timedelta) else float(every)
+        if isinstance(duration, np.timedelta64 | timedelta) or not _is_number(duration):
+            seconds = pd.Timedelta(duration) / pd.Timedelta(1, "s")
+        else:
+            seconds = float(duration)
     except (TypeError, ValueError):
-        try:
-            seconds = pd.Timedelta(every) / pd.Timedelta(1, "s")
-        except (TypeError, ValueError):
-            raise InputError(f"every must be a number or a duration such as 1s or 500ms, not {every!r}") from None
-    return positive("every", seconds)
+        raise InputError(f"{name} must be a number or a duration such as 1s or 500ms, not {duration!r}") from None
+    return positive(name, seconds, infinite=infinite)
+
+
+def _is_number(value: float | str) -> bool:
+    try:
+        float(value)
+    except ValueError:
+        return False
+    return True

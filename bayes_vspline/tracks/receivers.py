@@ -72,7 +72,7 @@ def row_scales(track: Fixes, part: Part) -> tuple[Array | None, Array | None]:
 
 
 def _hdop(track: Fixes) -> Array | None:
-    return _known(track.rows[["hdop"]].to_numpy()) if "hdop" in track.rows else None
+    return None if track.hdop is None else _known(track.hdop[:, None])
 
 
 def _known(sd: Array | None) -> Array | None:

@@ -126,7 +126,7 @@ def receive(track: Fixes, part: Part, plan: Plan, ground: Curve | None = None) -
     if not lag and abs(p.lag) > max(_SMALL_LAG * anchor.habits.lag, _SMALL_LAG_SHARE * p.memory):
         attempt = replace(attempt, lag=p.lag)
     used_speed = None
-    if plane and part.v is None and "speed" in track.rows and plan.gamma != 0 and plan.order != 1:
+    if plane and part.v is None and track.speed is not None and plan.gamma != 0 and plan.order != 1:
         attempt = _with_speed(attempt)
         used_speed = attempt.v is not None
     attempt, fallback = _kept_to_the_fixes(attempt)
@@ -139,7 +139,7 @@ def receive(track: Fixes, part: Part, plan: Plan, ground: Curve | None = None) -
 def _with_speed(attempt: _Attempt) -> _Attempt:
     """Give a speed without a course the direction of a fit to the positions, if that adds to the fit."""
     track, first = attempt.track, attempt.spline
-    speed = np.where(track.stale, np.nan, track.rows["speed"].to_numpy() * track.distortion)
+    speed = np.where(track.stale, np.nan, np.asarray(track.speed) * track.distortion)
     made = velocities.from_speed(
         speed, first.mean(track.t, 1), first.std(track.t, 1), attempt.anchor.habits.speed_error
     )

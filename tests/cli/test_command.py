@@ -140,7 +140,7 @@ def test_standard_output_is_appended_to(tmp_path, out):
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
 def test_a_signal_leaves_nothing_behind(tmp_path, monkeypatch, stop, status):
-    monkeypatch.setattr("bayes_vspline.files.writing.write_csv", lambda table, file: signal.raise_signal(stop))
+    monkeypatch.setattr("pyarrow.csv.write_csv", lambda *args, **options: signal.raise_signal(stop))
     with pytest.raises(SystemExit, match=str(status)):
         main(["fit", "in.csv", "--out", "out.csv", "--report", "out.html"])
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]

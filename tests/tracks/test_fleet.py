@@ -107,7 +107,7 @@ def test_bad_tracks_do_not_stop_the_rest(fleet, monkeypatch):
     pd.testing.assert_frame_equal(result[result["id"] == "car 1"], alone)
     with ThreadPoolExecutor(2) as executor:
         pd.testing.assert_frame_equal(bv.fit_tracks(fleet, executor=executor), result)
-    monkeypatch.setattr("bayes_vspline.tracks.fleet._ROWS_WORTH_PROCESSES", 0)
+    monkeypatch.setattr("bayes_vspline.tracks.batch.workers._ROWS_WORTH_PROCESSES", 0)
     pd.testing.assert_frame_equal(bv.fit_tracks(fleet), result)
 
 

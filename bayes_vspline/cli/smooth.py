@@ -1,0 +1,129 @@
+"""``fit``, ``sample`` and ``stats``."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from bayes_vspline.cli import describe
+from bayes_vspline.cli.job import Job
+from bayes_vspline.files import writing
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.progress import working
+from bayes_vspline.tracks.analysis.motion import Motion
+from bayes_vspline.tracks.analysis.stats import TOO_COARSE, estimates
+from bayes_vspline.tracks.batch.run import Run, fit_each
+from bayes_vspline.tracks.batch.source import Source
+from bayes_vspline.tracks.path import FittedPath, fit_path
+from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track
+from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
+from bayes_vspline.tracks.tables.columns import Piece, When, tabulate
+
+if TYPE_CHECKING:
+    from bayes_vspline.report.view import Outline
+
+
+class _Share(NamedTuple):
+    """What the command needs of each track. A fleet's fitted models stay with the workers."""
+
+    piece: Piece
+    totals: dict[str, float]
+    answers: Answers
+    outline: "Outline | None"
+    path: FittedPath | None
+
+
+def smooth(job: Job) -> None:
+    """``fit`` or ``sample``."""
+    source = job.read()
+    if job.out:
+        writing.writer_for(job.out, source.table)
+    when, alone = When(every=job.every), len(source.rows) == 1
+    if job.every is not None:
+        require_few_enough(source.durations(), job.every)
+    run = _fit(job, source, partial(_share, when=when, alone=alone, for_report=job.report is not None))
+    shares: dict[Hashable, _Share] = run.results
+    table = assemble({key: share.piece for key, share in shares.items()}, source.carried, source.layout, when)
+    summary, lines, page = source.summary + run.summary, [], None
+
+    longest = max(shares, key=lambda key: len(source.rows[key]))
+    path = shares[longest].path
+    if path is None and job.report:
+        with working("Fitting the longest track for the report"):
+            path = fit_path(source.columns(longest), source.layout, job.plan)
+    if path is not None:
+        if source.layout.axes and len(path.parts) > 1:
+            summary.append(f"The model is described for {path.parts[0].names[0]}; choose another axis with --position.")
+        with working("Checking the model"):
+            findings = describe.findings(path.parts[0], checked=bool(job.plan.sampling or job.report))
+        lines = findings.lines if alone else [f"For the track with the most rows, {longest}:", *findings.lines]
+        if job.report:
+            with working("Drawing the report"):
+                page = _page(job, shares, longest, path, findings, summary)
+    if alone:
+        assert path is not None
+        ending = describe.journey(shares[longest].answers, path)
+    else:
+        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source)
+    job.finish(table, page, summary + lines, ending)
+    _require_all_finished(run)
+
+
+def stats(job: Job) -> None:
+    """``stats``."""
+    writer = writing.writer_for(job.out) if job.out else writing.write_csv
+    if writer is not writing.write_csv and not str(job.out).lower().endswith(".parquet"):
+        raise InputError(f"cannot write {job.out}: the statistics are a .csv or .parquet table")
+    source = job.read()
+    run = _fit(job, source, answers_of)
+    table = row_for_each_track(run.results).reset_index(drop=None in run.results)
+    summary = source.summary + run.summary
+    if coarse := int((table["distance_hi"] == float("inf")).sum()):
+        summary.append(f"Warning: {TOO_COARSE}" if len(table) == 1 else f"Warning, for {coarse:,} tracks: {TOO_COARSE}")
+    units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"
+    job.finish(table, None, [*summary, f"The figures are in {units}; _lo and _hi are the limits of 95% intervals."], [])
+    _require_all_finished(run)
+
+
+def _fit(job: Job, source: Source, ask: Callable[[FittedPath], object]) -> Run:
+    has_own_progress = len(source.rows) > 1 or job.plan.sampling is not None
+    with job.executor() as executor, working("Fitting", shown=not has_own_progress):
+        return fit_each(source, job.plan, ask, executor, progressbar=True)
+
+
+def _share(path: FittedPath, when: When, alone: bool, for_report: bool) -> _Share:
+    """Intervals take draws, so the tracks of a fleet have them only for the report."""
+    piece, totals, answers, outline = tabulate(path, when), {}, {}, None
+    if path.ground.has_velocity and (alone or for_report):
+        answers = answers_of(path)
+        totals = {name: answer.estimate for name, answer in answers.items()}
+    elif path.ground.has_velocity:
+        totals = estimates(Motion(path))
+    if for_report and not alone:
+        from bayes_vspline.report.view import Outline
+
+        outline = Outline.of(path)
+    return _Share(piece, totals, answers, outline, path if alone else None)
+
+
+def _page(
+    job: Job,
+    shares: dict[Hashable, _Share],
+    longest: Hashable,
+    path: FittedPath,
+    findings: describe.Findings,
+    summary: list[str],
+) -> str:
+    from bayes_vspline.report.page import Details, FleetParts, render
+
+    assert findings.checks is not None
+    outlines = {key: share.outline for key, share in shares.items() if share.outline is not None}
+    fleet = FleetParts({key: share.answers for key, share in shares.items()}, outlines, longest) if outlines else None
+    return render(job.title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, fleet)
+
+
+def _require_all_finished(run: Run) -> None:
+    if run.lost:
+        raise InputError(
+            f"{len(run.lost):,} tracks were not finished, because their workers or cluster stopped. They are listed "
+            f"above, and the other {len(run.results):,} are written. Run the command again to fit them all."
+        )

@@ -1,0 +1,169 @@
+"""The page's interactive charts, as Plotly's JSON. They are drawn as SVG, which every browser has."""
+
+import html
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from bayes_vspline.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION
+from bayes_vspline.report.view import Outline, Series, View, evenly, plan_axes
+from bayes_vspline.report.wording import Units
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.batch.summary import duration_in_words
+from bayes_vspline.tracks.geodesy import Plane, as_pairs
+
+_FLEET_POINTS = 25_000
+_FLEET_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
+_BAND = "rgba(0, 114, 178, 0.22)"
+_AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "automargin": True, "exponentformat": "none"}
+_DOTS = {"color": GREY, "size": 4, "opacity": 0.55}
+_LABELLED_PAUSES = 3
+
+
+def from_above(view: View) -> str:
+    """The path, the fixes, the outliers and the stops."""
+    titles, size = view.plan_axes()
+    clock, place = view.path.timeline.clock, _place_template(view.path.layout.axes)
+
+    def trace(name: str, points: Array, text: Any, **style: Any) -> go.Scatter:
+        x, y = points.T[:2] / size
+        hover = {"text": text, "customdata": view.places(points)[:, :2], "hovertemplate": f"%{{text}}<br>{place}"}
+        return go.Scatter(x=x, y=y, name=name, **({"mode": "markers"} | hover | style))
+
+    def when(seconds: Array) -> Array:
+        return _times_as_text(clock.labels(seconds))
+
+    line = {"mode": "lines", "line": {"color": BLUE, "width": 2}}
+    cross = {"color": VERMILION, "symbol": "x-thin", "size": 6, "line": {"color": VERMILION, "width": 1.5}}
+    ring = {"color": ORANGE, "symbol": "circle-open", "size": 15, "line": {"width": 3}}
+    stops = [f"{duration_in_words(end - start)} from {when(np.array([start]))[0]}" for start, end in view.stops]
+    traces = [
+        trace(view.fixes_label, view.fixes, when(view.fix_seconds), marker=_DOTS),
+        trace("smoothed path", view.line, when(view.line_seconds), **line),
+        trace("outliers", view.outliers, when(view.outlier_seconds), marker=cross),
+        trace("stops", view.stop_places, stops, marker=ring),
+        trace(
+            "start",
+            view.line[:1],
+            when(view.line_seconds[:1]),
+            marker={"color": "black", "symbol": "diamond", "size": 9},
+        ),
+    ]
+    return _plan([each for each in traces if len(each.x)], titles, np.array(view.plan_limits()) / size)
+
+
+def against_time(view: View) -> str:
+    """A panel for each series, on one time axis."""
+    count, figure = len(view.series), go.Figure(layout=_layout(height=60 + 230 * len(view.series)))
+    for i, series in enumerate(view.series):
+        axis = str(i + 1) if i else ""
+        figure.add_traces(_series_traces(view, series, f"y{axis}", in_legend=i == 0))
+        domain = [1 - (i + 0.92) / count, 1 - i / count]
+        title = html.escape(f"{series.name} ({series.unit})")
+        figure.layout[f"yaxis{axis}"] = _AXIS | {"title": title, "domain": domain, "range": series.limits()}
+    pauses = view.pauses()
+    dotted = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "dash": "dot", "width": 1}}
+    label = {"yref": "paper", "y": 1, "xanchor": "left", "showarrow": False, "bgcolor": "white"}
+    figure.update_layout(
+        xaxis=_AXIS | {"title": view.time_title, "anchor": "free", "position": 0},
+        shapes=[dotted | {"x0": place, "x1": place} for place, _ in pauses],
+        annotations=[label | {"x": place, "text": text} for place, text in pauses if len(pauses) <= _LABELLED_PAUSES],
+    )
+    return figure.to_json()
+
+
+def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], units: Units) -> str:
+    """All the tracks in one view; on one local axis, against time. Tracks of one colour share a trace, for speed."""
+    total = sum(len(outline.places) for outline in outlines.values())
+    texts, places, times = [], [], []
+    for key, outline in outlines.items():
+        count = len(outline.places)
+        shown = evenly(count, max(2, count * _FLEET_POINTS // total))
+        if len(shown) > 2:
+            shown = np.union1d(shown, np.flatnonzero(np.isnan(outline.places[:, 0]))[: len(shown)])
+        name = html.escape(str(key)[:40])
+        texts.append([*(f"{name}<br>{time}" for time in _times_as_text(outline.times[shown])), ""])
+        places.append(np.pad(outline.places[shown, :2], [(0, 1), (0, 0)], constant_values=np.nan))
+        times.append(outline.times[np.append(shown, shown[-1])])
+    all_places = np.concatenate(places)
+    points = all_places if axes else as_pairs(Plane.about(*all_places.T).project(*all_places.T))
+    titles, size = plan_axes(axes, units, points)
+    x, y = (np.concatenate(times), points[:, 0]) if len(axes) == 1 else points.T / size
+    colour = np.repeat(np.arange(len(places)), [len(each) for each in places]) % len(_FLEET_COLOURS)
+    text, traces = np.concatenate(texts), []
+    for i, shade in enumerate(_FLEET_COLOURS):
+        own = colour == i
+        ends = np.isnan(np.append(np.nan, y[own])[:-1])  # a dot at each start, so that a moored ship shows too
+        style = {"line": {"color": shade, "width": 1.5}, "marker": {"color": shade, "size": 6 * ends.astype("uint8")}}
+        hover = {"text": text[own], "customdata": all_places[own]}
+        template = f"%{{text}}<br>{_place_template(axes)}<extra></extra>"
+        traces.append(
+            go.Scatter(
+                x=x[own], y=y[own], mode="lines+markers", showlegend=False, hovertemplate=template, **style, **hover
+            )
+        )
+    if len(axes) == 1:
+        layout = _layout(height=480) | {
+            "xaxis": _AXIS | {"title": "time"},
+            "yaxis": _AXIS | {"title": html.escape(titles[0])},
+        }
+        return go.Figure(traces, layout).to_json()
+    return _plan(traces, titles, [None, None])
+
+
+def _plan(traces: list[go.Scatter], titles: list[str], limits: Any) -> str:
+    x, y = (_AXIS | {"title": html.escape(title), "range": limit} for title, limit in zip(titles, limits, strict=True))
+    return go.Figure(traces, _layout(height=560) | {"xaxis": x, "yaxis": y | {"scaleanchor": "x"}}).to_json()
+
+
+def _layout(height: int) -> dict[str, Any]:
+    return {
+        "template": "none",
+        "height": height,
+        "margin": {"l": 55, "r": 10, "t": 55, "b": 55},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "font": {"family": "system-ui, sans-serif", "size": 13},
+        "hovermode": "closest",
+    }
+
+
+def _series_traces(view: View, series: Series, axis: str, in_legend: bool) -> list[go.Scatter]:
+    clock, unit = view.path.timeline.clock, html.escape(series.unit)
+
+    def trace(name: str, seconds: Array, values: Array, **style: Any) -> go.Scatter:
+        x = view.time_axis(seconds)
+        x = np.datetime_as_string(x, "ms") if x.dtype.kind == "M" else x
+        return go.Scatter(x=x, y=values, yaxis=axis, name=name, legendgroup=name, showlegend=in_legend, **style)
+
+    # The band is one closed shape for each segment: out along the upper limit, and back along the lower.
+    pieces = np.split(np.arange(len(series.mean)), np.flatnonzero(np.isnan(series.mean)))
+    pieces = [pieces[0], *(piece[1:] for piece in pieces[1:])]
+    around = np.concatenate([np.concatenate([piece, piece[::-1], piece[:1]]) for piece in pieces])
+    edge = np.concatenate([np.concatenate([series.upper[p], series.lower[p[::-1]], [np.nan]]) for p in pieces])
+    band = {"mode": "none", "fill": "toself", "fillcolor": _BAND, "hoverinfo": "skip"}
+    traces = [trace("95% band", view.line_seconds[around], edge.astype("float32"), **band)]
+    if series.measured is not None:
+        hover = f"%{{y:.4~g}} {unit}"
+        traces.append(
+            trace("measured", view.fix_seconds, series.measured, mode="markers", marker=_DOTS, hovertemplate=hover)
+        )
+    hover_values = {
+        "text": _times_as_text(clock.labels(view.line_seconds)),
+        "customdata": np.column_stack([series.lower, series.upper]).astype("float32"),
+        "hovertemplate": f"%{{text}}<br>%{{y:.4~g}} {unit} (95%: %{{customdata[0]:.4~g}} to %{{customdata[1]:.4~g}})",
+    }
+    line = {"mode": "lines", "line": {"color": BLUE, "width": 1.5}}
+    return [*traces, trace("smoothed", view.line_seconds, series.mean, **line, **hover_values)]
+
+
+def _place_template(axes: list[str]) -> str:
+    digits = ".6~g" if axes else ".6f"
+    return ", ".join(f"%{{customdata[{i}]:{digits}}}" for i in range(min(len(axes) or 2, 2)))
+
+
+def _times_as_text(times: Array) -> Array:
+    if times.dtype.kind != "M":
+        return np.char.mod("t = %.10g", times)
+    return np.char.replace(np.datetime_as_string(times, "s"), "T", " ") if len(times) else np.array([], str)

@@ -1,0 +1,117 @@
+"""A journey's figures in words and everyday units, for the summary and the page."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.files.standard import Layout
+from bayes_vspline.files.vocabulary.units import split_unit
+from bayes_vspline.tracks.analysis.stats import Answer
+from bayes_vspline.tracks.batch.summary import duration_in_words
+from bayes_vspline.tracks.path import FittedPath
+
+_KNOT, _KM_AN_HOUR = 1852 / 3600, 1 / 3.6
+_TITLES = {
+    "distance": "Distance",
+    "moving_time": "Moving time",
+    "mean_speed": "Mean speed while moving",
+    "top_speed": "Top speed",
+    "ascent": "Ascent",
+    "descent": "Descent",
+}
+
+
+class Units(NamedTuple):
+    """The units of a track's own numbers, and the everyday one in which its speeds are also given."""
+
+    length: str
+    time: str
+    everyday_speed: tuple[str, float] | None
+
+    @classmethod
+    def of(cls, path: FittedPath) -> "Units":
+        """Those of one track."""
+        return cls.of_layout(path.layout, path.timeline.clock.dated)
+
+    @classmethod
+    def of_layout(cls, layout: Layout, dated: bool) -> "Units":
+        """A local axis may name its unit, as in ``x_mm``."""
+        if not layout.axes:
+            return cls("m", "s", ("knots", _KNOT) if layout.source in ("ais", "adsb") else ("km/h", _KM_AN_HOUR))
+        unit = split_unit(layout.axes[0], "length")[1]
+        return cls(unit.name if unit else "units", "s" if dated else "time unit", None)
+
+    @property
+    def speed(self) -> str:
+        """Such as m/s."""
+        return f"{self.length}/{self.time}"
+
+
+class Figure(NamedTuple):
+    """One quantity, in words."""
+
+    title: str
+    value: str
+    interval: str  # empty if there is none
+
+    def __str__(self) -> str:
+        return f"{self.title}: {self.value}" + (f" ({self.interval})" if self.interval else "")
+
+
+def figures(answers: Mapping[str, Answer], units: Units) -> dict[str, Figure]:
+    """The answers of ``stats`` at 95%, with as many digits as their intervals deserve."""
+    return {name: _figure(name, answer, units) for name, answer in answers.items()}
+
+
+def amount(name: str, value: float, units: Units) -> str:
+    """One value of a quantity of ``stats``, to about three digits."""
+    return _Scale.of(name, value, value / 100, units).with_everyday_speed(value)
+
+
+def _figure(name: str, answer: Answer, units: Units) -> Figure:
+    estimate, lo, hi = answer
+    if np.isinf(hi):
+        return Figure(_TITLES[name], f"at least {amount(name, lo, units)}", "the rows are too far apart to say more")
+    if np.isnan(estimate):
+        return Figure(_TITLES[name], "not known", "the rows are too far apart")
+    scale = _Scale.of(name, estimate, hi - lo, units)
+    return Figure(_TITLES[name], scale.with_everyday_speed(estimate), f"95%: {scale.interval(lo, hi)}")
+
+
+class _Scale(NamedTuple):
+    """How to print values of one size and precision."""
+
+    unit: str  # empty for a duration in words
+    size: float
+    decimals: int
+    everyday: tuple[str, float] | None
+
+    @classmethod
+    def of(cls, name: str, value: float, width: float, units: Units) -> "_Scale":
+        unit, size, everyday = units.length, 1.0, None
+        if name == "moving_time":
+            unit = "" if units.time == "s" else "time units"
+        elif name.endswith("speed"):
+            unit, everyday = units.speed, units.everyday_speed
+        elif name == "distance" and unit == "m" and value >= 1000:
+            unit, size = "km", 1000.0
+        decimals = int(np.clip(np.ceil(-np.log10(width / size / 5)), 0, 6)) if width > 0 else 0
+        return cls(unit, size, decimals, everyday)
+
+    def number(self, value: float) -> str:
+        return f"{value / self.size:,.{self.decimals}f}" if value else "0"
+
+    def with_everyday_speed(self, value: float) -> str:
+        if not self.unit:
+            return duration_in_words(value)
+        text = f"{self.number(value)} {self.unit}"
+        if self.everyday is None or not value:
+            return text
+        unit, size = self.everyday
+        return f"{text} = {value / size:,.{max(self.decimals - 1, 0) if value > 3 else 1}f} {unit}"
+
+    def interval(self, lo: float, hi: float) -> str:
+        if not self.unit:
+            return f"{duration_in_words(lo)} to {duration_in_words(hi)}"
+        return f"{self.number(lo)} to {self.number(hi)} {self.unit}"

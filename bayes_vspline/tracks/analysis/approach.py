@@ -1,0 +1,111 @@
+"""The closest approach of two tracks."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.analysis.grid import length, middles, refined, step_of
+from bayes_vspline.tracks.analysis.motion import OTHER_SEED, REACH, SEED, Motion, limits, probability
+from bayes_vspline.tracks.geodesy import as_complex, geocentric
+from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.timeline import PAUSED
+
+_DRAWS = 400
+_MEAN_RADIUS = 6_371_008.8  # of the Earth, in metres
+
+
+class _Pair:
+    """Two tracks, read by the first one's clock."""
+
+    def __init__(self, own: Motion, other: Motion) -> None:
+        _require_comparable(own.path, other.path)
+        self.own, self.other = own, other
+        self.shift = own.path.timeline.clock.epoch - other.path.timeline.clock.epoch  # to the other's seconds
+
+    def mean(self, seconds: Array) -> Array:
+        """The vector between the mean paths, shape (1, seconds, axes)."""
+        return self._between(self.own.path.ground.mean(seconds), self.other.path.ground.mean(seconds + self.shift))[
+            None
+        ]
+
+    def draws(self, seconds: Array) -> list[Array]:
+        """The same between independent draws, in batches."""
+        size = min(self.own.draw_count(_DRAWS), self.other.draw_count(_DRAWS))
+        own = self.own.path.ground.draws(seconds, 0, size, SEED)
+        other = self.other.path.ground.draws(seconds + self.shift, 0, size, OTHER_SEED)
+        return [self._between(*batches) for batches in zip(own, other, strict=True)]
+
+    def candidates(self) -> tuple[Array, Array]:
+        """Fine times, and the steps between them in which the two might be at their closest."""
+        own, other = self.own, self.other
+        grid = np.union1d(own.seconds, other.seconds - self.shift)
+        middle = middles(grid)
+        shared = _is_recorded(own.path, middle) & _is_recorded(other.path, middle + self.shift)
+        if not shared.any():
+            raise InputError(
+                f"the tracks do not overlap in time, outside their pauses: one runs {own.path.timeline.span()}, "
+                f"and the other {other.path.timeline.span()}"
+            )
+        distance = _nearest_in_steps(self.mean(grid))[0][0]
+        reach = REACH * np.hypot(_position_sd(own, middle), _position_sd(other, middle + self.shift))
+        possible = shared & (distance - reach <= np.min((distance + reach)[shared]))
+        seconds = refined(grid, possible)
+        return seconds, possible[step_of(grid, seconds)]
+
+    def _between(self, own: Array, other: Array) -> Array:
+        return _cartesian(self.own.path, own) - _cartesian(self.other.path, other)
+
+
+def closest_approach(own: Motion, other: Motion, prob: float) -> pd.DataFrame:
+    """See ``Track.closest_approach``."""
+    prob, pair = probability(prob), _Pair(own, other)
+    seconds, possible = pair.candidates()
+    least, time = _closest(pair.mean(seconds), seconds, possible)[:, 0]
+    distances, times = np.hstack([_closest(batch, seconds, possible) for batch in pair.draws(seconds)])
+
+    lo, hi = limits(distances, prob)
+    # A distance is never negative, so no central interval of draws reaches zero, even for tracks that did meet.
+    could_have_met = least <= hi - least
+    lengths = np.array([least, 0.0 if could_have_met else np.clip(lo, 0, least), max(hi, least)])
+    if own.path.plane is not None:  # from a straight line through the Earth to the way over its surface
+        lengths = 2 * _MEAN_RADIUS * np.arcsin(np.minimum(lengths / (2 * _MEAN_RADIUS), 1))
+    earliest, latest = limits(times, prob)
+    when = own.path.timeline.labels(np.array([time, min(earliest, time), max(latest, time)]))
+    return pd.DataFrame([lengths.tolist(), list(when)], ["distance", "time"], ["estimate", "lo", "hi"])
+
+
+def _require_comparable(own: FittedPath, other: FittedPath) -> None:
+    if own.layout.axes != other.layout.axes:
+        first, second = (", ".join(path.layout.axes or ["lat", "lon"]) for path in (own, other))
+        raise InputError(f"the tracks must have the same coordinates, but one has ({first}) and the other ({second})")
+    if own.timeline.clock.dated != other.timeline.clock.dated:
+        raise InputError("one track has dates and the other plain numbers for its times; give both the same kind")
+
+
+def _is_recorded(path: FittedPath, seconds: Array) -> Array:
+    timeline = path.timeline
+    return (timeline.starts[0] < seconds) & (seconds < timeline.ends[-1]) & (timeline.segment_at(seconds) != PAUSED)
+
+
+def _position_sd(motion: Motion, seconds: Array) -> Array:
+    return np.interp(seconds, motion.seconds, length(motion.states.position_sd) / motion.scale)
+
+
+def _cartesian(path: FittedPath, positions: Array) -> Array:
+    """Coordinates that two tracks share, although each has its own plane."""
+    return positions if path.plane is None else geocentric(*path.plane.unproject(as_complex(positions)))
+
+
+def _closest(between: Array, seconds: Array, possible: Array) -> Array:
+    """The least distance of each pair of paths, and its time."""
+    distances, shares = _nearest_in_steps(between)
+    pairs, step = np.arange(len(between)), np.argmin(np.where(possible, distances, np.inf), axis=1)
+    return np.array([distances[pairs, step], seconds[step] + shares[pairs, step] * np.diff(seconds)[step]])
+
+
+def _nearest_in_steps(between: Array) -> tuple[Array, Array]:
+    """For a vector that changes steadily in each step: its least length, and at what share of the step."""
+    start, change = between[:, :-1], np.diff(between, axis=1)
+    share = np.clip(-np.sum(start * change, axis=-1) / np.maximum(length(change) ** 2, 1e-200), 0, 1)
+    return length(start + share[..., None] * change), share

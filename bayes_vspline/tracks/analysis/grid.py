@@ -1,0 +1,82 @@
+"""The times at which a path is read to answer a question: its rows, and more where it bends between them."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.timeline import PAUSED
+
+# As shares of the track's greatest speed: how far the velocity may bend from a straight line between two times of
+# the grid, and how much it may change.
+_BEND, _CHANGE = 0.003, 0.25
+_MOST_PIECES = 32  # of one gap between rows
+_FEWEST_TIMES, _MOST_ADDED = 200, 200_000
+_REFINED_TIMES, _REFINED_PIECES = 2000, 8
+_SAME_TIME = 1e-3  # of the usual gap; between times that are closer, a speed would be mostly rounding error
+
+
+def grid_for(path: FittedPath) -> Array:
+    """Rising seconds, which hold the ends of every segment and none inside a pause."""
+    timeline = path.timeline
+    rows = np.unique(timeline.seconds)
+    usual_gap = np.median(np.diff(rows))
+    is_end = np.isin(rows, [timeline.starts, timeline.ends])
+    rows = rows[is_end | (np.diff(rows, prepend=-np.inf) > _SAME_TIME * usual_gap)]
+    gaps = np.diff(rows)
+    recorded = timeline.segment_at(middles(rows)) != PAUSED
+
+    longest_step = min(usual_gap, gaps[recorded].sum() / _FEWEST_TIMES)
+    pieces = np.maximum(_pieces_for_shape(path, rows, recorded), np.round(gaps / longest_step))
+    added = np.where(recorded, np.clip(pieces, 1, _MOST_PIECES) - 1, 0)
+    if added.sum() > _MOST_ADDED:
+        added = np.floor(added * _MOST_ADDED / added.sum())
+    return _subdivided(rows, 1 + added.astype(int))
+
+
+def refined(seconds: Array, steps: Array) -> Array:
+    """The ends of the chosen steps of a grid, with more times inside them if they are few."""
+    pieces = int(np.clip(_REFINED_TIMES // np.count_nonzero(steps), 1, _REFINED_PIECES))
+    inside = seconds[:-1][steps, None] + np.diff(seconds)[steps, None] * np.arange(pieces) / pieces
+    return np.union1d(inside, seconds[1:][steps])
+
+
+def step_of(seconds: Array, others: Array) -> Array:
+    """For each step between the ``others``, the step of the grid in which its middle lies."""
+    return np.searchsorted(seconds[1:-1], middles(others), "right")
+
+
+def middles(values: Array) -> Array:
+    """The average over each step."""
+    return (values[:-1] + values[1:]) / 2
+
+
+def runs(flags: Array) -> tuple[Array, Array]:
+    """The first index of each run of true values, and the index after its last."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def length(vectors: Array) -> Array:
+    """The Euclidean length along the last dimension."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def _subdivided(seconds: Array, pieces: Array) -> Array:
+    """Cut the gap after each time but the last into this many equal pieces."""
+    position = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    inner = np.repeat(seconds[:-1], pieces) + position * np.repeat(np.diff(seconds) / pieces, pieces)
+    return np.append(inner, seconds[-1])
+
+
+def _pieces_for_shape(path: FittedPath, rows: Array, recorded: Array) -> Array:
+    """Judged from the cubic through the positions and velocities at the two ends of each gap."""
+    position, velocity = path.ground.mean(rows), path.ground.mean(rows, 1)
+    average = np.diff(position, axis=0) / np.diff(rows)[:, None]
+    fastest = max(length(velocity).max(), length(average[recorded]).max())
+    if fastest == 0:
+        return np.ones(len(average))
+    bend = 1.5 * length(average - middles(velocity))  # in the middle of the gap
+    bend = maximum_filter1d(np.where(recorded, bend, 0), 3)
+    change = length(np.diff(velocity, axis=0))
+    return np.ceil(np.maximum(np.sqrt(bend / (_BEND * fastest)), change / (_CHANGE * fastest)))

@@ -1,0 +1,98 @@
+"""A path read on its grid, with its rest recognised. Every answer starts from this."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, positive
+from bayes_vspline.tracks.analysis.grid import grid_for, middles
+from bayes_vspline.tracks.analysis.rest import Movement, States, find_movement
+from bayes_vspline.tracks.path import Axes, FittedPath
+from bayes_vspline.tracks.timeline import PAUSED
+
+REACH = 4.5  # standard deviations, beyond which no draw is expected
+SEED, OTHER_SEED = 0, 1  # fixed, so that a question always has the same answer
+_FEWEST_DRAWS, _POSITIONS_DRAWN = 6, 2_000_000
+
+
+class Motion:
+    """The posterior of one track at the times of its grid. A *step* is the time between two of them.
+
+    Attributes
+    ----------
+    seconds : array
+        The grid.
+    recorded : array of bool
+        Which steps lie in no pause.
+    states : States
+        On the ground's axes.
+    scale : array
+        At each time, the length in the plane of a metre on the ground.
+    """
+
+    def __init__(self, path: FittedPath) -> None:
+        if not path.ground.has_velocity:
+            raise InputError("a path of order 1 has no finite length or speed; fit it without order=1 (--order 1)")
+        self.path, self.seconds = path, grid_for(path)
+        self.recorded = path.timeline.segment_at(middles(self.seconds)) != PAUSED
+        self.states = self._states(path.ground)
+        self.scale = path.scale_at(self.states.position)
+
+    @cached_property
+    def movement(self) -> Movement:
+        """Where the path moves over the ground."""
+        measured = self.path.measured
+        has_value = ~np.isnan(measured.position).all(axis=1)
+        if measured.speed is not None:
+            has_value |= ~np.isnan(measured.speed)
+        return find_movement(self.states, self.recorded, self._times_of(has_value))
+
+    @cached_property
+    def height_states(self) -> States:
+        """For a track that has heights."""
+        assert self.path.height is not None
+        return self._states(self.path.height)
+
+    @cached_property
+    def climbing(self) -> Array:
+        """The steps in which the height may change: while the vehicle moves, or clearly rises or sinks on the spot."""
+        every_time = np.ones(len(self.seconds), bool)
+        return self.movement.moving | find_movement(self.height_states, self.recorded, every_time).moving
+
+    def draw_count(self, most: int) -> int:
+        """Each draw takes a pass over all the rows, so a long track has fewer."""
+        return int(np.clip(_POSITIONS_DRAWN // len(self.seconds), _FEWEST_DRAWS, most))
+
+    def _states(self, axes: Axes) -> States:
+        seconds = self.seconds
+        return States(axes.mean(seconds), axes.std(seconds), axes.mean(seconds, 1), axes.std(seconds, 1))
+
+    def _times_of(self, rows: Array) -> Array:
+        """Which times of the grid belong to these rows."""
+        flags = np.zeros(len(self.seconds), bool)
+        flags[np.searchsorted(self.seconds, self.path.timeline.seconds[rows], "right") - 1] = True
+        return flags
+
+
+def probability(prob: float) -> float:
+    """Check the probability of an interval."""
+    if not positive("prob", prob) < 1:
+        raise InputError(f"prob must lie between 0 and 1, not {prob}")
+    return float(prob)
+
+
+def normal_limits(draws: Array, prob: float) -> tuple[float, float]:
+    """The central interval for a quantity that is near Gaussian, by Student's t, which holds for few draws too."""
+    count = len(draws)
+    reach = stdtrit(count - 1, (1 + prob) / 2) * draws.std(ddof=1) * np.sqrt(1 + 1 / count)
+    return float(draws.mean() - reach), float(draws.mean() + reach)
+
+
+def limits(draws: Array, prob: float) -> tuple[float, float]:
+    """The central interval from the draws' quantiles, if they are enough to show its tails."""
+    if len(draws) > 1 and (len(draws) + 1) * (1 - prob) < 2:
+        return normal_limits(draws, prob)
+    low, high = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], method="weibull")
+    return float(low), float(high)
