@@ -30,6 +30,7 @@ class Parameters(NamedTuple):
     y_drift_time: Number = 1.0
     v_drift: Number = 1.0
     v_drift_time: Number = 1.0
+    persistence: Number = np.inf  # of the velocity, if the track is ``damped``; longer than the memory
 
     @property
     def variance(self) -> tuple[Number, Number]:

@@ -1,8 +1,8 @@
 """The kinds of part that a state is made of, and how each moves over a gap.
 
 A part is a Markov process x′ = T·x + R·η, in Durbin and Koopman's notation. It writes its transition T,
-its selection R, and the variances of the independent disturbances η for a unit intensity. T is upper
-triangular and R has a unit diagonal. Beside its intensity a part has one ``shape`` parameter.
+its selection R, and the variances of the independent disturbances η for a unit intensity. R is upper
+triangular with a unit diagonal. Beside its intensity a part has up to two ``shape`` parameters.
 
 The functions are plain arithmetic without branches on numbers, so one definition serves floats, arrays,
 tensors and vector lanes. To add a kind, write its function and name it in ``describe``.
@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.damped import response
 from bayes_vspline.support.inputs import Array, Number
 
-INTEGRATED, SINGER, DRIFT, AUTOREGRESSIVE = range(4)
+INTEGRATED, SINGER, DRIFT, AUTOREGRESSIVE, DAMPED = range(5)
 MAX_SIZE = 3
 _SERIES_BELOW, _SERIES_TERMS = 0.5, 15  # in timescales; the series is then exact to rounding
+_NEVER_ZERO = 1e-30  # timescales added to a gap, so that rows at one time divide by no zero
 
 
 class Block(NamedTuple):
@@ -28,12 +30,14 @@ class Block(NamedTuple):
     steady: Array  # the variance of each entry in the long run; infinite for a diffuse one
 
 
-def describe(kind: int, size: int, gap: Number, shape: Number, out: Block) -> None:
+def describe(kind: int, size: int, gap: Number, shape: Number, out: Block, second_shape: Number = 0.0) -> None:
     """Write the matrices of a part of any kind."""
     if kind == INTEGRATED:
         integrated(size, gap, out)
     elif kind == SINGER:
         singer(gap, np.exp(shape), out)
+    elif kind == DAMPED:
+        damped(gap, np.exp(shape), np.exp(second_shape), out)
     elif kind == DRIFT:
         decaying(-np.expm1(-gap * np.exp(-shape)), out)
     else:
@@ -63,8 +67,30 @@ def singer(h: Number, memory: Number, out: Block) -> None:
     decay, first, second, ff, fv, fa, vv, va, aa = singer_terms(h / memory)
     out.transition[0, 0], out.transition[0, 1], out.transition[0, 2] = 1.0, h, h * h * second
     out.transition[1, 1], out.transition[1, 2], out.transition[2, 2] = 1.0, h * first, decay
+    factorise(h, memory, (ff, fv, fa, vv, va, aa), out)
+    out.steady[0], out.steady[1], out.steady[2] = np.inf, np.inf, 0.5 / memory
 
-    # Factor the covariance as R·diag(variance)·Rᵀ, from the acceleration upwards.
+
+def damped(h: Number, memory: Number, persistence: Number, out: Block) -> None:
+    """Like ``singer``, but the velocity too dies away, over the longer time ``persistence``. See ``model.damped``."""
+    fast, slow = 1 / memory, 1 / persistence
+    x, y = h * fast, h * slow + _NEVER_ZERO
+    drag, spring = x + y, x * y
+    f, v, a, ff, vv = response(x, y)
+    out.transition[0, 0], out.transition[0, 1], out.transition[0, 2] = 1.0, h * (v + drag * f), h * h * f
+    out.transition[1, 1], out.transition[1, 2] = a + drag * v, h * v
+    out.transition[2, 1], out.transition[2, 2] = -x * slow * v, a
+
+    # The rest of the covariance follows from the equation of motion.
+    aa = ((drag * v + spring * f) * (1 + a) - spring * v * v) / (2 * drag)
+    factorise(h, memory, (ff, 0.5 * f * f, f * v - vv, vv, 0.5 * v * v, aa), out)
+    acceleration = 0.5 * fast * fast / (fast + slow)
+    out.steady[0], out.steady[1], out.steady[2] = np.inf, acceleration * memory * persistence, acceleration
+
+
+def factorise(h: Number, memory: Number, covariance: tuple[Number, ...], out: Block) -> None:
+    """Write the noise of f, f′ and f″ as R·diag(variance)·Rᵀ, from its upper triangle without the powers of the gap."""
+    ff, fv, fa, vv, va, aa = covariance
     v_by_a, f_by_a = va / aa, fa / aa
     vv = vv - va * v_by_a
     f_by_v = (fv - fa * v_by_a) / vv
@@ -72,7 +98,6 @@ def singer(h: Number, memory: Number, out: Block) -> None:
     out.selection[0, 1], out.selection[0, 2], out.selection[1, 2] = h * f_by_v, h * h * f_by_a, h * v_by_a
     rate = h / (memory * memory)
     out.variance[0], out.variance[1], out.variance[2] = rate * ff * (h * h) * (h * h), rate * vv * h * h, rate * aa
-    out.steady[0], out.steady[1], out.steady[2] = np.inf, np.inf, 0.5 / memory
 
 
 def singer_terms(x: Number) -> tuple[Number, ...]:

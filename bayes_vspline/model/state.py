@@ -14,10 +14,10 @@ from bayes_vspline.support.inputs import Number
 NONE = -1
 # The columns of a layout, which has a row for each part.
 KIND, FIRST, SIZE, READ_BY, COUNTS, RATE = range(6)
-BOTH = 2
+BOTH, BOTH_WHOLLY = 2, 3  # y reads f and v its derivatives; or y reads the derivatives too
 # The start of a model's numbers: each channel's white variance, and τ². Each part's own follow.
 WHITE, TAU2, _HEAD = 0, 2, 3
-INTENSITY, SHAPE, LOADING = range(3)
+INTENSITY, SHAPE, SECOND_SHAPE, LOADING = range(4)
 PER_PART = LOADING + 2 * parts.MAX_SIZE
 
 
@@ -32,10 +32,11 @@ class Part(NamedTuple):
     loading: tuple[tuple[Number, ...], ...] = ((1.0,), (1.0,))  # of each channel, on each entry
     counts: int = NONE  # the channel whose values it steps with and takes its scale from; else it follows time
     rate: int = NONE  # the column of the track's ``rates`` that multiplies its intensity in each gap
+    second_shape: Number = 0.0
 
 
 def slot(part: int, which: int) -> int:
-    """Where a part's INTENSITY, SHAPE or first LOADING is among the numbers."""
+    """Where a part's INTENSITY, SHAPE, SECOND_SHAPE or first LOADING is among the numbers."""
     return _HEAD + PER_PART * part + which
 
 
@@ -48,6 +49,8 @@ class State:
     noise: tuple[Noise, Noise]
     small_lag: bool = False  # whether v reads f′ − lag·f″
     uneven_drifts: bool = False  # whether each channel's first drift has rates of its own
+    damped: bool = False  # whether the velocity of a path with memory dies away
+    late_path: bool = False  # whether the state is the path as the late velocities saw it, so that y reads ahead
 
     def parts(self, p: Parameters) -> list[Part]:
         """The path, then each channel's errors. The fields of ``p`` may be numbers, arrays or tensors."""
@@ -62,13 +65,15 @@ class State:
 
     def reading(self, p: Parameters) -> tuple[tuple[Number, ...], ...]:
         """The loadings of y and of v on f, f′ and f″."""
+        if self.late_path:
+            return (1.0, p.lag, p.lag * p.lag / 2), (0.0, p.factor, 0.0)
         return (1.0, 0.0, 0.0), (0.0, p.factor, -p.factor * p.lag if self.small_lag else 0.0)
 
     def numbers(self, p: Parameters) -> list[Number]:
         """All that a filter needs of ``p``, beside the layout."""
         numbers = [0.0 if noise.linked else p.variance[c] for c, noise in enumerate(self.noise)] + [p.tau2]
         for part in self.parts(p):
-            numbers += [part.intensity, part.shape]
+            numbers += [part.intensity, part.shape, part.second_shape]
             numbers += [each for row in part.loading for each in (*row, 0.0, 0.0)[: parts.MAX_SIZE]]
         return numbers
 
@@ -84,7 +89,16 @@ class State:
         """The number of entries."""
         return sum(row[SIZE] for row in self.layout)
 
+    @property
+    def diffuse(self) -> int:
+        """The number of entries of which nothing is known at the start."""
+        return 1 if self.damped else self.order
+
     def _path(self, p: Parameters) -> Part:
+        read_by = BOTH_WHOLLY if self.late_path else BOTH
+        path = Part(parts.INTEGRATED, self.order, read_by, p.beta, 0.0, self.reading(p), rate=0)
         if self.memory:
-            return Part(parts.SINGER, 3, BOTH, p.beta, np.log(p.memory), self.reading(p), rate=0)
-        return Part(parts.INTEGRATED, self.order, BOTH, p.beta, 0.0, self.reading(p), rate=0)
+            path = path._replace(kind=parts.SINGER, size=3, shape=np.log(p.memory))
+        if self.damped:
+            path = path._replace(kind=parts.DAMPED, second_shape=np.log(p.persistence))
+        return path

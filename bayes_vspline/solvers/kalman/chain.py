@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from bayes_vspline.model import parts
+from bayes_vspline.model import damped, parts
 from bayes_vspline.model.parts import MAX_SIZE, Block
 from bayes_vspline.model.state import (
     BOTH,
+    BOTH_WHOLLY,
     COUNTS,
     FIRST,
     INTENSITY,
@@ -21,6 +22,7 @@ from bayes_vspline.model.state import (
     LOADING,
     RATE,
     READ_BY,
+    SECOND_SHAPE,
     SHAPE,
     SIZE,
     WHITE,
@@ -32,6 +34,9 @@ from bayes_vspline.support.inputs import Array
 
 for _function in (parts.integrated, parts.decaying, parts.singer, parts.singer_terms, parts.phis, slot):
     step(_function)
+for _function in (parts.damped, parts.factorise, damped.response, damped.by_series, damped.in_closed_form):
+    step(_function)
+step(damped.coast_squared)
 stage(parts.describe)
 
 
@@ -108,13 +113,19 @@ def rate_of(chain: Chain, part: int, interval: int) -> float:
     return chain.numbers[slot(part, INTENSITY)] * (1.0 if column < 0 else chain.rates[interval, column])
 
 
+@step
+def _describe(chain: Chain, part: int, gap: float, block: Block) -> None:
+    shape, second_shape = chain.numbers[slot(part, SHAPE)], chain.numbers[slot(part, SECOND_SHAPE)]
+    parts.describe(chain.layout[part, KIND], chain.layout[part, SIZE], gap, shape, block, second_shape)
+
+
 @stage
 def begin(chain: Chain, work: Work) -> None:
     """Set the state for the first row: each entry is diffuse, or in its steady state."""
     forget(work.state, 0, work.size, work.size + 1)
     for part in range(len(chain.layout)):
         first, size = chain.layout[part, FIRST], chain.layout[part, SIZE]
-        parts.describe(chain.layout[part, KIND], size, 0.0, chain.numbers[slot(part, SHAPE)], work.block)
+        _describe(chain, part, 0.0, work.block)
         for i in range(size):
             steady = work.block.steady[i]
             work.state[first + i, first + i] = chain.limits[1] if steady == np.inf else steady * rate_of(chain, part, 0)
@@ -124,15 +135,16 @@ def begin(chain: Chain, work: Work) -> None:
 def _discretise(chain: Chain, part: int, gap: float, work: Work) -> None:
     """Write a part's equations for a gap, by back-substitution in R."""
     first, size, block = chain.layout[part, FIRST], chain.layout[part, SIZE], work.block
-    parts.describe(chain.layout[part, KIND], size, gap, chain.numbers[slot(part, SHAPE)], block)
+    _describe(chain, part, gap, block)
     for i in range(size - 1, -1, -1):
         work.variance[first + i] = block.variance[i]
-        for k in range(i, size):
+        for k in range(size):
             before, after = -block.transition[i, k], 1.0 if k == i else 0.0
-            for j in range(i + 1, k + 1):
+            for j in range(i + 1, size):
                 before = before - block.selection[i, j] * work.equations[first + j, first + k]
                 after = after - block.selection[i, j] * work.equations[first + j, work.size + first + k]
             work.equations[first + i, first + k], work.equations[first + i, work.size + first + k] = before, after
+        for k in range(i, size):
             work.selection[first + i, first + k] = 1.0 if k == i else block.selection[i, k]
     work.gaps[part] = gap
 
@@ -177,7 +189,9 @@ def measurement(chain: Chain, row: int, c: int, work: Work) -> float:
         read_by = chain.layout[part, READ_BY]
         scale = seen * np.sqrt(relative) if chain.layout[part, COUNTS] == c else seen
         for i in range(chain.layout[part, SIZE]):
-            read = read_by == c or (read_by == BOTH and (i > 0) == (c > 0))  # y reads f, and v its derivatives
+            read = read_by == c
+            if read_by == BOTH or read_by == BOTH_WHOLLY:
+                read = i > 0 if c == 1 else i == 0 or read_by == BOTH_WHOLLY
             loading = chain.numbers[slot(part, LOADING) + MAX_SIZE * c + i]
             work.equation[chain.layout[part, FIRST] + i] = scale * loading if read else 0.0
     work.equation[work.size] = seen * chain.values[row, c]
