@@ -13,6 +13,8 @@ from bayes_vspline.support.inputs import (
 )
 
 CHANNELS = ("y", "v")
+PAUSE = 1e15  # the gap that a filter takes for a pause, after which a damped path and its drifts start afresh
+_PAUSE_STEPS = 1e4  # any other path is made as free in a pause as in a gap of this many rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +45,19 @@ class Observations:
     names: tuple[str, ...] | None = None  # of the axes, if the caller's y had any
     origin: float | None = None  # where τ² applies to the data as they are; see start_variance
 
+    # What the receiver model adds.
+    damped: bool = False  # whether the velocity dies away, over ``Parameters.persistence``
+    pauses: Array | None = None  # (rows + 1,); the intervals in which a damped path breaks
+    outliers: Array | None = None  # (rows, 2); the values that were marked
+    offset: tuple[float, ...] = (0.0, 0.0)  # this and the next two give the error in ``solvers.unseen``
+    sway: Array | None = None  # (rows,)
+    sway_time: float = 1.0
+
     @cached_property
     def state(self) -> State:
         """The parts of the model."""
-        return State(self.order, self.memory is not None, self.noise, self.small_lag, self.drift_rates is not None)
+        has_memory, uneven_drifts = self.memory is not None, self.drift_rates is not None
+        return State(self.order, has_memory, self.noise, self.small_lag, uneven_drifts, self.damped)
 
     @property
     def derivatives(self) -> int:
@@ -68,7 +79,8 @@ class Observations:
     @cached_property
     def gaps(self) -> Array:
         """The time from each row to the next; zero for the last."""
-        return np.diff(self.t, append=self.t[-1])
+        gaps = np.diff(self.t, append=self.t[-1])
+        return gaps if self.pauses is None else np.where(self.pauses[1:], PAUSE, gaps)
 
     @cached_property
     def counts(self) -> tuple[int, int]:
@@ -108,7 +120,7 @@ class Observations:
     @property
     def dof(self) -> int:
         """Observed values, less those that the diffuse polynomials take."""
-        return sum(self.counts) - self.order * self.axes
+        return sum(self.counts) - self.state.diffuse * self.axes
 
     @property
     def span(self) -> float:
@@ -177,7 +189,22 @@ class Observations:
             tuning_weights=None if self.tuning_weights is None else self.tuning_weights[rows],
             roughness_inflation=None if self.roughness_inflation is None else self.roughness_inflation[gaps],
             drift_rates=None if self.drift_rates is None else self.drift_rates[gaps],
+            pauses=None if self.pauses is None else self.pauses[gaps],
+            outliers=None if self.outliers is None else self.outliers[rows],
+            sway=None if self.sway is None else self.sway[rows],
         )
+
+    def broken_between(self, segment: Array) -> "Observations":
+        """The same rows, with a path that need not join rows of different segments."""
+        pauses = np.concatenate([[False], np.diff(segment) != 0, [False]])
+        if not pauses.any():
+            return self
+        if self.damped:
+            return replace(self, pauses=pauses)
+        gaps = np.append(0, self.gaps)
+        step = np.median(gaps[gaps > 0])
+        freer = np.maximum(_PAUSE_STEPS * step / np.maximum(gaps, step), 1) ** 3
+        return replace(self, roughness=np.where(pauses, self.roughness * freer, self.roughness))
 
     def axis(self, index: int) -> "Observations":
         """One of the axes."""
@@ -218,6 +245,9 @@ class Observations:
             roughness_inflation=None,
             step_rows=None if self.step_rows is None else np.append(self.step_rows, False)[np.minimum(order, count)],
             drift_rates=None if self.drift_rates is None else self.drift_rates[gaps],
+            pauses=None if self.pauses is None else self.pauses[gaps],
+            outliers=None,
+            sway=None,
         )
         return longer, place
 

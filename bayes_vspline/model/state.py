@@ -92,7 +92,7 @@ class State:
     @property
     def diffuse(self) -> int:
         """The number of entries of which nothing is known at the start."""
-        return 1 if self.damped else self.order
+        return min(self.order, 1) if self.damped else self.order
 
     def _path(self, p: Parameters) -> Part:
         read_by = BOTH_WHOLLY if self.late_path else BOTH

@@ -10,6 +10,7 @@ from scipy.interpolate import PPoly
 from scipy.special import ndtri
 
 from bayes_vspline.solvers import Solver
+from bayes_vspline.solvers.unseen import WithUnseenError
 from bayes_vspline.solvers.widened import Widened
 from bayes_vspline.spline.bands import mixture, pieces
 from bayes_vspline.spline.bands.cases import Case as Case
@@ -113,7 +114,9 @@ class Curve(ABC):
     def outliers(self) -> Array:
         """Under Student-t errors, which rows hold an outlier: shape (n, 2), for ``y`` and for ``v``."""
         marked = np.empty((len(self._data.t), 2), bool)
-        marked[self._data.source_row] = robust.outliers(self._data)
+        marked[self._data.source_row] = (
+            robust.outliers(self._data) if self._data.outliers is None else self._data.outliers
+        )
         return marked
 
     def to_dataframe(self, t: Times | None = None, *, prob: float = 0.95) -> "pd.DataFrame":
@@ -186,6 +189,8 @@ class Curve(ABC):
     @cached_property
     def _banded(self) -> Solver:
         """What means, bands and draws are read from."""
+        if self._data.sway is not None:
+            return cast(Solver, WithUnseenError(self._reader))
         certain = self._data.roughness_inflation is None and not any(self._data.band_noise_floor)
         return self._reader if certain else cast(Solver, Widened(self._reader))
 

@@ -190,7 +190,7 @@ def measurement(chain: Chain, row: int, c: int, work: Work) -> float:
         scale = seen * np.sqrt(relative) if chain.layout[part, COUNTS] == c else seen
         for i in range(chain.layout[part, SIZE]):
             read = read_by == c
-            if read_by == BOTH or read_by == BOTH_WHOLLY:
+            if read_by >= BOTH:
                 read = i > 0 if c == 1 else i == 0 or read_by == BOTH_WHOLLY
             loading = chain.numbers[slot(part, LOADING) + MAX_SIZE * c + i]
             work.equation[chain.layout[part, FIRST] + i] = scale * loading if read else 0.0

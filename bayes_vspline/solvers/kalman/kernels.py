@@ -84,14 +84,18 @@ def likelihood(structure: Structure, width: int) -> Callable[..., None]:
 
 
 @cache
-def innovations(structure: Structure) -> Callable[..., None]:
-    """Like ``likelihood`` for one parameter set. ``out``, of shape (2, rows, 2, 1), gets innovations and variances."""
+def innovations(structure: Structure, width: int = 1, values_in_lanes: bool = False) -> Callable[..., None]:
+    """Like ``likelihood``, but ``out``, of shape (2, rows, 2, width), gets the innovations and their variances.
+
+    With ``values_in_lanes``, each parameter set has values and precisions of its own, along a last dimension.
+    """
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
         _filter(trace, chain, work, structure.anchored, None, arrays[6])
 
-    return traced(structure.name("innovations", 1), program, 1, [None] * 5 + [-1, -1])
+    job, own = ("own_innovations", -1) if values_in_lanes else ("innovations", None)
+    return traced(structure.name(job, width), program, width, [None, own, own, None, None, -1, -1])
 
 
 def _smoothing(
@@ -129,13 +133,26 @@ def disturbances(structure: Structure, width: int) -> Callable[..., None]:
     ``errors`` gets each channel's squared residuals and their variances, both times the precision.
     ``noises`` gets rᵀQr and tr(NQ) for each column of the rates.
     """
+    return _smoothing("disturbances", structure, width, _report_disturbances, [None, None])
 
-    def report(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:
-        for c in range(2):
-            (error, variance), precision = smoother.residual(chain, row, c, work), chain.precision[row, c]
-            errors[0, c, row], errors[1, c, row] = precision * error * error, precision * variance
-        for part, column in enumerate(chain.layout[:, RATE]):
-            if column >= 0:
-                noises[0, column, row], noises[1, column, row] = smoother.disturbance(chain, part, row, work)
 
-    return _smoothing("disturbances", structure, width, report, [None, None])
+@cache
+def mean_and_disturbances(structure: Structure, width: int) -> Callable[..., None]:
+    """Like ``disturbances``, with the path's mean before ``errors`` and ``noises``."""
+
+    def report(chain: Chain, row: int, work: Work, mean: Memory, errors: Memory, noises: Memory) -> None:
+        for i in range(chain.layout[0, SIZE]):
+            mean[row, i] = work.mean[i]
+        _report_disturbances(chain, row, work, errors, noises)
+
+    return _smoothing("mean_and_disturbances", structure, width, report, [0, None, None])
+
+
+def _report_disturbances(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:
+    for c in range(2):
+        error, variance = smoother.residual(chain, row, c, work)
+        precision = chain.precision[row, c]
+        errors[0, c, row], errors[1, c, row] = precision * error * error, precision * variance
+    for part, column in enumerate(chain.layout[:, RATE]):
+        if column >= 0:
+            noises[0, column, row], noises[1, column, row] = smoother.disturbance(chain, part, row, work)

@@ -171,7 +171,7 @@ class StateSpace(Solver):
         jobs = list(np.ndindex(data.axes, groups))
         share(run, [jobs[i :: cores()] for i in range(cores())], len(data.t) * len(jobs))
         mantissa, exponent, misfit = out.transpose(2, 0, 1, 3).reshape(3, data.axes, -1)[..., :count]
-        log_det = np.log(mantissa) + np.log(2) * exponent - data.order * np.log(kernels.EXTREME * batch.sigma2)
+        log_det = np.log(mantissa) + np.log(2) * exponent - data.state.diffuse * np.log(kernels.EXTREME * batch.sigma2)
         return Evidence(log_det.sum(axis=0), misfit.sum(axis=0))
 
     def _pair_sums(self, batch: Parameters, scoring: bool) -> Array:

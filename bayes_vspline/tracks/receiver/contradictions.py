@@ -1,0 +1,107 @@
+"""Velocities that are no measurement of this motion, such as zeros that a logger writes for "unknown".
+
+The model has no part for these, so they are set aside before the fit, with a warning. They show where the fixes clearly
+travel and the velocities do not add up to that travel, whatever their gain and turn.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
+from bayes_vspline.tracks.receiver.priors import Priors
+from bayes_vspline.tracks.receiver.start import manoeuvre, reckoning_weights, running_median
+
+_FEWEST_ROWS, _FEWEST_STEPS = 12, 4  # in a track, and in a span
+_SPANS = (4.0, 32.0)  # in timescales of the positions' drift
+_CLEAR_MOVE = 8.0  # nominal accuracies
+_AGREEMENT, _CONTRADICTION = 0.25, 0.5  # as shares of a move
+_LEAST_GAIN = 1e-3
+
+
+class Agreement(NamedTuple):
+    """Between a track's velocities and its fixes."""
+
+    gain: complex  # the measured velocities over the true ones, roughly; its angle is the turn
+    contradicted: Array  # the rows whose velocities are to be set aside
+
+
+class _Spans(NamedTuple):
+    """Runs of ``length`` steps, one from each row. The moves have shape (spans, axes)."""
+
+    length: int
+    by_fixes: Array
+    by_velocities: Array
+    scatter: Array  # of the fixes about their move
+    clear: Array  # whether the fixes travel further than their errors could take them
+
+
+def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool) -> Agreement:
+    """Compare the moves that the fixes make with those that the velocities add up to."""
+    rows = np.flatnonzero(data.seen.all(axis=(0, 2)))
+    if len(rows) < _FEWEST_ROWS:
+        return Agreement(1.0, rows[:0])
+    paired = data if len(rows) == len(data.t) else data.take(rows)
+    lengths = np.clip(np.array(_SPANS) * priors.drift_time.median / paired.step, _FEWEST_STEPS, len(rows) // 3).astype(
+        int
+    )
+    all_spans = _spans(paired, sorted(set(lengths.tolist())), priors, accuracy)
+    gain = _gain(all_spans[0], can_turn)
+
+    contradicted = np.zeros(len(rows), bool)
+    for spans in all_spans:
+        bad = spans.clear & (_miss(spans, gain) > _CONTRADICTION * _size(spans.by_fixes) + spans.scatter)
+        bad_so_far = np.concatenate([[0], np.cumsum(bad)])
+        first_span = np.clip(np.arange(len(rows)) - spans.length, 0, len(bad))
+        contradicted |= bad_so_far[np.minimum(np.arange(len(rows)) + 1, len(bad))] > bad_so_far[first_span]
+    return Agreement(gain, rows[contradicted])
+
+
+def _spans(data: Measurements, lengths: list[int], priors: Priors, accuracy: float) -> list[_Spans]:
+    y, v = data.values[..., POSITION].T, data.values[..., VELOCITY].T
+    gaps, steps = np.diff(data.t)[:, None], np.diff(y, axis=0)
+    weights = reckoning_weights(gaps[:, 0], data.step)[:, None]
+    steady_steps = gaps * running_median(steps / np.maximum(gaps, data.step / 10))
+    steady_v = running_median(v)
+    per_step = (
+        steady_steps,
+        gaps * (steady_v[1:] + steady_v[:-1]) / 2,
+        (steps - steady_steps) ** 2 + manoeuvre(priors, gaps) ** 2,
+    )
+    totals = [np.vstack([np.zeros(data.axes), np.cumsum(weights * each, axis=0)]) for each in per_step]
+
+    found = []
+    for length in lengths:
+        by_fixes, by_velocities, squares = (total[length:] - total[:-length] for total in totals)
+        scatter = np.sqrt(np.maximum(squares.sum(axis=1), 0))
+        clear = _size(by_fixes) > 2 * scatter + _CLEAR_MOVE * accuracy
+        found.append(_Spans(length, by_fixes, by_velocities, scatter, clear))
+    return found
+
+
+def _gain(spans: _Spans, can_turn: bool) -> complex:
+    """The median ratio of the clear moves, if most of them agree with it; else one."""
+    clear = spans.clear & spans.by_velocities.any(axis=1)
+    if not clear.any():
+        return 1.0
+    moved, told = spans.by_fixes[clear], spans.by_velocities[clear]
+    gain = complex(np.median((moved * told).sum(axis=1) / _size(moved) ** 2))
+    if can_turn:
+        gain += 1j * np.median((moved[:, 0] * told[:, 1] - moved[:, 1] * told[:, 0]) / _size(moved) ** 2)
+    if (abs(gain) if can_turn else gain.real) < _LEAST_GAIN:
+        return 1.0
+    agreeing = _miss(spans, gain)[clear] < _AGREEMENT * _size(moved)
+    return gain if agreeing.mean() > 0.5 else 1.0
+
+
+def _miss(spans: _Spans, gain: complex) -> Array:
+    """How far the velocities miss each move, once the gain is taken off them."""
+    told = spans.by_velocities * (1 / gain).real
+    if gain.imag:
+        told = told + spans.by_velocities[:, ::-1] * [-1, 1] * (1 / gain).imag
+    return _size(told - spans.by_fixes)
+
+
+def _size(vectors: Array) -> Array:
+    return np.sqrt((vectors**2).sum(axis=1))

@@ -1,0 +1,201 @@
+"""What the receiver model is given: one part of a track, with the accuracy that is claimed for it."""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.model.observations import PAUSE
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.fixes import Fixes, Part
+from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, Priors, for_heights, for_local_axes
+
+POSITION, VELOCITY = range(2)  # the channels
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The rows that have a value, in time order. The first four arrays have shape (axes, rows, channels)."""
+
+    values: Array  # zero where missing
+    seen: Array
+    scale: Array  # each value's variance relative to the others', as the file reports it
+    floor: Array  # a variance that each value has in any case, such as that of rounding
+    t: Array
+    pauses: Array  # (rows,); whether the path breaks after each row
+
+    @property
+    def axes(self) -> int:
+        """The number of axes."""
+        return len(self.values)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The time from each row to the next, as the filter takes it."""
+        return np.where(self.pauses, PAUSE, np.diff(self.t, append=self.t[-1]))
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between rows."""
+        return usual_step(self.t)
+
+    @cached_property
+    def durations(self) -> Array:
+        """The weight of the gap after each row in an average over time. A pause has next to none."""
+        return np.where(self.pauses, 0, self.gaps) + 1e-9 * self.step
+
+    @cached_property
+    def axes_seen(self) -> Array:
+        """On how many axes each channel has a value, shape (channels, rows)."""
+        return np.ascontiguousarray(self.seen.sum(axis=0, dtype=float).T)
+
+    @cached_property
+    def row_scale(self) -> Array:
+        """``scale`` averaged over the axes, shape (channels, rows)."""
+        return np.ascontiguousarray(self.scale.mean(axis=0).T)
+
+    @cached_property
+    def row_floor(self) -> Array:
+        """``floor`` averaged over the axes, shape (channels, rows)."""
+        return np.ascontiguousarray(self.floor.mean(axis=0).T)
+
+    @cached_property
+    def has_velocity(self) -> bool:
+        """Whether any velocity was measured."""
+        return bool(self.seen[..., VELOCITY].any())
+
+    def filled(self, channel: int) -> tuple[Array, Array]:
+        """The rows that have a value in this channel, and those values, shape (rows, axes), with no axis missing."""
+        rows = np.flatnonzero(self.axes_seen[channel])
+        values = self.values[:, rows, channel]
+        for axis, seen in zip(values, self.seen[:, rows, channel], strict=True):
+            if seen.any() and not seen.all():
+                axis[~seen] = np.interp(self.t[rows][~seen], self.t[rows][seen], axis[seen])
+        return rows, values.T
+
+    def take(self, rows: Array) -> "Measurements":
+        """Some of the rows. The path breaks wherever rows were left out."""
+        values, seen, scale, floor = (x.take(rows, axis=1) for x in (self.values, self.seen, self.scale, self.floor))
+        skips = np.diff(rows, append=rows[-1]) > 1
+        return Measurements(values, seen, scale, floor, self.t[rows], self.pauses[rows] | skips)
+
+    def without_velocities(self, rows: Array) -> "Measurements":
+        """The same, but with the velocities of these rows missing."""
+        seen = self.seen.copy()
+        seen[:, rows, VELOCITY] = False
+        return replace(self, seen=seen, values=self.values * seen)
+
+
+class Origin(Enum):
+    """Where a nominal accuracy came from."""
+
+    FILE, FILE_OVER_USER, USER, DEFAULT, DEFAULT_AND_HDOP, TRACK = range(6)
+
+
+class Accuracy(NamedTuple):
+    """The nominal standard deviation of a position's whole error, on each axis."""
+
+    size: float
+    origin: Origin
+
+    @property
+    def stated(self) -> bool:
+        """Whether the file or the user stated it."""
+        return self.origin in (Origin.FILE, Origin.FILE_OVER_USER, Origin.USER)
+
+
+class Given(NamedTuple):
+    """All that is known of a part before it is fitted."""
+
+    measurements: Measurements
+    priors: Priors
+    accuracy: Accuracy
+    rows: Array  # where the track has each row of the measurements
+
+
+def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velocities: bool) -> Given:
+    """Sort a part's values by time, and choose its priors and its nominal accuracy. Repeated fixes are left out."""
+    v = part.v if use_velocities and part.v is not None else np.full(part.y.shape, np.nan)
+    values = np.stack([part.y.T, v.T], axis=-1)
+    seen = ~np.isnan(values) & ~fixes.stale[:, None]
+    rows = np.flatnonzero(seen.any(axis=(0, 2)))
+    rows = rows[np.argsort(fixes.seconds[rows], kind="stable")]
+    values, seen = np.where(seen, values, 0.0).take(rows, axis=1), seen.take(rows, axis=1)
+
+    scale = np.ones(values.shape)
+    for channel, sd in enumerate(row_scales(fixes, part)):
+        if sd is not None:
+            scale[..., channel] = sd[rows].T ** 2
+    pauses = np.diff(fixes.segment[rows], append=fixes.segment[rows[-1]]) != 0
+    measurements = Measurements(values, seen, scale, np.empty(values.shape), fixes.seconds[rows], pauses)
+
+    priors = _priors(fixes, part, measurements, stated_accuracy)
+    accuracy = _nominal_accuracy(fixes, part, priors, stated_accuracy)
+    rounding = 0.0 if part.is_height else fixes.rounding
+    measurements.floor[..., POSITION] = (priors.resolution * accuracy.size) ** 2 + rounding
+    measurements.floor[..., VELOCITY] = priors.v_resolution**2
+    return Given(measurements, priors, accuracy, rows)
+
+
+def row_scales(fixes: Fixes, part: Part) -> tuple[Array | None, Array | None]:
+    """The relative standard deviations of y and v, shape (n, axes): from the reported accuracies, else the HDOP."""
+
+    def relative(sd: Array | None) -> Array | None:
+        if sd is None:
+            sd = _hdop(fixes)
+        if sd is None and np.ptp(fixes.distortion) < 1e-3:
+            return None
+        in_plane = fixes.distortion[:, None] * (1.0 if sd is None else sd)
+        return np.broadcast_to(in_plane / np.median(in_plane), part.y.shape)
+
+    return relative(_known(part.y_sd)), relative(_known(part.v_sd))
+
+
+def usual_step(t: Array) -> float:
+    """The median time between distinct sorted times."""
+    gaps = np.diff(t)
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+
+
+def scatter(y: Array) -> float:
+    """The white noise that would give values of shape (rows, axes) their median second difference."""
+    bends = np.sqrt((np.diff(y, 2, axis=0) ** 2).mean(axis=1) / 6)
+    return float(np.median(bends[bends > 0])) if bends.any() else 0.0
+
+
+def _priors(fixes: Fixes, part: Part, measurements: Measurements, stated_accuracy: float | None) -> Priors:
+    if not fixes.layout.axes:
+        priors = SOURCES[fixes.layout.source]
+        return for_heights(priors) if part.is_height else priors
+    reported = _known(part.y_sd)
+    accuracy = stated_accuracy if reported is None else float(np.median(reported))
+    rows, y = measurements.filled(POSITION)
+    return for_local_axes(measurements.t[rows], y, measurements.step, scatter(y), accuracy)
+
+
+def _nominal_accuracy(fixes: Fixes, part: Part, priors: Priors, stated: float | None) -> Accuracy:
+    """From the file, else from the user, else from the kind of source. It is in the units of the track's plane."""
+    stretch = float(np.median(fixes.distortion))
+    if (reported := _known(part.y_sd)) is not None:
+        return Accuracy(stretch * float(np.median(reported)), Origin.FILE if stated is None else Origin.FILE_OVER_USER)
+    factor = HEIGHT_FACTOR if part.is_height else stretch
+    if stated is not None:
+        return Accuracy(factor * stated, Origin.USER)
+    if fixes.layout.axes:
+        return Accuracy(priors.accuracy, Origin.TRACK)
+    if (hdop := _hdop(fixes)) is not None:
+        return Accuracy(factor * priors.accuracy * float(np.median(hdop)), Origin.DEFAULT_AND_HDOP)
+    return Accuracy(factor * priors.accuracy, Origin.DEFAULT)
+
+
+def _hdop(fixes: Fixes) -> Array | None:
+    return None if fixes.hdop is None else _known(fixes.hdop[:, None])
+
+
+def _known(sd: Array | None) -> Array | None:
+    """Accuracies, with the median where a row has none. Receivers write zero or less for "unknown"."""
+    if sd is None or not (sd > 0).any():
+        return None
+    return np.where(sd > 0, sd, np.median(sd[sd > 0]))

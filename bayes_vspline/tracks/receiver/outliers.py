@@ -1,0 +1,96 @@
+"""The white noise of a value is a mixture of normals: most values are good, some poor and a few wild.
+
+Each value is judged against what all the others predict for it, as in expectation propagation (Minka, 2001). A fix
+that nothing contradicts, such as the first after a gap, therefore keeps its weight. The value then enters the filter
+with the one variance that gives the path the mixture's mean.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.solvers.codegen.jit import compiled
+from bayes_vspline.support.inputs import Array
+
+# The variance of each component over that of a good value. The first two are good and poor, and the rest are wild.
+FACTORS = np.array([1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12])
+_FIRST_WILD = 2
+_WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
+# The prediction is itself in doubt, since the levels are estimated. Its variance may be so much larger,
+# with these chances on dense rows and on sparse ones.
+_SURPRISE_FACTOR, _SURPRISE_CHANCES = 10.0, (0.02, 0.2)
+_LEAST_FREEDOM = 1e-9  # below this, the smoother's subtraction has no correct digits
+_PRIOR_ROWS = 100  # the weight of the prior on the share of wild values
+
+
+class Judgement(NamedTuple):
+    """For each row of one channel."""
+
+    factor: Array  # by which to multiply the variance of a good value
+    wild: Array  # the probability that the value is wild
+    square: Array  # the disturbance of the white noise, under the new factor
+    freedom: Array
+
+
+def shares(poor: float, wild: float) -> Array:
+    """The prior probability of each component."""
+    return np.concatenate([[(1 - poor) * (1 - wild), poor * (1 - wild)], wild * _WILD_SHARES])
+
+
+def surprise_chance(step: float, memory: float) -> float:
+    """On rows that are many memories apart, each gap may hold a manoeuvre of which its neighbours know nothing."""
+    return float(np.interp(step / (step + 20 * memory), (0, 1), _SURPRISE_CHANCES))
+
+
+def wild_share(wild: Array, count: float, prior_mean: float) -> float:
+    """The posterior mean of the share of wild values under a beta prior, given each of ``count`` rows' probability."""
+    return float((wild.sum() + _PRIOR_ROWS * prior_mean) / (count + _PRIOR_ROWS))
+
+
+@compiled
+def judge(
+    square: Array, freedom: Array, axes: Array, good: Array, factor: Array, floor: Array, prior: Array, surprise: float
+) -> Judgement:
+    """From the disturbances of values on so many ``axes``, whose variances were ``good`` × ``factor`` + ``floor``."""
+    count = len(square)
+    found = Judgement(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count))
+    for i in range(count):
+        if axes[i] == 0:
+            continue
+        # Take the value out of the smoother's result, which leaves its miss and the variance of the prediction.
+        variance = good[i] * factor[i] + floor[i]
+        own_share = min(max(freedom[i] / axes[i], _LEAST_FREEDOM), 1.0)
+        predicted = variance * (1 - own_share) / own_share
+        miss = square[i] * variance / own_share**2
+
+        total, wild, pull, weighted_pull = 0.0, 0.0, 0.0, 0.0
+        for j in range(len(FACTORS)):
+            own = good[i] * FACTORS[j] + floor[i]
+            usual = _density(miss, predicted + own, axes[i])
+            surprising = _density(miss, _SURPRISE_FACTOR * predicted + own, axes[i])
+            weight = prior[j] * (usual + surprise * (surprising - usual))
+            total += weight
+            wild += weight if j >= _FIRST_WILD else 0.0
+            pull += weight / (predicted + own)
+            weighted_pull += weight / (predicted + own) * FACTORS[j]
+        if pull > 1e-280:
+            found.factor[i], found.wild[i] = weighted_pull / pull, wild / total
+        else:  # beyond the widest component
+            found.factor[i], found.wild[i] = miss / good[i], 1.0
+
+        noise = good[i] * found.factor[i]
+        whole = predicted + noise + floor[i]
+        found.square[i], found.freedom[i] = noise * miss / whole**2, noise * axes[i] / whole
+    return found
+
+
+@compiled
+def _density(square: float, variance: float, axes: float) -> float:
+    """Of a normal vector, up to a constant. This is the inner loop, so it avoids what powers it can."""
+    precision = 1 / variance
+    exponent = 0.5 * square * precision
+    tail = 1 - exponent * (1 - 0.5 * exponent) if exponent < 0.01 else math.exp(-exponent)
+    if axes == 2:
+        return tail * precision
+    return tail * (math.sqrt(precision) if axes == 1 else precision ** (axes / 2))

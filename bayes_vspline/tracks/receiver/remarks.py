@@ -1,0 +1,189 @@
+"""A receiver fit in words: the errors that it assumed, and what the user should know of the track."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_vspline.spline.curve import Curve
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.fixes import Fixes
+from bayes_vspline.tracks.receiver import start, unseen
+from bayes_vspline.tracks.receiver.estimation import ROUGHNESS
+from bayes_vspline.tracks.receiver.fit import ReceiverFit, misses
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Origin
+from bayes_vspline.tracks.remark import Remark
+
+# These choose what is said. None of them changes a fit.
+_SURE = 4.0  # standard errors
+_WORTH_SAYING = {"gain": 0.02, "turn": np.radians(1), "lag": 0.5, "bias": 10.0}  # the last two in scales of the prior
+_RUN = 3  # outliers in a row
+_JUMP = 20.0  # times the move that errors and manoeuvres explain
+_NAMED = 3  # stretches in one warning
+_COARSE = 2.5  # persistences between rows, at which half of the velocity's variance is lost between them
+_SOURCE_NAMES = {"gnss": "GNSS", "ais": "AIS", "adsb": "ADS-B", "argos": "Argos"}
+
+
+def noise_in_words(fixes: Fixes, fit: ReceiverFit) -> str:
+    """The nominal accuracy, the scatter that the fixes show, and how much of a band is assumed."""
+    accuracy, unit = fit.given.accuracy, _unit(fixes)
+    shown = f"the fixes scatter by {_round(unseen.scatter(fit.given, fit.estimate))}{unit} on each axis"
+    if accuracy.origin is Origin.TRACK:
+        return f"the receiver model; {shown}. A steady offset is not in the bands; give --accuracy to allow for one"
+    default = f"the default for {_SOURCE_NAMES[fixes.layout.source]}"
+    origin = {
+        Origin.FILE: "the median reported accuracy",
+        Origin.FILE_OVER_USER: "the median reported accuracy, which overrides --accuracy",
+        Origin.USER: "--accuracy",
+        Origin.DEFAULT: f"{default} (give --accuracy if you know it)",
+        Origin.DEFAULT_AND_HDOP: f"{default} times the median HDOP (give --accuracy if you know it)",
+    }[accuracy.origin]
+    return f"the receiver model, with a nominal accuracy of {_round(accuracy.size)}{unit}, from {origin}; {shown}"
+
+
+def assumed_share(fixes: Fixes, fit: ReceiverFit, curve: Curve) -> Remark:
+    """How much of a typical band comes from the priors alone."""
+    data, unit = fit.tuned.solver.data, _unit(fixes)
+    whole = float(np.median(curve.std(fixes.t)[fit.given.rows]))
+    assumed = min(np.hypot(data.offset[0], fit.given.priors.slow_drift * fit.given.accuracy.size), whole)
+    text = (
+        f"A typical 95% band reaches {_round(1.96 * whole)}{unit} each way. About {(assumed / whole) ** 2:.0%} of its "
+        "variance is assumed: it allows for a slow error that no fit can tell from the path."
+    )
+    return Remark("Note", text, "")
+
+
+def of_fixes(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
+    """Stretches that have two explanations. The path takes one, and the warning names the other."""
+    data, unit = fit.given.measurements, _unit(fixes)
+    unchecked = fit.outliers[POSITION] & (data.axes_seen[VELOCITY] == 0)
+    if runs := [run for run in _runs(unchecked) if run[1] - run[0] + 1 >= _RUN]:
+        far = misses(data, fit.model, fit.estimate)[POSITION, unchecked].max()
+        text = "are left out as outliers"
+        advice = "If the mover really went there, give --noise white, which follows them."
+        named = f"Runs of fixes up to {_round(far)}{unit} from the path {text}: {_stretches(fixes, fit, runs)}."
+        yield Remark("Warning", f"{named} {advice}", f"Runs of fixes {text}. {advice}")
+    if jumps := [(first, last + 1) for first, last in _runs(_jumps(fit))]:
+        text = "The path jumps with the fixes"
+        meaning = "If the receiver jumped and the mover did not, the speed and the distance there are not real."
+        yield Remark("Warning", f"{text} {_stretches(fixes, fit, jumps)}. {meaning}", f"{text}. {meaning}")
+
+
+def of_repeats(fixes: Fixes) -> Iterator[Remark]:
+    """The fixes that a logger wrote again while it waited for the next."""
+    if count := int(fixes.stale.sum()):
+        text = "Repeats of the fix before, which count as no new evidence"
+        yield Remark("Note", f"{text}: {count:,} rows", f"{text}.")
+
+
+def is_coarse(fit: ReceiverFit) -> bool:
+    """Whether most of the motion falls between the rows, on a track that has any."""
+    data, p = fit.given.measurements, fit.tuned.parameters
+    if data.step < _COARSE * (p.persistence + p.memory):
+        return False
+    roughness = np.average(np.exp(fit.estimate.rows.level[ROUGHNESS]), weights=data.durations)
+    velocity_variance = roughness * p.beta * p.persistence**2 / (2 * (p.persistence + p.memory))
+    return bool(velocity_variance > (2 * fit.given.priors.v_noise.median) ** 2)
+
+
+def of_coarse_rows(fixes: Fixes, fit: ReceiverFit) -> Remark:
+    """The warning that goes with ``is_coarse``."""
+    text = (
+        "too sparse to give the speed: the mover changes its velocity several times between two fixes. "
+        "Speeds and distances from this track are likely to be too low."
+    )
+    step = f"{fit.given.measurements.step:,.3g}" if fixes.layout.axes else f"{fit.given.measurements.step:,.0f} s"
+    return Remark("Warning", f"The rows are {step} apart, which is {text}", f"The rows are {text}")
+
+
+def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
+    """The faults of the velocities that the data show beyond doubt."""
+    if fit.from_speeds:
+        text = "Speed: used along the path's own direction, since the file has no course."
+        yield Remark("Note", text, text)
+        return
+    if len(fit.set_aside):
+        marked = np.zeros(len(fit.given.rows), bool)
+        marked[fit.set_aside] = True
+        text = "velocities contradict the positions, and are set aside"
+        where = _stretches(fixes, fit, _runs(marked))
+        yield Remark("Warning", f"{len(fit.set_aside):,} {text}: {where}.", f"Some {text}.")
+    if not fit.model.has_velocity:
+        return
+
+    priors, values = fit.given.priors, fit.estimate.values
+    biases = [name for name in fit.model.faults if name.startswith("bias")]
+    bias = float(np.linalg.norm(values.bias))
+    bias_shows = bias > max(_WORTH_SAYING["bias"] * priors.bias, _SURE * max(_errors(fit)[name] for name in biases))
+    if bias_shows:
+        text, per_second = "The velocities have a steady bias", "" if fixes.layout.axes else " m/s"
+        yield Remark("Note", f"{text} of {bias:.2g}{per_second}, which is taken off.", f"{text}, which is taken off.")
+
+    # On a steady course, a bias cannot be told from a gain and a turn. It is then told as those.
+    gain = values.parameters.factor * np.exp(1j * values.turn) + (0 if bias_shows else _bias_as_gain(fit))
+    errors = _errors(fit, known=[] if bias_shows else biases)
+    if abs(np.log(abs(gain))) > max(_WORTH_SAYING["gain"], _SURE * errors["gain"]):
+        text = f"too {'low' if abs(gain) < 1 else 'high'}, which is allowed for"
+        exact = f"The speeds read {abs(abs(gain) - 1):.0%} {text}; their factor is {abs(gain):.3g}."
+        yield Remark("Note", exact, f"The speeds read {text}.")
+    if "turn" in errors and abs(np.angle(gain)) > max(_WORTH_SAYING["turn"], _SURE * errors["turn"]):
+        text, degrees = "off, which is allowed for.", abs(np.degrees(np.angle(gain)))
+        yield Remark("Note", f"The courses are {degrees:.3g} degrees {text}", f"The courses are {text}")
+    lag = values.parameters.lag
+    if abs(lag) > max(_WORTH_SAYING["lag"] * priors.lag, _SURE * errors["lag"]):
+        way = "lag" if lag > 0 else "lead"
+        yield Remark("Note", f"The velocities {way} the positions by {abs(lag):.2g} s, which is allowed for.", "")
+
+
+def _errors(fit: ReceiverFit, known: list[str] | None = None) -> dict[str, float]:
+    """The standard error of each hyperparameter, with next to no help from the priors on the faults."""
+    model, posterior = fit.model, fit.estimate.posterior
+    precision = model.prior_precision(posterior.mode)
+    precision[len(model.sizes) :] *= 1e-6
+    free = [i for i, name in enumerate(model.names) if name not in (known or [])]
+    covariance = np.linalg.pinv((posterior.information + np.diag(precision))[np.ix_(free, free)], 1e-15, True)
+    return {
+        model.names[i]: float(np.sqrt(abs(variance))) for i, variance in zip(free, np.diag(covariance), strict=True)
+    }
+
+
+def _bias_as_gain(fit: ReceiverFit) -> complex:
+    """The complex gain that is nearest to the bias, over this track's velocities."""
+    velocity, bias = fit.estimate.rows.path[..., 1], fit.estimate.values.bias
+    mean, mean_square = velocity.mean(axis=1), (velocity**2).sum(axis=0).mean() + fit.given.priors.sway**2
+    across = mean[0] * bias[1] - mean[1] * bias[0] if fit.model.can_turn else 0.0
+    return complex(mean @ bias, across) / mean_square
+
+
+def _jumps(fit: ReceiverFit) -> Array:
+    """For each gap, whether the path moves far further in it than the gaps around it would suggest."""
+    data = fit.given.measurements
+    gaps, steps = np.maximum(data.gaps[:-1], data.step / 10), np.diff(fit.estimate.rows.path[..., 0], axis=1).T
+    excess = steps - gaps[:, None] * start.running_median(steps / gaps[:, None], 11)
+    explained = np.hypot(fit.given.accuracy.size, start.manoeuvre(fit.given.priors, gaps))
+    return (np.sqrt((excess**2).sum(axis=1)) > _JUMP * explained) & ~data.pauses[:-1]
+
+
+def _runs(marked: Array) -> list[tuple[int, int]]:
+    """The first and last row of each run of marked rows."""
+    if not marked.any():
+        return []
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return [(first, stop - 1) for first, stop in edges.tolist()]
+
+
+def _stretches(fixes: Fixes, fit: ReceiverFit, runs: list[tuple[int, int]]) -> str:
+    """The times of the longest runs of rows."""
+    longest = sorted(sorted(runs, key=lambda run: run[0] - run[1])[:_NAMED])
+    times = fixes.clock.labels(fit.given.measurements.t[np.array(longest)])
+    as_text = np.datetime_as_string(times, "s", "UTC") if fixes.clock.dated else np.char.mod("%.10g", times)
+    named = ", ".join(f"from {first} to {last}" for first, last in as_text)
+    return named if len(runs) <= _NAMED else f"{named} and {len(runs) - _NAMED:,} more"
+
+
+def _unit(fixes: Fixes) -> str:
+    return "" if fixes.layout.axes else " m"
+
+
+def _round(size: float) -> str:
+    """To two digits, without an exponent where it is large."""
+    return f"{float(f'{size:.2g}'):,g}"
