@@ -32,11 +32,12 @@ from bayes_vspline.solvers.codegen.jit import stage, step
 from bayes_vspline.solvers.kalman.triangle import absorb, forget
 from bayes_vspline.support.inputs import Array
 
-for _function in (parts.integrated, parts.decaying, parts.singer, parts.singer_terms, parts.phis, slot):
+_CALLED_BY_STEPS: list[Any] = [
+    *(parts.integrated, parts.decaying, parts.singer, parts.singer_terms, parts.phis, parts.damped, parts.factorise),
+    *(damped.response, damped.by_series, damped.in_closed_form, damped.coast_squared, slot),
+]
+for _function in _CALLED_BY_STEPS:
     step(_function)
-for _function in (parts.damped, parts.factorise, damped.response, damped.by_series, damped.in_closed_form):
-    step(_function)
-step(damped.coast_squared)
 stage(parts.describe)
 
 

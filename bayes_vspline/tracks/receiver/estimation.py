@@ -170,7 +170,7 @@ class _Search:
 
         for c in (POSITION, VELOCITY) if data.has_velocity else (POSITION,):
             good = values.noise[c] * data.row_scale[c] * np.exp(rows.level[c])
-            wild_share = outliers.wild_share(rows.wild[c], np.count_nonzero(data.axes_seen[c]), priors.wild_share)
+            wild_share = outliers.wild_share(rows.wild[c], data.axes_seen[c] > 0, priors.wild_share)
             found = outliers.judge(
                 smoothing.noise.square[c],
                 smoothing.noise.freedom[c],
@@ -215,7 +215,13 @@ def _in_pieces(data: Measurements, model: Hyperparameters, values: Values) -> Ro
     """The unknowns of a row depend only on its neighbourhood, so overlapping pieces can be estimated side by side."""
     count, derivatives = len(data.t), model.state.order + model.state.memory
     edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int)
-    whole = RowUnknowns(*np.empty((2, 3, count)), *np.empty((2, 2, count)), np.empty((data.axes, count, derivatives)))
+    whole = RowUnknowns(
+        level=np.empty((3, count)),
+        level_variance=np.empty((3, count)),
+        factor=np.empty((2, count)),
+        wild=np.empty((2, count)),
+        path=np.empty((data.axes, count, derivatives)),
+    )
 
     def estimate_piece(i: int) -> None:
         first = max(edges[i] - _MARGIN_ROWS, 0)

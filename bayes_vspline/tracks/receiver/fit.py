@@ -118,7 +118,7 @@ def _with_speeds(data: Measurements, speed: Array, rows: Array, fixes: Fixes, fi
 def misses(data: Measurements, model: Hyperparameters, found: Estimate) -> Array:
     """How far each row's values are from the path, shape (channels, rows)."""
     path = found.rows.path
-    loadings = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
+    loadings: Array = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
     errors = (likelihood.corrected(data.values, found.values) - path @ loadings.T) * data.seen
     return np.sqrt((errors**2).sum(axis=0)).T
 

@@ -43,9 +43,9 @@ def surprise_chance(step: float, memory: float) -> float:
     return float(np.interp(step / (step + 20 * memory), (0, 1), _SURPRISE_CHANCES))
 
 
-def wild_share(wild: Array, count: float, prior_mean: float) -> float:
-    """The posterior mean of the share of wild values under a beta prior, given each of ``count`` rows' probability."""
-    return float((wild.sum() + _PRIOR_ROWS * prior_mean) / (count + _PRIOR_ROWS))
+def wild_share(wild: Array, seen: Array, prior_mean: float) -> float:
+    """The posterior mean of the share of wild values under a beta prior, given each row's probability."""
+    return float((wild.sum() + _PRIOR_ROWS * prior_mean) / (seen.sum() + _PRIOR_ROWS))
 
 
 @compiled
@@ -53,7 +53,7 @@ def judge(
     square: Array, freedom: Array, axes: Array, good: Array, factor: Array, floor: Array, prior: Array, surprise: float
 ) -> Judgement:
     """From the disturbances of values on so many ``axes``, whose variances were ``good`` × ``factor`` + ``floor``."""
-    count = len(square)
+    count, sums = len(square), np.empty((2, 3))
     found = Judgement(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count))
     for i in range(count):
         if axes[i] == 0:
@@ -64,18 +64,24 @@ def judge(
         predicted = variance * (1 - own_share) / own_share
         miss = square[i] * variance / own_share**2
 
-        total, wild, pull, weighted_pull = 0.0, 0.0, 0.0, 0.0
+        # For the tame components and for the wild: their probability, their pull on the path, and that times the factor.
+        sums[:] = 0.0
         for j in range(len(FACTORS)):
             own = good[i] * FACTORS[j] + floor[i]
             usual = _density(miss, predicted + own, axes[i])
             surprising = _density(miss, _SURPRISE_FACTOR * predicted + own, axes[i])
-            weight = prior[j] * (usual + surprise * (surprising - usual))
-            total += weight
-            wild += weight if j >= _FIRST_WILD else 0.0
-            pull += weight / (predicted + own)
-            weighted_pull += weight / (predicted + own) * FACTORS[j]
-        if pull > 1e-280:
-            found.factor[i], found.wild[i] = weighted_pull / pull, wild / total
+            weight, kind = prior[j] * (usual + surprise * (surprising - usual)), int(j >= _FIRST_WILD)
+            pull = weight / (predicted + own)
+            sums[kind, 0] += weight
+            sums[kind, 1] += pull
+            sums[kind, 2] += pull * FACTORS[j]
+        if sums[1, 1] + sums[0, 1] > 1e-280:
+            # The likelier kind counts for more than its probability: a rare chance does not widen a 95% band.
+            wild = sums[1, 0] / (sums[0, 0] + sums[1, 0])
+            found.factor[i] = ((1 - wild) * sums[0, 2] + wild * sums[1, 2]) / (
+                (1 - wild) * sums[0, 1] + wild * sums[1, 1]
+            )
+            found.wild[i] = wild
         else:  # beyond the widest component
             found.factor[i], found.wild[i] = miss / good[i], 1.0
 

@@ -85,7 +85,7 @@ def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, 
     def moved(**changes: float) -> Array:
         return np.array([value + changes.get(name, 0.0) for name, value in start.items()])
 
-    rough = moved(drift=-1, memory=-1, persistence=-1)
+    rough = moved(drift=-1, v_drift=1, memory=-1, persistence=-1)
     excess = scatter(y) / model.sizes["noise"].median
     if excess > _FAR_NOISIER:
         return Starts(rough, moved(noise=np.log(excess)), far_apart=True)
@@ -98,8 +98,12 @@ def reckoning_weights(gaps: Array, step: float) -> Array:
 
 
 def running_median(x: Array, window: int = _NEIGHBOURS) -> Array:
-    """Of each column."""
-    return np.column_stack([median_filter(axis, window, mode="mirror") for axis in x.T])
+    """Of each column. Near an end, the window is the nearest one that is whole."""
+    medians = np.column_stack([median_filter(axis, window, mode="mirror") for axis in x.T])
+    if len(x) > window:
+        half = window // 2
+        medians[:half], medians[-half:] = medians[half], medians[-half - 1]
+    return medians
 
 
 def _factors(square: Array, least_usual: float) -> Array:
