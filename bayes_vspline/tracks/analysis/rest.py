@@ -33,13 +33,14 @@ class Movement(NamedTuple):
     """Where a path moves."""
 
     moving: Array  # for each step between two times of the grid; never in a pause
+    doubtful: Array  # the steps of rest, next to a movement, that may well be its first or last moments
     least_speed: Array  # at each time, the speed that would just count as moving
 
 
 def find_movement(states: States, recorded: Array, measured: Array) -> Movement:
     """``recorded`` says which steps lie in no pause, and ``measured`` which times have a measurement."""
     times, axes = states.position.shape
-    clear, ordinary = np.sqrt(chdtri(axes, [_FALSE_ALARM / times, _ORDINARY_LEVEL]))
+    clear, ordinary, usual = np.sqrt(chdtri(axes, [_FALSE_ALARM / times, _ORDINARY_LEVEL, 0.5]))
     score = middles(_score(states.velocity, states.velocity_sd))
     level = np.full(len(score), ordinary)
 
@@ -63,8 +64,12 @@ def find_movement(states: States, recorded: Array, measured: Array) -> Movement:
             moving[start:end][part], level[start:end][part] = True, min(part_level, ordinary)
         first, stop = runs(_flags(first, stop, len(moving)) & ~moving)
 
+    beside = np.append(False, moving[:-1]) | np.append(moving[1:], False)
+    first, stop = runs(recorded & ~moving & (beside | (score > usual)))
+    joins_movement = _over_runs(np.maximum, beside, first, stop) > 0
+    doubtful = _flags(first[joins_movement], stop[joins_movement], len(moving))
     typical_sd = length(states.velocity_sd) / np.sqrt(axes)
-    return Movement(moving, typical_sd * np.append(level, level[-1]))
+    return Movement(moving, doubtful, typical_sd * np.append(level, level[-1]))
 
 
 def _score(values: Array, sd: Array) -> Array:

@@ -112,6 +112,8 @@ class _Journey:
         speed = length(_mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
         self.distance = float(np.where(legs.moving, self.duration * middles(speed), straight) @ legs.counted)
         self.moving_time = float(self.duration @ legs.moving)
+        step_times = np.diff(np.clip(motion.seconds, legs.seconds[0], legs.seconds[-1]))
+        self.longest_time = self.moving_time + step_times @ motion.movement.doubtful
         self.top_speed = float(np.max(np.maximum(speed[:-1], speed[1:]), where=legs.moving, initial=0))
         self.mean_speed = min(self.distance / self.moving_time, self.top_speed) if self.moving_time else 0.0
 
@@ -129,9 +131,8 @@ class _Journey:
         speed_at_peak = along[:, self.fastest_leg] / duration[self.fastest_leg]
         lower = [along @ legs.counted, clearly_moving @ duration, speed_at_peak]
 
-        creeping_time = np.minimum(whole / np.maximum(self.least_speed, 1e-100), duration) @ legs.resting
         greatest_speed = np.max(np.where(legs.moving, whole / duration, 0), axis=1)
-        upper = [whole @ (legs.moving | legs.resting), self.moving_time + creeping_time, greatest_speed]
+        upper = [whole @ (legs.moving | legs.resting), np.full(len(steps), self.longest_time), greatest_speed]
         return np.array([lower, upper]) + self.lost
 
 
@@ -141,7 +142,6 @@ def _over_the_ground(motion: Motion, legs: _Legs, prob: float) -> dict[str, Answ
     lower, upper = np.concatenate([journey.bounds(batch) for batch in batches], axis=-1)
     distance = _answer(journey.distance, lower[0], upper[0], prob)
     time = _answer(journey.moving_time, lower[1], upper[1], prob)
-    time = time._replace(hi=min(time.hi, float(journey.duration @ (legs.moving | legs.resting))))
     if journey.moving_time:
         top_speed = _answer(journey.top_speed, lower[2], upper[2], prob)
         fastest_mean = min(distance.hi / time.lo, top_speed.hi) if time.lo else top_speed.hi
