@@ -92,8 +92,13 @@ def simulated_trial(kind, seed, duration=600):
     if len(under_way):
         row = np.random.default_rng(seed).choice(under_way)
         crossings = track.crossings(*gate(truth, row))
-        late = crossings[["time", "time_lo", "time_hi"]].apply(lambda t: (t - truth["time"].iloc[row]).dt.total_seconds())
+        late = crossings[["time", "time_lo", "time_hi"]].apply(
+            lambda t: (t - truth["time"].iloc[row]).dt.total_seconds()
+        )
         found["crossing time"] = (0.0, *late.loc[late["time"].abs().idxmin()]) if len(late) else (0.0, *[np.nan] * 3)
     if len(truth) == len(other_truth) == duration:
-        found["closest approach"] = (true_approach(truth, other_truth)[0], *track.closest_approach(other).loc["distance"])
+        found["closest approach"] = (
+            true_approach(truth, other_truth)[0],
+            *track.closest_approach(other).loc["distance"],
+        )
     return pd.DataFrame(found, ["truth", "estimate", "lo", "hi"]).T

@@ -12,9 +12,10 @@ _REPLICATES = 20
 
 def checks(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     """For y and v, the innovations beside those of a right model: in time, as quantiles, and by lag."""
-    (solver, p, _), data, rng = typical(curve), typical(curve).data, np.random.default_rng(0)
-    innovations = solver.innovations(p, data.values)
-    axes = panels(ax, 1 + data.has_velocity, 3, (3.4, 2.7))
+    case, rng = typical(curve), np.random.default_rng(0)
+    data = case.data
+    innovations = case.solver.innovations(case.parameters, data.values)
+    axes = panels(ax, 2 if data.has_velocity else 1, 3, (3.4, 2.7))
     for row, errors, quantity in zip(axes, np.moveaxis(innovations, -1, 0), ("position", "velocity"), strict=False):
         known = np.isfinite(errors)
         if known.sum() < 3:

@@ -19,7 +19,10 @@ def plot(
         from bayes_vspline.report import posterior
 
         kinds |= {"hyperparameters": posterior.hyperparameters, "limit": posterior.limit, "scores": posterior.scores}
-    names = data.axis_names if names is None else [names] if isinstance(names, str) else list(names)
+    if names is None:
+        names = data.axis_names
+    elif isinstance(names, str):
+        names = [names]
     units = units or ("[y]", "s" if data.clock.dated else "[t]")
     if len(names) != data.axes or isinstance(units, str) or len(units) != 2:
         raise InputError(f"names must have {data.axes} entries, and units two: of position and of time")

@@ -5,6 +5,7 @@ from importlib.resources import files
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
@@ -19,6 +20,7 @@ from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.tables.answers import Answers
 
 _MOST_TRACKS_LISTED, _MOST_TRACKS_DRAWN = 2000, 10_000
+_FAR_FROM_CENTRE = 300e3  # metres
 _FLEET_COLUMNS = ("distance", "moving_time", "mean_speed", "top_speed")
 
 
@@ -85,6 +87,8 @@ def _charts(path: FittedPath, units: Units) -> list[Chart]:
     view, found = View(Motion(path), units), []
     if view.has_plan:
         caption = "The receiver's fixes, the path that best explains them, the fixes it set aside, and the stops."
+        if path.plane is not None and np.nanmax(np.abs(view.line)) > _FAR_FROM_CENTRE:
+            caption += " On so long a track, north is straight up only in the middle."
         found.append(Chart("plan", "From above", caption, charts.from_above(view)))
     names = " and ".join(series.name for series in view.series).capitalize()
     caption = "At each time, the truth lies in the shaded band with a probability of 95%."

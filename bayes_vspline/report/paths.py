@@ -1,88 +1,122 @@
-"""Figures of the path: against time, and from above."""
+"""Figures of a curve: against time, and from above. They are scaled to the data, not to the widest band."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
-import matplotlib.dates
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from scipy.stats import chi2
 
-from bayes_vspline.report.style import AXIS_COLOURS, BLUE, GREY, ORANGE, VERMILION, Labels, Panels, legend, panels
+from bayes_vspline.report.style import (
+    AXIS_COLOURS,
+    BLUE,
+    GREY,
+    ORANGE,
+    VERMILION,
+    Labels,
+    Panels,
+    date_ticks,
+    legend,
+    panels,
+)
 from bayes_vspline.spline.curve import Curve, typical
-from bayes_vspline.spline.reweighting.robust import outliers
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
 _GRID, _POINTS, _ELLIPSES = 1200, 4000, 40
+_VISIBLE_SHARE = 0.06  # of the plan's width, up to which the ellipses are enlarged
+
+
+class _Row(NamedTuple):
+    """What one row of panels shows."""
+
+    nu: int
+    about_mean: bool  # a band is often thinner than the line that draws the path
+    suffix: str
+
+
+_ROWS = [_Row(0, False, ""), _Row(0, True, " − mean"), _Row(1, False, " velocity")]
 
 
 def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     """A column for each axis: position, position about its mean, and velocity. One given Axes gets the positions."""
     data = typical(curve).data
-    grid = np.linspace(data.t[0], data.t[-1], _GRID)
-    views = [(0, False), (0, True), (1, False)][: 2 + (data.order > 1)]
+    rows = _ROWS if data.order > 1 else _ROWS[:2]
     alone = ax is not None and np.size(ax) == 1
     if alone:
         axes = np.full((1, data.axes), np.array(ax).flat[0])
     else:
-        axes = panels(ax, len(views), data.axes, (max(4.8, 8 / data.axes), 2.3), sharex=True)
-    shown = _shown(len(data.t))
+        axes = panels(ax, len(rows), data.axes, (max(4.8, 8 / data.axes), 2.3), sharex=True)
+    shown = _shown(len(data.t), _POINTS)
+    # The grid has some of the rows too, since most of an even one may fall in a long gap.
+    some_rows = _measured_times(curve, _GRID)
+    grid = np.union1d(np.linspace(data.t[0], data.t[-1], _GRID), some_rows)
+    at_rows = np.searchsorted(grid, some_rows)
     times, row_times = data.clock.labels(grid), data.clock.labels(data.t[shown])
-    values, marked = data.with_gaps()[:, shown], outliers(data)[shown]
+    values, marked = data.with_gaps()[:, shown], curve.outliers[data.source_row[shown]]
 
-    for row, (nu, relative) in zip(axes, views, strict=False):
+    for row_of_panels, (nu, about_mean, suffix) in zip(axes, rows, strict=False):
         mean, lower, upper = (_by_axis(curve, x) for x in (curve.mean(times, nu), *curve.band(times, nu)))
         seen = values[..., nu]
-        if relative:  # a band is often thinner than the line that draws the path
+        if about_mean:
             seen = seen - _by_axis(curve, curve.mean(row_times))
             mean, lower, upper = 0 * mean, lower - mean, upper - mean
-        for i, panel in enumerate(row):
+        for i, panel in enumerate(row_of_panels):
             colour = AXIS_COLOURS[i % len(AXIS_COLOURS)] if alone else BLUE
             _scatter(panel, row_times, seen[i], marked[:, nu], data.n)
             panel.fill_between(times, lower[i], upper[i], color=colour, alpha=0.3, lw=0, label="95% band", zorder=3)
             panel.plot(times, mean[i], color=colour, lw=1.1, label=labels.names[i] if alone else "mean", zorder=4)
-            name = "position" if alone else labels.names[i] + (" velocity" if nu else " − mean" * relative)
-            panel.set_ylabel(f"{name} ({labels.unit(nu)})")
+            panel.set_ylabel(f"{'position' if alone else labels.names[i] + suffix} ({labels.unit(nu)})")
             own = slice(None) if alone else i
-            _limit(panel.set_ylim, np.array([lower[own], upper[own]]), seen[own])
+            panel.set_ylim(_limits(np.array([lower[own], upper[own]])[..., at_rows], seen[own]))
     for panel in axes[-1]:
         panel.set_xlabel("time (UTC)" if data.clock.dated else f"time ({labels.time})")
         if data.clock.dated:
-            panel.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(panel.xaxis.get_major_locator()))
+            date_ticks(panel)
     legend(axes[0, 0])
     return axes[0, 0] if alone else axes
 
 
 def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
-    """The first two axes from above, with 95% ellipses that are enlarged if they would not show."""
+    """The first two axes from above, with 95% ellipses at some of the rows, enlarged if they would not show."""
     data = typical(curve).data
     if data.axes < 2:
         raise InputError("a plan view needs a track with two axes")
-    panel, shown = panels(ax, 1, 1, (7, 6))[0, 0], _shown(len(data.t))
-    line = _by_axis(curve, curve.mean(data.clock.labels(np.linspace(data.t[0], data.t[-1], 10 * _GRID))))[:2].T
-    fixes = data.with_gaps()[:2, shown, 0]
-    _scatter(panel, fixes[0], fixes[1], outliers(data)[shown, 0], data.n)
+    panel, shown = panels(ax, 1, 1, (7, 6))[0, 0], _shown(len(data.t), _POINTS)
+
+    def mean_at(seconds: Array) -> Array:
+        return _by_axis(curve, curve.mean(data.clock.labels(seconds)))[:2].T
+
+    line = mean_at(np.union1d(np.linspace(data.t[0], data.t[-1], 10 * _GRID), data.t[shown]))
+    fixes, at_rows = data.with_gaps()[:2, shown, 0], mean_at(_measured_times(curve, _POINTS))
+    _scatter(panel, fixes[0], fixes[1], curve.outliers[data.source_row[shown], 0], data.n)
     panel.plot(*line.T, color=BLUE, lw=1.1, label="mean")
     panel.plot(*line[0], "D", color="black", ms=5, label="start")
 
-    times = data.clock.labels(np.linspace(data.t[0], data.t[-1], _ELLIPSES))
-    sizes = 2 * np.sqrt(chi2.ppf(0.95, 2)) * _by_axis(curve, curve.std(times))[:2].T
-    zoom = 10 ** np.floor(np.log10(max(0.06 * np.ptp(line, axis=0).max() / max(np.median(sizes), 1e-300), 1)))
-    for i, (centre, size) in enumerate(zip(_by_axis(curve, curve.mean(times))[:2].T, zoom * sizes, strict=True)):
-        label = "_" if i else "95% region" + f", enlarged {zoom:g}×" * int(zoom > 1)
-        panel.add_patch(Ellipse(centre, *size, facecolor=ORANGE, edgecolor=ORANGE, alpha=0.4, label=label))
-    for i, setter in enumerate((panel.set_xlim, panel.set_ylim)):
-        _limit(setter, line[:, i, None] + np.array([-0.5, 0.5]) * zoom * np.median(sizes), fixes[i])
-    panel.set(
-        xlabel=f"{labels.names[0]} ({labels.length})", ylabel=f"{labels.names[1]} ({labels.length})", aspect="equal"
-    )
+    seconds = _measured_times(curve, _ELLIPSES)
+    sizes = 2 * np.sqrt(chi2.ppf(0.95, 2)) * _by_axis(curve, curve.std(data.clock.labels(seconds)))[:2].T
+    room = _VISIBLE_SHARE * np.ptp(at_rows, axis=0).max() / max(np.median(sizes), 1e-300)
+    zoom = 10 ** np.floor(np.log10(max(room, 1)))
+    label = "95% region" if zoom == 1 else f"95% region, enlarged {zoom:g}×"
+    for i, (centre, size) in enumerate(zip(mean_at(seconds), zoom * sizes, strict=True)):
+        panel.add_patch(Ellipse(centre, *size, color=ORANGE, alpha=0.4, label="_" if i else label))
+    reach = np.array([-0.5, 0.5]) * zoom * np.median(sizes)
+    xlim, ylim = (_limits(at_rows[:, i, None] + reach, fixes[i]) for i in range(2))
+    xlabel, ylabel = (f"{name} ({labels.length})" for name in labels.names[:2])
+    panel.set(xlim=xlim, ylim=ylim, xlabel=xlabel, ylabel=ylabel, aspect="equal")
     legend(panel, loc="upper left", bbox_to_anchor=(1.02, 1))
     return panel
 
 
-def _shown(rows: int) -> Array:
-    return np.unique(np.linspace(0, rows - 1, _POINTS).round().astype(int))
+def _shown(rows: int, most: int) -> Array:
+    return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
+
+
+def _measured_times(curve: Curve, most: int) -> Array:
+    """The seconds of some of the rows that have a position."""
+    data = typical(curve).data
+    seconds = data.t[(data.precision[..., 0] > 0).any(axis=0)]
+    return seconds[_shown(len(seconds), most)]
 
 
 def _by_axis(curve: Curve, values: Array) -> Array:
@@ -97,12 +131,14 @@ def _scatter(panel: Axes, x: Array, y: Array, marked: Array, rows: int) -> None:
         panel.plot(x[marked], y[marked], "x", color=VERMILION, ms=3, mew=0.7, label="outlier")
 
 
-def _limit(setter: Callable[[float, float], object], fitted: Array, seen: Array) -> None:
-    """Show the fit and the data, but let no wild value squash them."""
-    seen, (low, high) = seen[~np.isnan(seen)], (fitted.min(), fitted.max())
+def _limits(fitted: Array, seen: Array) -> tuple[float, float]:
+    """A range for the fit at the rows and for the data, which no wild value squashes."""
+    seen, low, high = seen[~np.isnan(seen)], fitted.min(), fitted.max()
     if seen.size:
-        inner = (min(low, np.quantile(seen, 0.02, method="higher")), max(high, np.quantile(seen, 0.98, method="lower")))
-        low = max(min(low, seen.min()), inner[0] - np.ptp(inner) / 2)
-        high = min(max(high, seen.max()), inner[1] + np.ptp(inner) / 2)
+        inner_low = min(low, np.quantile(seen, 0.02, method="higher"))
+        inner_high = max(high, np.quantile(seen, 0.98, method="lower"))
+        allowance = (inner_high - inner_low) / 2
+        low = max(min(low, seen.min()), inner_low - allowance)
+        high = min(max(high, seen.max()), inner_high + allowance)
     margin = 0.05 * (high - low) + 1e-9 * abs(high) or 1.0
-    setter(low - margin, high + margin)
+    return low - margin, high + margin

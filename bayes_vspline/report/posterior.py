@@ -14,24 +14,24 @@ _LEVELS = [0, 1, 3, 10, 30, 100, 300, 1000]
 
 def hyperparameters(post: Posterior, ax: Panels | None, labels: Labels) -> Panels:
     """Each hyperparameter's posterior, with the choices of REML and GCV."""
-    names = ["sigma2", "beta", *["gamma"] * typical(post).data.has_velocity, "lam"]
-    names += ["memory"] * (typical(post).data.memory == "estimate")
+    data = typical(post).data
+    names = ["sigma2", "beta", "gamma", "lam"] if data.has_velocity else ["sigma2", "beta", "lam"]
+    if data.memory == "estimate":
+        names.append("memory")
     axes = panels(ax, 1, len(names), (2.6, 2.7))
     for panel, name in zip(axes[0], names, strict=True):
         draws = draws_of(post, name)
         low, high = np.quantile(draws, [0.001, 0.999]) * [0.999, 1.001]
         panel.hist(draws, np.geomspace(low, high, 36), color=BLUE, alpha=0.6, label="posterior")
         low, high = low * (low / high) ** 0.3, high * (high / low) ** 0.3
-        for place, criterion in enumerate(("reml", "gcv")[: 1 + (name != "memory")]):
+        for place, criterion in enumerate(["reml"] if name == "memory" else ["reml", "gcv"]):
             value, (colour, _, dashes) = getattr(rivals(post)[criterion], name), CHOICES[criterion]
             panel.axvline(value, color=colour, ls=dashes, label=criterion.upper())
             if not low < value < high:
                 text = f"← {criterion.upper()} {value:.3g}" if value <= low else f"{criterion.upper()} {value:.3g} →"
                 side = {"x": 0.02, "ha": "left"} if value <= low else {"x": 0.98, "ha": "right"}
                 panel.text(y=0.93 - 0.09 * place, s=text, size="small", transform=panel.transAxes, **side)
-        panel.set(
-            xscale="log", xlim=(low, high), yticks=[], xlabel=labels.hyperparameter(name, typical(post).data.order)
-        )
+        panel.set(xscale="log", xlim=(low, high), yticks=[], xlabel=labels.hyperparameter(name, data.order))
         ticks = np.geomspace(low, high, 7)[1::2]
         digits = int(np.clip(2 - np.log10(np.log(high / low)), 3, 6))
         panel.set_xticks(ticks, [f"{tick:.{digits}g}" for tick in ticks])

@@ -14,7 +14,7 @@ from bayes_vspline.tracks.batch.summary import duration_in_words
 from bayes_vspline.tracks.geodesy import as_complex
 from bayes_vspline.tracks.path import FittedPath
 
-_LINE_POINTS, _FIXES, _STOPS, _PAUSES = 12_000, 5000, 500, 100  # the most that are drawn
+_LINE_POINTS, _FIXES, _STOPS, _PAUSES = 8000, 4000, 500, 100  # the most that are drawn
 _OUTLINE_POINTS = 2000
 _REACH = ndtri(0.975)
 
@@ -28,13 +28,14 @@ class Series(NamedTuple):
     lower: Array
     upper: Array
     measured: Array | None  # at the view's fixes
+    from_zero: bool = False
 
     def limits(self) -> tuple[float, float]:
         """A range for the mean, the usual band and most measurements, which no wide band or wild value sets."""
         values = [self.mean, np.nanquantile(self.lower, [0.1]), np.nanquantile(self.upper, [0.9])]
         if self.measured is not None and not np.isnan(self.measured).all():
-            values.append(np.nanquantile(self.measured, [0.05, 0.95]))
-        return _with_margin(np.concatenate(values))
+            values.append(np.nanquantile(self.measured, [0.02, 0.98]))
+        return _with_margin(np.concatenate([*values, [0.0]] if self.from_zero else values))
 
 
 class Outline(NamedTuple):
@@ -78,10 +79,10 @@ class View:
         self.line_seconds = np.insert(motion.seconds[shown], self._breaks, motion.seconds[shown][self._breaks])
 
         located = ~np.isnan(path.measured.position).all(axis=1)
-        marked = path.outliers[:, 0] & located if path.marks_outliers else np.zeros(len(located), bool)
+        marked = located & np.any([curve.outliers[:, 0] for curve in path.ground.curves], axis=0)
         self.fix_count = int(np.count_nonzero(located & ~marked))
         rows, wild = (np.flatnonzero(chosen) for chosen in (located & ~marked, marked))
-        rows, wild = rows[evenly(len(rows), _FIXES)], wild[evenly(len(wild), _FIXES)]
+        rows, wild = rows[evenly(len(rows), _FIXES)], wild[evenly(len(wild), _FIXES // 4)]
         self.fixes, self.fix_seconds = path.measured.position[rows], path.timeline.seconds[rows]
         self.outliers, self.outlier_seconds = path.measured.position[wild], path.timeline.seconds[wild]
 
@@ -92,7 +93,7 @@ class View:
         along_sd = length(states.velocity_sd * _directions(states.velocity)) / motion.scale
         measured_speed = None if path.measured.speed is None else path.measured.speed[rows]
         series = self._series("speed", units.speed, speed, along_sd, measured_speed)
-        self.series = [series._replace(lower=np.maximum(series.lower, 0))]
+        self.series = [series._replace(lower=np.maximum(series.lower, 0), from_zero=True)]
         if path.height is not None and path.measured.height is not None:
             height = motion.height_states
             mean, sd = height.position[:, 0], height.position_sd[:, 0]
@@ -113,7 +114,7 @@ class View:
 
     def plan_limits(self) -> list[tuple[float, float]]:
         """For each of the two axes, a range for the path and most fixes."""
-        points = np.vstack([self.line, np.nanquantile(self.fixes, [0.02, 0.98], axis=0)])
+        points = np.vstack([self.line, np.nanquantile(self.fixes, [0.005, 0.995], axis=0)])
         return [_with_margin(axis) for axis in points.T[:2]]
 
     def plan_axes(self) -> tuple[list[str], float]:

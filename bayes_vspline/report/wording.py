@@ -12,6 +12,7 @@ from bayes_vspline.tracks.batch.summary import duration_in_words
 from bayes_vspline.tracks.path import FittedPath
 
 _KNOT, _KM_AN_HOUR = 1852 / 3600, 1 / 3.6
+_MOST_DIGITS = 5
 _TITLES = {
     "distance": "Distance",
     "moving_time": "Moving time",
@@ -76,7 +77,7 @@ def _figure(name: str, answer: Answer, units: Units) -> Figure:
     if np.isnan(estimate):
         return Figure(_TITLES[name], "not known", "the rows are too far apart")
     scale = _Scale.of(name, estimate, hi - lo, units)
-    return Figure(_TITLES[name], scale.with_everyday_speed(estimate), f"95%: {scale.interval(lo, hi)}")
+    return Figure(_TITLES[name], scale.with_everyday_speed(estimate), scale.interval(lo, hi))
 
 
 class _Scale(NamedTuple):
@@ -93,10 +94,12 @@ class _Scale(NamedTuple):
         if name == "moving_time":
             unit = "" if units.time == "s" else "time units"
         elif name.endswith("speed"):
-            unit, everyday = units.speed, units.everyday_speed
+            unit, everyday, width = units.speed, units.everyday_speed, max(width, value / 200)
         elif name == "distance" and unit == "m" and value >= 1000:
             unit, size = "km", 1000.0
         decimals = int(np.clip(np.ceil(-np.log10(width / size / 5)), 0, 6)) if width > 0 else 0
+        if value > 0:
+            decimals = min(decimals, max(_MOST_DIGITS - 1 - int(np.floor(np.log10(value / size))), 0))
         return cls(unit, size, decimals, everyday)
 
     def number(self, value: float) -> str:
@@ -109,9 +112,11 @@ class _Scale(NamedTuple):
         if self.everyday is None or not value:
             return text
         unit, size = self.everyday
-        return f"{text} = {value / size:,.{max(self.decimals - 1, 0) if value > 3 else 1}f} {unit}"
+        decimals = 1 if self.decimals > 1 or value < 3 else 0
+        return f"{text} = {value / size:,.{decimals}f} {unit}"
 
     def interval(self, lo: float, hi: float) -> str:
-        if not self.unit:
-            return f"{duration_in_words(lo)} to {duration_in_words(hi)}"
-        return f"{self.number(lo)} to {self.number(hi)} {self.unit}"
+        first, last = (self.number(each) if self.unit else duration_in_words(each) for each in (lo, hi))
+        if first == last:
+            return "95%: the same"
+        return f"95%: {first} to {last} {self.unit}".rstrip()

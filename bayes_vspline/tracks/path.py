@@ -106,8 +106,8 @@ class FittedPath:
 
     @property
     def outliers(self) -> Array:
-        """Which rows' position and velocity are outliers, shape (rows, 2)."""
-        return np.any([curve.outliers for curve in self.ground.curves], axis=0)
+        """Which rows' position and velocity are outliers on any axis, the height included; shape (rows, 2)."""
+        return np.any([part.curve.outliers for part in self.parts], axis=0)
 
     @property
     def remarks(self) -> list[Remark]:
@@ -138,7 +138,7 @@ def fit_path(rows: Columns, layout: Layout, plan: Plan) -> FittedPath:
         raise InputError(TOO_SHORT)
     parts = fit_part(fixes, fixes.parts[0], plan)
     for height in fixes.parts[1:]:
-        parts += fit_part(fixes, height, plan, parts[0].curve)
+        parts += fit_part(fixes, height, plan)
     return FittedPath.of(fixes, parts, plan)
 
 

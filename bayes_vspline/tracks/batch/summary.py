@@ -35,7 +35,10 @@ def summarise(accounts: Mapping[Hashable, Account], skipped: Mapping[Hashable, s
         lines[0] = lines[0].removesuffix(".") + "; its size differs between tracks"
     if counts := [account.outliers for account in accounts.values() if account.outliers is not None]:
         positions, velocities = np.sum(counts, axis=0)
-        lines.append(f"Outliers: {positions:,} positions and {velocities:,} velocities")
+        lines.append(
+            f"Outliers: {positions:,} {'position' if positions == 1 else 'positions'} and "
+            f"{velocities:,} {'velocity' if velocities == 1 else 'velocities'}"
+        )
     if pauses := [pause for account in accounts.values() for pause in account.pauses]:
         lines.append(
             f"Pauses: {len(pauses):,}, of {duration_in_words(sum(pauses))} in all. The path does not bridge them; "
