@@ -111,7 +111,8 @@ for name in ("spline-v2", "posterior-v2"):
 def test_a_write_that_fails_part_way_raises_once_and_leaves_the_old_file(tmp_path):
     pytest.importorskip("resource")
     (tmp_path / "a.nc").write_text("old")
-    done = subprocess.run([sys.executable, "-c", FULL_DISK, FIXTURES], cwd=tmp_path, capture_output=True, text=True)
+    command = [sys.executable, "-B", "-c", FULL_DISK, FIXTURES]  # under the limit, Python would truncate its bytecode
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.splitlines() == ["[Errno 27] File too large: 'a.nc'"] * 6
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]

@@ -1,12 +1,18 @@
-"""How the recursions are compiled."""
+"""How the recursions are compiled by Numba, and kept on disk."""
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
+
+from bayes_vspline.solvers.codegen.cache import ForgivingCache
+from bayes_vspline.support.progress import say_once
 
 Step = TypeVar("Step", bound=Callable[..., Any])
 
@@ -17,19 +23,38 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 # Whatever is cached therefore has this digest of all the compiled sources in its name.
 _PACKAGE = Path(__file__).parents[2]
 _SOURCES = sorted(
-    [*_PACKAGE.glob("solvers/**/*.py"), *_PACKAGE.glob("model/*.py"), *_PACKAGE.glob("bayes/sampler/native.py")]
+    [*_PACKAGE.glob("solvers/**/*.py"), *_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("bayes/sampler/native.py")]
 )
 DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+
+# What a user is told is being compiled, by how the function's name starts.
+_JOBS = {
+    "sums": "the Kalman filter",
+    "likelihood": "the Kalman filter",
+    "path": "the smoother",
+    "disturbances": "the smoother",
+    "innovations": "the model checks",
+    "simulation": "the simulation of measurements",
+    "draw": "the drawing of paths",
+    "leave_one_out": "leave-one-out prediction",
+    "pair_density": "the likelihood's gradient",
+    "chain_density": "the likelihood's gradient",
+}
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, to run without the GIL."""
-    return _cached(function, lambda cache: numba.njit(cache=cache, nogil=True, **_OPTIONS))
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    _keep_on_disk(dispatcher, function)
+    return dispatcher
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """Compile now, as a function that C can call."""
-    return _cached(function, lambda cache: numba.cfunc(signature, cache=cache, **_OPTIONS))
+    c_function = CFunc(function, (signature.args, signature.return_type), locals={}, options=dict(_OPTIONS))
+    _keep_on_disk(c_function, function)
+    c_function.compile()
+    return c_function
 
 
 def inlined(function: Callable[..., Any]) -> Any:
@@ -47,9 +72,34 @@ def stage(function: Step) -> Step:
     return register_jitable(_nrt=False, **_OPTIONS)(function)
 
 
-def _cached(function: Callable[..., Any], decorator: Callable[[bool], Any]) -> Any:
+def _keep_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
     function.__qualname__ += f"_{DIGEST}"
-    try:
-        return decorator(True)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return decorator(False)(function)
+    # Numba raises if neither the install nor the user's cache folder is writable.
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = ForgivingCache(function)
+
+
+class _Announcer(event.Listener):
+    """Says which of our functions Numba has begun to compile. Those that it compiles on the way go unsaid."""
+
+    def __init__(self) -> None:
+        self._depth = 0  # Numba compiles under a lock, so threads can share this
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        if function.__qualname__.endswith(DIGEST):
+            if not self._depth:
+                _announce(function)
+            self._depth += 1
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"].py_func.__qualname__.endswith(DIGEST):
+            self._depth -= 1
+
+
+def _announce(function: Callable[..., Any]) -> None:
+    job = next((job for start, job in _JOBS.items() if function.__qualname__.startswith(start)), "numerical code")
+    say_once(f"Compiling {job}. Later runs reuse it.")
+
+
+event.register("numba:compile", _Announcer())
