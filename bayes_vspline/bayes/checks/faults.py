@@ -207,7 +207,8 @@ def _lag(solver: Solver, p: Parameters, sd: float, simulations: int = 60) -> Tes
 
     def score(values: Array) -> float:
         track = solver.on(replace(solver.data, values=np.nan_to_num(values)))
-        return float(np.sum(track.influence(p).u[..., 0] * track.smooth(p).mean[..., 1]))
+        signature = track.smooth(p).mean[..., 1:2] * [1, 0]
+        return float(np.nansum(track.innovations(p, track.data.values) * track.innovations(p, signature)))
 
     rng = np.random.default_rng(0)
     null = [score(solver.simulate(p, rng, path=True)) for _ in range(simulations)]

@@ -47,7 +47,7 @@ def _by_nutpie(model: Model, points: list[Array], options: dict[str, Any]) -> Gr
 
 
 def _by_pymc(model: Model, starts: list[Start], options: dict[str, Any]) -> Groups:
-    options = {"nuts_sampler": "nutpie", "compute_convergence_checks": False} | options
+    options = {"nuts_sampler": "nutpie", "compute_convergence_checks": False, **options}
     sampler = options["nuts_sampler"]
     if sampler != "pymc":
         options["tune"] = max(options["tune"], 1)

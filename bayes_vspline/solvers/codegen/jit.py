@@ -33,7 +33,7 @@ _JOBS = {
     "likelihood": "the Kalman filter",
     "path": "the smoother",
     "disturbances": "the smoother",
-    "innovations": "the model checks",
+    "innovations": "the Kalman filter",
     "simulation": "the simulation of measurements",
     "draw": "the drawing of paths",
     "leave_one_out": "leave-one-out prediction",

@@ -49,7 +49,7 @@ def chain_gradient(chain: Chain, slopes: Slopes) -> float:
     """For any chain: return the log-likelihood, and add to its ``slopes``."""
     n, count = len(chain.gaps), len(chain.layout)
     tape = blank_tape(n, chain.layout[-1, FIRST] + chain.layout[-1, SIZE])
-    log_det, misfit, work = sweeps.forward(chain, tape, np.zeros((0, 2)))
+    log_det, misfit, work = sweeps.forward(chain, tape)
     changes, gaps = np.zeros((count, 3, MAX_SIZE, MAX_SIZE)), np.full(count, -1.0)
     by_state, diffuse = np.zeros(work.size), len(chain.prior) - 1
     smoother.turn(work)

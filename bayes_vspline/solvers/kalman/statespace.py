@@ -16,11 +16,12 @@ from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.threads import cores, share
 from bayes_vspline.solvers.kalman import kernels, pair, sweeps
 from bayes_vspline.solvers.kalman.chain import Chain
+from bayes_vspline.solvers.kalman.simulation import simulation
 from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
-_NO_TAPE, _NO_TIMES = np.zeros((0, 2)), np.zeros(0)
+_NO_TIMES = np.zeros(0)
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large
 _MOST_ROWS_SMOOTHED_TOGETHER = 50_000
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
@@ -110,26 +111,25 @@ class StateSpace(Solver):
         return Influence(*(self._own_rows(data, each) for each in out))
 
     def innovations(self, p: Parameters, values: Array) -> Array:
-        data = StateSpace(replace(self.data, values=np.ascontiguousarray(values)))._rows(p)[0]
-        structure, numbers = _numbers(data, p, self.data)
-        out = np.empty((data.axes, 2, len(data.t), 2, 1))
-        for axis in range(data.axes):
-            columns = data.gaps, data.values[axis], data.precision[axis], data.steps[axis], data.rates
-            kernels.innovations(structure)(*columns, numbers[axis], out[axis])
-        innovation, variance = out[:, 0, ..., 0], out[:, 1, ..., 0]
-        diffuse = variance > np.sqrt(kernels.EXTREME) * np.max(p.sigma2)
-        standardised = np.where((data.precision > 0) & ~diffuse, innovation / np.sqrt(variance), np.nan)
-        return self._own_rows(data, standardised)
+        data = StateSpace(replace(self.data, values=self._seen_only(values)))._rows(p)[0]
+        return self._own_rows(data, _innovations(data, p, self.data, data.state))
 
     def whiten(self, p: Parameters, errors: Array) -> Array:
-        return np.nan_to_num(_innovations(self._chains(p, self.data, path=False), errors))
+        data = replace(self.data, values=self._seen_only(errors))
+        return np.nan_to_num(_innovations(data, p, self.data, replace(data.state, order=0)))
 
     def simulate(self, p: Parameters, rng: np.random.Generator, path: bool) -> Array:
-        chains = self._chains(p._replace(tau2=np.inf), self.data, path)
-        size = (self.data.state if path else replace(self.data.state, order=0)).size
-        normals = rng.standard_normal((len(chains), len(self.data.t), size + 2))
-        pinned = [chain._replace(anchor=0, prior=np.zeros(len(chain.prior))) for chain in chains]
-        return np.array([sweeps.draw_prior(chain, x) for chain, x in zip(pinned, normals, strict=True)])
+        data = self.data
+        state = data.state if path else replace(data.state, order=0)
+        structure, numbers = _numbers(data, p._replace(tau2=np.inf), data, state)
+        normals, out = rng.standard_normal((data.axes, len(data.t), state.size + 2)), np.zeros(data.values.shape)
+        for axis in range(data.axes):
+            simulation(structure)(*_columns(data, axis), numbers[axis], normals[axis], out[axis])
+        return np.where(data.precision > 0, out, np.nan)
+
+    def _seen_only(self, values: Array) -> Array:
+        """Zero where the track has no value, as the kernels need."""
+        return np.ascontiguousarray(np.where(self.data.precision > 0, values, 0.0))
 
     def _rows(self, p: Parameters, times: Array = _NO_TIMES) -> tuple[Observations, Array]:
         """The track with a row at each of ``times``, and at the origin if that matters; and the row of each time."""
@@ -257,8 +257,17 @@ def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
     return out
 
 
-def _innovations(chains: list[Chain], values: Array) -> Array:
-    out = np.full(values.shape, np.nan)
-    for chain, axis, innovations in zip(chains, np.ascontiguousarray(values), out, strict=True):
-        sweeps.forward(chain._replace(values=axis), _NO_TAPE, innovations)
-    return out
+def _columns(data: Observations, axis: int) -> tuple[Array, ...]:
+    """The arrays with which a chain starts."""
+    return data.gaps, data.values[axis], data.precision[axis], data.steps[axis], data.rates
+
+
+def _innovations(data: Observations, p: Parameters, own: Observations, state: State) -> Array:
+    """Standardised; NaN where a value is missing, or was spent on the diffuse start."""
+    structure, numbers = _numbers(data, p, own, state)
+    out = np.empty((data.axes, 2, len(data.t), 2, 1))
+    for axis in range(data.axes):
+        kernels.innovations(structure)(*_columns(data, axis), numbers[axis], out[axis])
+    innovation, variance = out[:, 0, ..., 0], out[:, 1, ..., 0]
+    diffuse = variance > np.sqrt(kernels.EXTREME) * np.max(p.sigma2)
+    return np.where((data.precision > 0) & ~diffuse, innovation / np.sqrt(variance), np.nan)

@@ -10,7 +10,7 @@ from bayes_vspline.support.inputs import Array
 
 
 @stage
-def _update_row(chain: Chain, row: int, work: Work, innovations: Array) -> tuple[float, float]:
+def _update_row(chain: Chain, row: int, work: Work) -> tuple[float, float]:
     """Absorb all that is known at ``row``; return the determinant's factor and the misfit."""
     product, misfit = 1.0, 0.0
     for entry in range(len(chain.prior) - 1 if row == chain.anchor else 0):
@@ -20,24 +20,21 @@ def _update_row(chain: Chain, row: int, work: Work, innovations: Array) -> tuple
         if chain.precision[row, c] > 0:
             innovation, variance, factor = update(chain, row, c, work)
             product, misfit = product * factor, misfit + innovation**2 / variance
-            if len(innovations) and variance < np.inf:
-                innovations[row, c] = innovation / np.sqrt(variance)
     return product, misfit
 
 
 @compiled
-def forward(chain: Chain, tape: Array, innovations: Array) -> tuple[float, float, Work]:
+def forward(chain: Chain, tape: Array) -> tuple[float, float, Work]:
     """Filter, and return the likelihood's log-determinant and quadratic form, and the last prediction.
 
-    Unless they are empty, ``tape`` gets the filtered states and ``innovations`` the standardised ones.
+    ``tape`` gets the filtered states.
     """
     work = workspace(chain.layout, np.float64)
     begin(chain, work)
     log_det, misfit, product = 0.0, 0.0, 1.0
     for row in range(len(chain.gaps)):
-        factor, part = _update_row(chain, row, work, innovations)
-        if len(tape):
-            pack(work.state, tape, row, work.size)
+        factor, part = _update_row(chain, row, work)
+        pack(work.state, tape, row, work.size)
         product, misfit = product * factor * predict(chain, row, work, False), misfit + part
         if not 1e-60 < product < 1e60:
             log_det, product = log_det + np.log(product), 1.0
@@ -49,7 +46,7 @@ def draw(chain: Chain, states: Array) -> None:
     """Turn standard normals, shape (rows, size, draws), into posterior draws of the states."""
     n, size, draws = states.shape
     tape = blank_tape(n, size)
-    work = forward(chain, tape, np.zeros((0, 2)))[2]
+    work = forward(chain, tape)[2]
     for row in range(n - 1, -1, -1):
         unpack(work.state, tape, row, size)
         triangle, width = work.state, size
@@ -94,11 +91,11 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
     """
     work, n = workspace(chain.layout, np.float64), len(chain.gaps)
     size, state, equation = work.size, work.state, work.equation
-    ahead, both, unwanted = blank_tape(n, size), np.zeros((size, size + 3)), np.zeros((0, 2))
+    ahead, both = blank_tape(n, size), np.zeros((size, size + 3))
     begin(chain, work)
     for row in range(n):
         pack(state, ahead, row, size)
-        _update_row(chain, row, work, unwanted)
+        _update_row(chain, row, work)
         predict(chain, row, work, False)
 
     forget(state, 0, size, size + 1)
@@ -127,6 +124,6 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
                 measurement(chain, row, i, work)
                 for k in range(chain.layout[0, SIZE]):
                     hats[row, i, c] += equation[k] * work.mean[k]
-        _update_row(chain, row, work, unwanted)
+        _update_row(chain, row, work)
         if row:
             predict(chain, row - 1, work, True)
