@@ -11,12 +11,13 @@ import numpy as np
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
-from bayes_vspline.tracks.receiver.start import manoeuvre, reckoning_weights, running_median
+from bayes_vspline.tracks.receiver.reckoning import manoeuvre, reckoning_weights, running_median
 
 _FEWEST_ROWS, _FEWEST_STEPS = 12, 4  # in a track, and in a span
 _SPANS = (4.0, 32.0)  # in timescales of the positions' drift
 _CLEAR_MOVE = 8.0  # nominal accuracies
 _AGREEMENT, _CONTRADICTION = 0.25, 0.5  # as shares of a move
+_LONGEST_LAG = 10.0  # scales of its prior
 _LEAST_GAIN = 1e-3
 
 
@@ -24,6 +25,7 @@ class Agreement(NamedTuple):
     """Between a track's velocities and its fixes."""
 
     gain: complex  # the measured velocities over the true ones, roughly; its angle is the turn
+    bias: Array  # (axes,); what is left after that gain, likewise roughly
     contradicted: Array  # the rows whose velocities are to be set aside
 
 
@@ -33,7 +35,7 @@ class _Spans(NamedTuple):
     length: int
     by_fixes: Array
     by_velocities: Array
-    scatter: Array  # of the fixes about their move
+    scatter: Array  # how far noise, manoeuvres and a lag may set the two apart
     clear: Array  # whether the fixes travel further than their errors could take them
 
 
@@ -41,7 +43,7 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
     """Compare the moves that the fixes make with those that the velocities add up to."""
     rows = np.flatnonzero(data.seen.all(axis=(0, 2)))
     if len(rows) < _FEWEST_ROWS:
-        return Agreement(1.0, rows[:0])
+        return Agreement(1.0, np.zeros(data.axes), rows[:0])
     paired = data if len(rows) == len(data.t) else data.take(rows)
     lengths = np.clip(np.array(_SPANS) * priors.drift_time.median / paired.step, _FEWEST_STEPS, len(rows) // 3).astype(
         int
@@ -55,7 +57,10 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
         bad_so_far = np.concatenate([[0], np.cumsum(bad)])
         first_span = np.clip(np.arange(len(rows)) - spans.length, 0, len(bad))
         contradicted |= bad_so_far[np.minimum(np.arange(len(rows)) + 1, len(bad))] > bad_so_far[first_span]
-    return Agreement(gain, rows[contradicted])
+    shortest = all_spans[0]
+    unexplained = (shortest.by_velocities - _times(gain, shortest.by_fixes))[~contradicted[: -shortest.length]]
+    bias = np.median(unexplained, axis=0) / (shortest.length * paired.step) if len(unexplained) else np.zeros(data.axes)
+    return Agreement(gain, bias, rows[contradicted])
 
 
 def _spans(data: Measurements, lengths: list[int], priors: Priors, accuracy: float) -> list[_Spans]:
@@ -64,17 +69,20 @@ def _spans(data: Measurements, lengths: list[int], priors: Priors, accuracy: flo
     weights = reckoning_weights(gaps[:, 0], data.step)[:, None]
     steady_steps = gaps * running_median(steps / np.maximum(gaps, data.step / 10))
     steady_v = running_median(v)
+    manoeuvres = (gaps * np.diff(steady_v, axis=0)) ** 2 + manoeuvre(priors, gaps) ** 2
+    squares = (steps - steady_steps) ** 2 + manoeuvres
     per_step = (
         steady_steps,
         gaps * (steady_v[1:] + steady_v[:-1]) / 2,
-        (steps - steady_steps) ** 2 + manoeuvre(priors, gaps) ** 2,
+        squares,
     )
     totals = [np.vstack([np.zeros(data.axes), np.cumsum(weights * each, axis=0)]) for each in per_step]
 
     found = []
     for length in lengths:
         by_fixes, by_velocities, squares = (total[length:] - total[:-length] for total in totals)
-        scatter = np.sqrt(np.maximum(squares.sum(axis=1), 0))
+        by_lag = _LONGEST_LAG * priors.lag * (steady_v[length:] - steady_v[:-length])
+        scatter = np.sqrt(np.maximum(squares + by_lag**2, 0).sum(axis=1))
         clear = _size(by_fixes) > 2 * scatter + _CLEAR_MOVE * accuracy
         found.append(_Spans(length, by_fixes, by_velocities, scatter, clear))
     return found
@@ -97,10 +105,12 @@ def _gain(spans: _Spans, can_turn: bool) -> complex:
 
 def _miss(spans: _Spans, gain: complex) -> Array:
     """How far the velocities miss each move, once the gain is taken off them."""
-    told = spans.by_velocities * (1 / gain).real
-    if gain.imag:
-        told = told + spans.by_velocities[:, ::-1] * [-1, 1] * (1 / gain).imag
-    return _size(told - spans.by_fixes)
+    return _size(_times(1 / gain, spans.by_velocities) - spans.by_fixes)
+
+
+def _times(gain: complex, vectors: Array) -> Array:
+    """Only vectors in a plane meet a gain that is not real."""
+    return gain.real * vectors + (gain.imag * vectors[:, ::-1] * [-1, 1] if gain.imag else 0.0)
 
 
 def _size(vectors: Array) -> Array:

@@ -15,6 +15,7 @@ from bayes_vspline.model.weights import roughness as given_roughness
 from bayes_vspline.solvers.codegen.threads import share
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver import levels, likelihood, outliers, start
+from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
 from bayes_vspline.tracks.receiver.likelihood import Variances
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
@@ -40,6 +41,7 @@ class RowUnknowns:
     level_variance: Array  # likewise, of their posterior
     factor: Array  # (channels, rows); on each value's variance, from the mixture
     wild: Array  # (channels, rows); the probability that a value is wild
+    blur: Array  # (channels, rows); the variance that averaging adds to a velocity, and zero for a position
     path: Array  # (axes, rows, derivatives); as in ``Smoothing``
 
     @classmethod
@@ -51,7 +53,7 @@ class RowUnknowns:
             positions = np.array([np.interp(data.t, data.t[rows], axis) for axis in y.T])
             level[ROUGHNESS] = np.log(given_roughness("adaptive", data.t, positions)[1:])
         factor = start.noise_factors(data, model)
-        return cls(level, level_variance, factor, (1 - factor**-0.5) ** 8, np.empty(0))
+        return cls(level, level_variance, factor, (1 - factor**-0.5) ** 8, np.zeros(factor.shape), np.empty(0))
 
     def variances(self, data: Measurements, averaged: bool = False) -> Variances:
         """At the levels' modes or, if ``averaged``, at their posterior means."""
@@ -64,7 +66,7 @@ class RowUnknowns:
         # Before the track, after it and in its pauses, the path is as rough as it usually is.
         usual = np.average(level[ROUGHNESS], weights=data.durations)
         rates[[0, -1], 0] = rates[1:, 0][data.pauses] = usual
-        return Variances(data.scale * (reception * self.factor).T, rates)
+        return Variances(data.scale * (reception * self.factor).T, data.floor + self.blur.T, rates)
 
 
 class Posterior(NamedTuple):
@@ -84,13 +86,13 @@ class Estimate(NamedTuple):
     posterior: Posterior
 
 
-def estimate(data: Measurements, model: Hyperparameters, gain: complex) -> Estimate:
-    """``gain`` is a first guess at the measured velocities over the true ones."""
+def estimate(data: Measurements, model: Hyperparameters, agreement: Agreement) -> Estimate:
+    """``agreement`` has first guesses at the faults of the velocities."""
     is_long = len(data.t) > 2 * _SAMPLED_ROWS
     sample = data.take(_blocks(data)) if is_long else data
     search = _Search(sample, model, RowUnknowns.first(sample, model), centred=True)
 
-    x = _better_start(search, start.hyperparameters(sample, model, search.rows.factor, gain))
+    x = _better_start(search, start.hyperparameters(sample, model, search.rows.factor, agreement))
     for _ in range(_ROUNDS):
         moved = search.improve_rows(model.values(x))
         step = _step(sample, search.rows.variances(sample), model, x)
@@ -177,7 +179,7 @@ class _Search:
                 data.axes_seen[c],
                 good,
                 rows.factor[c],
-                data.row_floor[c],
+                data.row_floor[c] + rows.blur[c],
                 outliers.shares(priors.poor_share, wild_share),
                 outliers.surprise_chance(data.step, priors.memory.median),
             )
@@ -192,6 +194,7 @@ class _Search:
             square, freedom = smoothing.rates.square[0], smoothing.rates.freedom[0]
             found_level = levels.improve(rows.level[ROUGHNESS], square, freedom, self._roughness)
             rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = found_level
+        rows.blur[VELOCITY] = priors.blur**2 * _change_within_lag(values) * np.exp(rows.level[ROUGHNESS])
         return float(np.abs(np.vstack([rows.level, np.log(rows.factor)]) - before).max())
 
     @cached_property
@@ -202,6 +205,12 @@ class _Search:
     def _roughness(self) -> levels.Chain:
         between_middles = (self.data.gaps[1:] + self.data.gaps[:-1]) / 2
         return levels.chain(self.model.priors.roughness, between_middles, self.data.step, centred=False)
+
+
+def _change_within_lag(values: Values) -> float:
+    """About the variance of the change in velocity over one lag that the acceleration does not foretell."""
+    p = values.parameters
+    return p.beta * abs(p.lag) * p.lag**2 / (p.lag**2 + 3 * p.memory**2) if p.lag else 0.0
 
 
 def _blocks(data: Measurements) -> Array:
@@ -220,6 +229,7 @@ def _in_pieces(data: Measurements, model: Hyperparameters, values: Values) -> Ro
         level_variance=np.empty((3, count)),
         factor=np.empty((2, count)),
         wild=np.empty((2, count)),
+        blur=np.empty((2, count)),
         path=np.empty((data.axes, count, derivatives)),
     )
 

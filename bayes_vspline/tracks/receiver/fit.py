@@ -16,7 +16,7 @@ from bayes_vspline.support.inputs import Array, whole
 from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.receiver import contradictions, likelihood, unseen
-from bayes_vspline.tracks.receiver.estimation import Estimate, estimate
+from bayes_vspline.tracks.receiver.estimation import ROUGHNESS, Estimate, estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements, gather
 
@@ -71,7 +71,7 @@ def _fit(fixes: Fixes, part: Part, plan: Plan, given: Given) -> ReceiverFit:
 
     choices = _choices(plan, order, len(data.t))
     model = Hyperparameters(priors, choices, accuracy, data.axes, data.has_velocity, can_turn)
-    found = estimate(data, model, agreement.gain)
+    found = estimate(data, model, agreement)
 
     outliers = _outliers(data, model, found)
     parameters = Parameters(*map(float, parameters_of(found.values, data, choices)))
@@ -124,12 +124,16 @@ def misses(data: Measurements, model: Hyperparameters, found: Estimate) -> Array
 
 
 def _outliers(data: Measurements, model: Hyperparameters, found: Estimate) -> Array:
-    """A miss within the nominal accuracy is never an outlier, however smooth the other values are."""
+    """Values that the fit has given a large variance, and that miss the path by far.
+
+    A miss within the nominal accuracy is never an outlier, however smooth the other values are.
+    """
     p = found.values.parameters
     drift = np.array([[p.y_drift], [p.v_drift]])
     usual = np.sqrt(found.values.noise[:, None] * data.row_scale + drift**2 + data.row_floor)
     least = np.array([[model.accuracy], [_OUTLIER * model.priors.v_noise.median]])
-    return misses(data, model, found) > np.maximum(_OUTLIER * usual, least)
+    distrusted = found.rows.factor * np.exp(found.rows.level[:ROUGHNESS]) > _OUTLIER
+    return distrusted & (misses(data, model, found) > np.maximum(_OUTLIER * usual, least))
 
 
 def _on_time(data: Measurements, found: Estimate) -> Array:
@@ -137,10 +141,7 @@ def _on_time(data: Measurements, found: Estimate) -> Array:
     values = likelihood.corrected(data.values, found.values)
     p = found.values.parameters
     for axis, path in zip(values, found.rows.path, strict=True) if data.has_velocity else []:
-        if path.shape[-1] > 2:
-            axis[:, VELOCITY] += p.factor * p.lag * np.interp(data.t + p.lag / 2, data.t, path[:, 2])
-        else:
-            axis[:, VELOCITY] += p.factor * (np.interp(data.t + p.lag, data.t, path[:, 1]) - path[:, 1])
+        axis[:, VELOCITY] += p.factor * (np.interp(data.t + p.lag, data.t, path[:, 1]) - path[:, 1])
     values *= data.seen
     return values
 
@@ -151,7 +152,7 @@ def _observations(
     """The Gaussian model at the estimate, on all the track's rows. An empty row splits the gap that it lies in."""
     data, choices = given.measurements, model.choices
     variances = found.rows.variances(data, averaged=True)
-    precision = data.seen * np.array(p.variance) / (variances.noise * found.values.noise + data.floor)
+    precision = data.seen * np.array(p.variance) / (variances.noise * found.values.noise + variances.floor)
 
     source_row = np.argsort(fixes.seconds, kind="stable")
     has_value = np.zeros(len(source_row), bool)

@@ -22,6 +22,7 @@ class Variances(NamedTuple):
     """How the variances vary along the track. The hyperparameters multiply them."""
 
     noise: Array  # (axes, rows, channels); of each value's white noise
+    floor: Array  # likewise; added to it, and not multiplied
     rates: Array  # (rows + 1, 3); of the path and of each channel's drift, in the interval before each row
 
 
@@ -67,7 +68,7 @@ def smooth(data: Measurements, variances: Variances, state: State, values: Value
     """At one set of hyperparameters."""
     count, derivatives = len(data.t), state.order + state.memory
     measured = corrected(data.values, values)
-    precision = data.seen / (variances.noise * values.noise + data.floor)
+    precision = data.seen / (variances.noise * values.noise + variances.floor)
     width = 1 if data.axes % 2 else 2
     kernel = kernels.mean_and_disturbances(kernels.Structure(state.layout, 0), width)
     numbers, tape = _numbers(state, values, width), np.empty((count, tape_length(state.size), width))
@@ -103,7 +104,7 @@ def _innovations(data: Measurements, variances: Variances, model: Hyperparameter
     for group in range(groups):
         sets = slice(group * WIDTH, (group + 1) * WIDTH)
         _correct(data.values, values.bias[:, sets].copy(), values.turn[sets], measured)
-        _precisions(data.seen, variances.noise, values.noise[:, sets].copy(), data.floor, precision)
+        _precisions(data.seen, variances.noise, values.noise[:, sets].copy(), variances.floor, precision)
         own_numbers = numbers[:, sets].copy()
         for axis in range(data.axes):
             columns = data.gaps, measured[axis], precision[axis], data.seen[axis], variances.rates

@@ -64,7 +64,7 @@ def judge(
         predicted = variance * (1 - own_share) / own_share
         miss = square[i] * variance / own_share**2
 
-        # For the tame components and for the wild: their probability, their pull on the path, and that times the factor.
+        # For the tame components and for the wild: the probability, the pull on the path, and that times the factor.
         sums[:] = 0.0
         for j in range(len(FACTORS)):
             own = good[i] * FACTORS[j] + floor[i]

@@ -48,13 +48,14 @@ class Priors(NamedTuple):
     # The errors of velocities.
     v_noise: LogNormal = LogNormal(0.05, 1.0)  # Doppler measurements are good to a few centimetres a second
     v_drift: LogNormal = LogNormal(0.04, 1.0)  # the receiver's own filter
-    v_drift_time: LogNormal = LogNormal(15.0, 1.0)
+    v_drift_time: LogNormal = LogNormal(15.0, 0.3)
     v_resolution: float = 0.004
     # The scales of Student-t priors about none. Most receivers have none of these faults, and a few have large ones.
     gain: float = 0.005  # the logarithm of the measured speed over the true one
     turn: float = 0.005  # radians
     bias: float = 0.01
     lag: float = 0.3
+    blur: float = 1.0  # a late velocity was averaged, so it misses the changes within its lag
 
     # Of both kinds of measurement.
     reception: Level = Level(1.5, 100.0, 20.0)  # open sky, streets and tunnels
@@ -63,12 +64,12 @@ class Priors(NamedTuple):
 
     # The unseen error, which positions and velocities share, so that it passes for motion.
     offset: LogNormal = LogNormal(0.8, 0.7)  # times the nominal accuracy, when that is only the source's default
-    stated_offset: LogNormal = LogNormal(0.6, 0.5)  # the same, when the file or the user states it
+    stated_offset: LogNormal = LogNormal(0.7, 0.5)  # the same, when the file or the user states it
     offset_per_scatter: float = 0.3  # fixes that scatter widely are also further off
-    sway: float = 0.015  # its velocity at rest
+    sway: float = 0.025  # its velocity at rest
     sway_per_noise: float = 0.5
-    sway_per_speed: float = 0.003
-    sway_per_acceleration: float = 0.05  # seconds
+    sway_per_speed: float = 0.005
+    sway_per_acceleration: float = 0.12  # seconds
     sway_time: float = 1.0
 
 

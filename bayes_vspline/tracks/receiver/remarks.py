@@ -7,7 +7,7 @@ import numpy as np
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
-from bayes_vspline.tracks.receiver import start, unseen
+from bayes_vspline.tracks.receiver import reckoning, unseen
 from bayes_vspline.tracks.receiver.estimation import ROUGHNESS
 from bayes_vspline.tracks.receiver.fit import ReceiverFit, misses
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Origin
@@ -158,8 +158,8 @@ def _jumps(fit: ReceiverFit) -> Array:
     """For each gap, whether the path moves far further in it than the gaps around it would suggest."""
     data = fit.given.measurements
     gaps, steps = np.maximum(data.gaps[:-1], data.step / 10), np.diff(fit.estimate.rows.path[..., 0], axis=1).T
-    excess = steps - gaps[:, None] * start.running_median(steps / gaps[:, None], 11)
-    explained = np.hypot(fit.given.accuracy.size, start.manoeuvre(fit.given.priors, gaps))
+    excess = steps - gaps[:, None] * reckoning.running_median(steps / gaps[:, None], 11)
+    explained = np.hypot(fit.given.accuracy.size, reckoning.manoeuvre(fit.given.priors, gaps))
     return (np.sqrt((excess**2).sum(axis=1)) > _JUMP * explained) & ~data.pauses[:-1]
 
 

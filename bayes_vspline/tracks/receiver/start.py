@@ -7,17 +7,15 @@ out. So values that look wild start with large variances. A good value that star
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from bayes_vspline.support.inputs import Array, Number
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements, scatter
-from bayes_vspline.tracks.receiver.priors import Priors
+from bayes_vspline.tracks.receiver.reckoning import NEIGHBOURS, manoeuvre, reckoning_weights, running_median
 
-_NEIGHBOURS = 5  # rows
-_WINDOWS = (_NEIGHBOURS, 15, 45, 151)  # rows; each finds runs of up to half its length
+_WINDOWS = (NEIGHBOURS, 15, 45, 151)  # rows; each finds runs of up to half its length
 _USUAL_QUANTILE, _PLAUSIBLE = 0.7, 8.0  # a squared miss is plausible up to so many times that quantile
-_BRISK = 3.0  # times the usual speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
 
 
@@ -36,7 +34,7 @@ def noise_factors(data: Measurements, model: Hyperparameters) -> Array:
     """
     factors = np.ones((2, len(data.t)))
     rows, y = data.filled(POSITION)
-    if len(rows) < _NEIGHBOURS:
+    if len(rows) < NEIGHBOURS:
         return factors
     t = data.t[rows]
     gaps = np.diff(t)
@@ -56,18 +54,13 @@ def noise_factors(data: Measurements, model: Hyperparameters) -> Array:
     departure = np.vstack([np.zeros(data.axes), np.cumsum(unexplained, axis=0)])
     miss = np.zeros(len(rows))
     for window in _WINDOWS:
-        if window == _NEIGHBOURS or 2 * window < len(rows):
+        if window == NEIGHBOURS or 2 * window < len(rows):
             miss = np.maximum(miss, ((departure - running_median(departure, window)) ** 2).mean(axis=1))
     factors[POSITION, rows] = _factors(miss, np.hypot(noise, manoeuvre(model.priors, data.step)))
     return factors
 
 
-def manoeuvre(priors: Priors, step: Number) -> Number:
-    """How far a brisk mover of the source's usual kind may depart from a straight line between two rows."""
-    return _BRISK * priors.speed.median * step * np.sqrt(step / (step + priors.persistence.median))
-
-
-def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, gain: complex) -> Starts:
+def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, agreement: Agreement) -> Starts:
     """On either side of the prior's medians, at the track's own speed."""
     rows, y = data.filled(POSITION)
     start = dict(zip(model.names, model.median, strict=True))
@@ -78,9 +71,10 @@ def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, 
         weights = 1 / (factors[POSITION, rows[leg:]] * factors[POSITION, rows[:-leg]])
         start["speed"] = np.log(np.sqrt(np.average(squares, weights=weights)) + 1e-3 * model.priors.speed.median)
     if "gain" in start:
-        start["gain"] = np.log(abs(gain))
+        start["gain"] = np.log(abs(agreement.gain))
+        start |= {f"bias {axis}": bias for axis, bias in enumerate(agreement.bias)}
     if "turn" in start:
-        start["turn"] = np.angle(gain)
+        start["turn"] = np.angle(agreement.gain)
 
     def moved(**changes: float) -> Array:
         return np.array([value + changes.get(name, 0.0) for name, value in start.items()])
@@ -90,20 +84,6 @@ def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, 
     if excess > _FAR_NOISIER:
         return Starts(rough, moved(noise=np.log(excess)), far_apart=True)
     return Starts(rough, moved(drift=2, memory=1), far_apart=False)
-
-
-def reckoning_weights(gaps: Array, step: float) -> Array:
-    """Near one for a usual gap, and near zero for a gap of many rows, over which dead reckoning is no guide."""
-    return 1 / (1 + (gaps / (5 * step)) ** 4)
-
-
-def running_median(x: Array, window: int = _NEIGHBOURS) -> Array:
-    """Of each column. Near an end, the window is the nearest one that is whole."""
-    medians = np.column_stack([median_filter(axis, window, mode="mirror") for axis in x.T])
-    if len(x) > window:
-        half = window // 2
-        medians[:half], medians[-half:] = medians[half], medians[-half - 1]
-    return medians
 
 
 def _factors(square: Array, least_usual: float) -> Array:
