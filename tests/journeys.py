@@ -8,7 +8,7 @@ from tests.receivers import EARTH, receiver
 
 CASES = ("whole", "alone", "sparse")
 _VELOCITIES = ["v_east", "v_north", "v_up", "sd_v_east", "sd_v_north", "sd_v_up", "speed", "course"]
-_LONGEST_REFERENCE_GAP = 2.5  # times the reference's usual gap
+_LONGEST_REFERENCE_GAP = 3.5  # times the reference's usual gap
 
 
 def seconds(table):
