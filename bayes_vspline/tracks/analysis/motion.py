@@ -14,7 +14,7 @@ from bayes_vspline.tracks.timeline import PAUSED
 
 REACH = 4.5  # standard deviations, beyond which no draw is expected
 SEED, OTHER_SEED = 0, 1  # fixed, so that a question always has the same answer
-_FEWEST_DRAWS, _POSITIONS_DRAWN = 6, 2_000_000
+_FEWEST_DRAWS, _POSITIONS_DRAWN = 6, 4_000_000
 
 
 class Motion:
@@ -56,10 +56,11 @@ class Motion:
         return self._states(self.path.height)
 
     @cached_property
-    def climbing(self) -> Array:
-        """The steps in which the height may change: while the vehicle moves, or clearly rises or sinks on the spot."""
-        every_time = np.ones(len(self.seconds), bool)
-        return self.movement.moving | find_movement(self.height_states, self.recorded, every_time).moving
+    def rising_or_sinking(self) -> Array:
+        """The steps in which the height clearly changes."""
+        assert self.path.measured.height is not None
+        has_value = ~np.isnan(self.path.measured.height)
+        return find_movement(self.height_states, self.recorded, self._times_of(has_value)).moving
 
     def draw_count(self, most: int) -> int:
         """Each draw takes a pass over all the rows, so a long track has fewer."""

@@ -44,12 +44,14 @@ def find_movement(states: States, recorded: Array, measured: Array) -> Movement:
     score = middles(_score(states.velocity, states.velocity_sd))
     level = np.full(len(score), ordinary)
 
-    # A run of significant velocities is movement if one of them is clear, or if it leads out of the position's band.
-    first, stop = runs(recorded & (score > ordinary))
+    # Significant velocities are movement if, with their neighbours, they lead out of the position's band. If one of
+    # them is clear, they need only lead farther than the position's usual error.
+    significant = recorded & (score > ordinary)
+    first, stop = runs(recorded & (score > usual))
     step_length = _score(np.diff(states.position, axis=0), states.position_sd[1:])
-    peak, reach = _over_runs(np.maximum, score, first, stop), _over_runs(np.add, step_length, first, stop)
-    is_movement = (peak > clear) | (reach > ordinary)
-    moving = _flags(first[is_movement], stop[is_movement], len(score))
+    reach = _over_runs(np.add, np.where(significant, step_length, 0), first, stop)
+    is_movement = reach > np.where(_over_runs(np.maximum, score, first, stop) > clear, usual, ordinary)
+    moving = significant & _flags(first[is_movement], stop[is_movement], len(score))
 
     # Any other stretch is rest if it stays at one place. If not, its fastest part moves, and the rest is tested again.
     first, stop = runs(recorded & ~moving)

@@ -1,10 +1,16 @@
 """Distance, moving time, speeds and climb, with intervals from joint draws of the path.
 
-A length, a greatest speed and a climb are convex in the path, so that noise only adds to them, and a draw is noisier
-than a real vehicle. Each upper limit therefore counts all that a draw does. Each lower limit counts only what it does
-along the direction of the mean path, which is the quantity's tangent and so never more than the quantity itself.
+A length, a greatest speed and a climb are convex in the path, so noise only adds to them. A central interval of the
+draws would be right for a vehicle that is as rough as the model, and too high for any smoother one. So the two limits
+are taken apart:
+
+- The upper limit counts all that a draw does.
+- The lower limit counts only what a draw does along the direction of the mean path. That is a tangent to the convex
+  quantity, and so never more than the quantity itself. The mean path holds noise too, so what noise adds to the draws
+  is also taken off, as in the bootstrap's correction for bias (Efron and Tibshirani 1993, chapter 10).
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +22,8 @@ from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, norma
 from bayes_vspline.tracks.path import Axes
 from bayes_vspline.tracks.timeline import Timeline
 
-_DRAWS = 48
+_DRAWS = 100
+_CLEAR = 2.0  # how many times its noise a speed, or a detail of the path, must be to give a direction
 TOO_COARSE = (
     "The rows are too far apart to show the movement between them, so the distance and the speeds are only lower "
     "bounds. Record fixes more often to measure them."
@@ -53,7 +60,7 @@ def stats(motion: Motion, start: Times | None, end: Times | None, prob: float) -
     if too_coarse(motion):
         answers = _as_lower_bounds(answers, period)
     if motion.path.height is not None:
-        answers |= _up_and_down(motion, motion.path.height, _legs(motion, motion.climbing, period), prob)
+        answers |= _up_and_down(motion, motion.path.height, period, prob)
     return answers
 
 
@@ -101,54 +108,81 @@ class _Journey:
     """The mean path over the ground along some legs, in metres on the ground."""
 
     def __init__(self, motion: Motion, legs: _Legs) -> None:
-        ground, self.legs, self.duration = motion.path.ground, legs, np.diff(legs.seconds)
+        ground, self.motion, self.legs, self.duration = motion.path.ground, motion, legs, np.diff(legs.seconds)
         scale = np.interp(legs.seconds, motion.seconds, motion.scale)
         self.scale = middles(scale)[:, None]
-        self.least_speed = np.interp(middles(legs.seconds), motion.seconds, motion.movement.least_speed / motion.scale)
-        step = np.diff(_mean_at(motion, ground, motion.states.position, legs.seconds, 0), axis=0) / self.scale
-        straight = length(step)
-        self.direction = step / np.maximum(straight, 1e-100)[:, None]
+        self.position = _mean_at(motion, ground, motion.states.position, legs.seconds, 0)
+        self.straight = length(np.diff(self.position, axis=0) / self.scale)
 
         speed = length(_mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
-        self.distance = float(np.where(legs.moving, self.duration * middles(speed), straight) @ legs.counted)
+        self.distance = float(np.where(legs.moving, self.duration * middles(speed), self.straight) @ legs.counted)
         self.moving_time = float(self.duration @ legs.moving)
-        step_times = np.diff(np.clip(motion.seconds, legs.seconds[0], legs.seconds[-1]))
-        self.longest_time = self.moving_time + step_times @ motion.movement.doubtful
         self.top_speed = float(np.max(np.maximum(speed[:-1], speed[1:]), where=legs.moving, initial=0))
         self.mean_speed = min(self.distance / self.moving_time, self.top_speed) if self.moving_time else 0.0
 
-        # A draw is read along straight legs, which lose a little of its length and of its peak of speed.
-        leg_speed = np.where(legs.moving, straight / self.duration, 0)
-        self.fastest_leg = np.argmax(leg_speed)
-        self.lost = np.array([[self.distance - straight @ legs.counted], [0], [self.top_speed - leg_speed.max()]])
+    @cached_property
+    def least_speed(self) -> Array:
+        """For each leg, the speed that would just count as moving."""
+        motion = self.motion
+        return np.interp(middles(self.legs.seconds), motion.seconds, motion.movement.least_speed / motion.scale)
+
+    @cached_property
+    def direction(self) -> Array:
+        """A unit vector for each leg: its own if it is clearly moving, else that of the path around it."""
+        step = np.diff(self.position, axis=0)
+        arc = np.append(0, np.cumsum(length(step)))
+        sd = np.interp(middles(self.legs.seconds), self.motion.seconds, self.motion.states.position_sd.max(axis=1))
+        behind, ahead = middles(arc) - _CLEAR * sd, middles(arc) + _CLEAR * sd
+        around = np.column_stack([np.interp(ahead, arc, x) - np.interp(behind, arc, x) for x in self.position.T])
+        is_clear = self.legs.moving & (self.straight > _CLEAR * self.least_speed * self.duration)
+        vector = np.where(is_clear[:, None], step, around)
+        return vector / np.maximum(length(vector), 1e-100)[:, None]
+
+    def doubtful(self) -> tuple[float, float]:
+        """The time and the mean path's length in the steps that count as rest, but may not be."""
+        motion, seconds = self.motion, self.legs.seconds
+        time = np.where(motion.movement.doubtful, np.diff(np.clip(motion.seconds, seconds[0], seconds[-1])), 0)
+        return float(time.sum()), float(time @ middles(length(motion.states.velocity) / motion.scale))
 
     def bounds(self, positions: Array) -> Array:
-        """Lower and upper bounds on each draw's distance, moving time and top speed; shape (2, 3, draws)."""
+        """For each draw: the two bounds on its distance, the two on its top speed, and a lower one on its time."""
         legs, duration = self.legs, self.duration
         steps = np.diff(positions, axis=1) / self.scale
         whole, along = length(steps), np.einsum("dla,la->dl", steps, self.direction)
-        clearly_moving = legs.moving & (along > self.least_speed * duration)
-        speed_at_peak = along[:, self.fastest_leg] / duration[self.fastest_leg]
-        lower = [along @ legs.counted, clearly_moving @ duration, speed_at_peak]
-
-        greatest_speed = np.max(np.where(legs.moving, whole / duration, 0), axis=1)
-        upper = [whole @ (legs.moving | legs.resting), np.full(len(steps), self.longest_time), greatest_speed]
-        return np.array([lower, upper]) + self.lost
+        # A draw is read along straight legs, which lose a little of its length and of its peak of speed.
+        leg_speed = np.where(legs.moving, self.straight / duration, 0)
+        fastest = np.argmax(leg_speed)
+        lost_length, lost_speed = self.distance - self.straight @ legs.counted, self.top_speed - leg_speed[fastest]
+        return np.array(
+            [
+                lost_length + along @ legs.counted,
+                lost_length + whole @ (legs.moving | legs.resting),
+                lost_speed + along[:, fastest] / duration[fastest],
+                lost_speed + np.max(np.where(legs.moving, whole / duration, 0), axis=1),
+                (legs.moving & (along > self.least_speed * duration)) @ duration,
+            ]
+        )
 
 
 def _over_the_ground(motion: Motion, legs: _Legs, prob: float) -> dict[str, Answer]:
     journey = _Journey(motion, legs)
     batches = motion.path.ground.draws(legs.seconds, 0, motion.draw_count(_DRAWS), SEED)
-    lower, upper = np.concatenate([journey.bounds(batch) for batch in batches], axis=-1)
-    distance = _answer(journey.distance, lower[0], upper[0], prob)
-    time = _answer(journey.moving_time, lower[1], upper[1], prob)
+    shortest, longest, slowest, fastest, briefest = np.hstack([journey.bounds(batch) for batch in batches])
+    doubtful_time, doubtful_length = journey.doubtful()
+    distance = _answer(journey.distance, shortest - _bias(longest, journey.distance), longest + doubtful_length, prob)
+    time = _answer(journey.moving_time, briefest, np.full(len(briefest), journey.moving_time + doubtful_time), prob)
     if journey.moving_time:
-        top_speed = _answer(journey.top_speed, lower[2], upper[2], prob)
+        top_speed = _answer(journey.top_speed, slowest - _bias(fastest, journey.top_speed), fastest, prob)
         fastest_mean = min(distance.hi / time.lo, top_speed.hi) if time.lo else top_speed.hi
         mean_speed = Answer(journey.mean_speed, min(distance.lo / time.hi, journey.mean_speed), fastest_mean)
     else:
         mean_speed = top_speed = Answer(0.0, 0.0, float(np.max(journey.least_speed[legs.resting])))
     return {"distance": distance, "moving_time": time, "mean_speed": mean_speed, "top_speed": top_speed}
+
+
+def _bias(draws: Array, estimate: float) -> float:
+    """What noise adds."""
+    return max(float(draws.mean()) - estimate, 0.0)
 
 
 def _mean_at(motion: Motion, axes: Axes, on_grid: Array, seconds: Array, nu: int) -> Array:
@@ -160,19 +194,27 @@ def _mean_at(motion: Motion, axes: Axes, on_grid: Array, seconds: Array, nu: int
     return values
 
 
-def _up_and_down(motion: Motion, height: Axes, legs: _Legs, prob: float) -> dict[str, Answer]:
+def _up_and_down(motion: Motion, height: Axes, period: tuple[float, float], prob: float) -> dict[str, Answer]:
+    """The height may change wherever the vehicle moves. The lower limits count only the changes that are clear."""
+
+    def mean_rises(legs: _Legs) -> Array:
+        return np.diff(_mean_at(motion, height, motion.height_states.position, legs.seconds, 0)[:, 0])
+
     def up_and_down(rises: Array) -> Array:
         return np.array([rises, -rises])
 
-    mean = up_and_down(np.diff(_mean_at(motion, height, motion.height_states.position, legs.seconds, 0)[:, 0]))
-    counted = legs.counted & (mean > 0)
-    least, most = [], []
+    legs = _legs(motion, motion.movement.moving | motion.rising_or_sinking, period)
+    clear_legs = _legs(motion, motion.rising_or_sinking, period)
+    clear = (clear_legs.counted & (up_and_down(mean_rises(clear_legs)) > 0))[
+        :, step_of(clear_legs.seconds, legs.seconds)
+    ]
+    lower, upper = [], []
     for drawn in height.draws(legs.seconds, 0, motion.draw_count(_DRAWS), OTHER_SEED):
         changes = up_and_down(np.diff(drawn[..., 0], axis=1))
-        least.append(np.sum(changes, axis=-1, where=counted[:, None]))
-        most.append(np.maximum(changes, 0) @ (legs.moving | legs.resting))
-    each_way = zip(np.sum(mean, axis=-1, where=counted), np.hstack(least), np.hstack(most), strict=True)
-    ascent, descent = (_answer(estimate, lo, hi, prob) for estimate, lo, hi in each_way)
+        lower.append(np.sum(changes, axis=-1, where=clear[:, None]))
+        upper.append(np.maximum(changes, 0) @ (legs.moving | legs.resting))
+    of_mean = np.maximum(up_and_down(mean_rises(legs)), 0) @ legs.counted
+    ascent, descent = (_answer(*each, prob) for each in zip(of_mean, np.hstack(lower), np.hstack(upper), strict=True))
     return {"ascent": ascent, "descent": descent}
 
 
