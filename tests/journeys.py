@@ -55,10 +55,9 @@ def longest_referenced_stretch(fixes, truth):
 
 
 def true_stats(truth):
-    """Of a simulated truth, whose rows are a second apart; a missing second is a straight line."""
-    t, speeds = seconds(truth), speed(truth)
-    lengths = np.where(np.diff(t) > 1, steps(truth), (speeds[:-1] + speeds[1:]) / 2)
-    return {"distance": lengths.sum(), "top_speed": speeds.max()}
+    """Of a simulated truth that has a row each second."""
+    speeds = speed(truth)
+    return {"distance": np.sum(speeds[:-1] + speeds[1:]) / 2, "top_speed": speeds.max()}
 
 
 def gate(truth, row, half_length=50.0):
@@ -79,10 +78,16 @@ def true_approach(first, second):
     return distance.min(), first["time"].iloc[0] + pd.to_timedelta(fine[distance.argmin()], "s")
 
 
+def vehicle(kind, seed, lat=48.0, duration=600):
+    """Fixes from this kind of receiver, and the truth at every second of their span, gaps included."""
+    fixes, truth = receiver(kind, seed, lat, seconds=duration)[0], receiver("open sky", seed, lat, seconds=duration)[1]
+    return fixes, truth[truth["time"].between(fixes["time"].min(), fixes["time"].max())]
+
+
 def simulated_trial(kind, seed, duration=600):
     """For one vehicle with stops, and a second that starts 300 m away: each quantity's truth, estimate and limits."""
     (fixes, truth), (other_fixes, other_truth) = (
-        receiver(kind, 2 * seed + i, lat=48.0 + 0.0027 * i, seconds=duration) for i in range(2)
+        vehicle(kind, 2 * seed + i, 48 + 0.0027 * i, duration) for i in (0, 1)
     )
     track, other = bv.Track.fit(fixes), bv.Track.fit(other_fixes)
     stats = track.stats()
@@ -96,7 +101,7 @@ def simulated_trial(kind, seed, duration=600):
             lambda t: (t - truth["time"].iloc[row]).dt.total_seconds()
         )
         found["crossing time"] = (0.0, *late.loc[late["time"].abs().idxmin()]) if len(late) else (0.0, *[np.nan] * 3)
-    if len(truth) == len(other_truth) == duration:
+    if truth["time"].equals(other_truth["time"]):
         found["closest approach"] = (
             true_approach(truth, other_truth)[0],
             *track.closest_approach(other).loc["distance"],

@@ -112,10 +112,13 @@ class _Journey:
         scale = np.interp(legs.seconds, motion.seconds, motion.scale)
         self.scale = middles(scale)[:, None]
         self.position = _mean_at(motion, ground, motion.states.position, legs.seconds, 0)
-        self.straight = length(np.diff(self.position, axis=0) / self.scale)
+        step = np.diff(self.position, axis=0) / self.scale
+        self.straight = length(step)
 
         speed = length(_mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
-        self.distance = float(np.where(legs.moving, self.duration * middles(speed), self.straight) @ legs.counted)
+        onward = np.maximum(np.sum(step * self.direction, axis=1), 0)  # a sideways shift during a rest is drift
+        self.distance = float(np.where(legs.moving, self.duration * middles(speed), onward) @ legs.counted)
+        self.lost_length = float((self.duration * middles(speed) - self.straight) @ legs.moving)
         self.moving_time = float(self.duration @ legs.moving)
         self.top_speed = float(np.max(np.maximum(speed[:-1], speed[1:]), where=legs.moving, initial=0))
         self.mean_speed = min(self.distance / self.moving_time, self.top_speed) if self.moving_time else 0.0
@@ -152,11 +155,11 @@ class _Journey:
         # A draw is read along straight legs, which lose a little of its length and of its peak of speed.
         leg_speed = np.where(legs.moving, self.straight / duration, 0)
         fastest = np.argmax(leg_speed)
-        lost_length, lost_speed = self.distance - self.straight @ legs.counted, self.top_speed - leg_speed[fastest]
+        lost_speed = self.top_speed - leg_speed[fastest]
         return np.array(
             [
-                lost_length + along @ legs.counted,
-                lost_length + whole @ (legs.moving | legs.resting),
+                self.lost_length + along @ legs.counted,
+                self.lost_length + whole @ (legs.moving | legs.resting),
                 lost_speed + along[:, fastest] / duration[fastest],
                 lost_speed + np.max(np.where(legs.moving, whole / duration, 0), axis=1),
                 (legs.moving & (along > self.least_speed * duration)) @ duration,
