@@ -9,6 +9,6 @@ Reading passes through these folders in order, and each imports only from those 
 5. ``times``: cells to UTC, or to seconds.
 6. ``rows``: which rows are fixes, and of which mover and segment.
 
-``vocabulary`` holds what all the stages know: names, units, time scales and producers. ``reading`` runs the stages, and
-``writing`` turns results into files.
+``vocabulary`` holds what all the stages know: names, units, time scales and producers. ``stages`` takes one file
+through them, ``fleets`` joins several files, and ``reading`` is the way in. ``writing`` turns results into files.
 """

@@ -1,168 +1,171 @@
-"""Any file or frame in, one standard table out."""
+"""Any file, folder, archive or frame in; one standard table out."""
 
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bayes_vspline.files.columns.roles import recognise
-from bayes_vspline.files.columns.table import Columns
-from bayes_vspline.files.formats import delimited
-from bayes_vspline.files.formats.detection import guess_format
-from bayes_vspline.files.formats.tagged import read_tagged
+from bayes_vspline.files import fleets
+from bayes_vspline.files.columns.roles import recognise_time
+from bayes_vspline.files.formats.dispatch import parse
+from bayes_vspline.files.formats.frames import as_dataframe, from_dataframe
+from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.rows import clock_faults, movers, validity
+from bayes_vspline.files.rows.kept import SUFFIX, names_to_keep
+from bayes_vspline.files.stages import standardise
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.times import parsing
-from bayes_vspline.files.times.choice import read_times
-from bayes_vspline.files.unpacking import encodings
-from bayes_vspline.files.values import conversion, coordinates
-from bayes_vspline.files.vocabulary.cells import guess_decimal
-from bayes_vspline.files.vocabulary.producers import UNKNOWN, Producer, producer_of
+from bayes_vspline.files.times.choice import choose_times
+from bayes_vspline.files.unpacking import archives
+from bayes_vspline.files.unpacking.archives import Member
+from bayes_vspline.files.unpacking.compression import decompressed, read_bytes
+from bayes_vspline.files.vocabulary.cells import guess_decimal, holds_numbers
+from bayes_vspline.files.vocabulary.producers import Producer
+from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.atomic import AnyPath
-from bayes_vspline.support.errors import InputError, warn
+from bayes_vspline.support.errors import InputError, collect_warnings
+from bayes_vspline.support.inputs import Array
+
+_TIME_OPTIONS = ("time", "time_format", "date_order", "date", "timezone")
 
 
-def read_table(path: AnyPath | pd.DataFrame, **options: Any) -> pd.DataFrame:
-    """The standard table of a file or frame; see ``read_tracks``."""
+def read_table(source: Any, options: ReadOptions) -> pd.DataFrame:
+    """The standard table of whatever ``read_tracks`` takes."""
     summary = Summary()
-    if type(path).__module__.startswith("polars"):
-        path = path.lazy().collect().to_pandas()  # type: ignore[union-attr]
-    if isinstance(path, pd.DataFrame):
-        return _read_frame(path, options, summary)
-    try:
-        table = _standardise(*_read_file(path, ReadOptions(**options), summary), summary).reset_index(drop=True)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    pa.default_memory_pool().release_unused()  # Arrow would keep several times the table's size from the fit
+    if (frame := as_dataframe(source)) is not None:
+        table = _read_frame(frame, options, summary)
+    else:
+        paths = _paths(source)
+        table = (
+            _read_path(paths[0], options, summary) if len(paths) == 1 else _read_fleet(_files(paths), options, summary)
+        )
+        pa.default_memory_pool().release_unused()  # Arrow would keep several times the table's size from the fit
+    table.attrs["summary"] = [*summary.lines, summary.rows(len(table))]
     return table
 
 
-def _read_frame(given: pd.DataFrame, options: dict[str, Any], summary: Summary) -> pd.DataFrame:
-    producer = None
-    if (layout := given.attrs.get("layout")) and set(layout["axes"]) <= set(given.columns):  # it has been read before
-        options = {"source": layout["source"], "position": layout["axes"] or None} | options
-        producer = Producer("", source=options["source"] or layout["source"])
-    named = [name for name in given.index.names if name is not None and name not in given.columns]
-    frame = given.assign(**{str(name): given.index.get_level_values(name) for name in named}).rename(columns=str)
-    if isinstance(given.index, pd.DatetimeIndex) and not named and "time" not in frame:
-        frame["time"] = given.index
-    tidy = _standardise(frame.reset_index(drop=True), producer, ReadOptions(**options), summary)
-    return tidy.set_axis(given.index[tidy.index].set_names([None] * given.index.nlevels))
+def read_times(path: AnyPath, **options: Any) -> Array:
+    """The times in a track's file, in a table, or in a bare list of them, in the file's order.
+
+    They are ``datetime64[ns]`` in UTC, or seconds if the file has no dates. Of the options of ``read_tracks``, only
+    those about times apply.
+    """
+    given, summary = ReadOptions.from_keywords("read_times", options), Summary(os.fspath(path))
+    units = {role: unit for role, unit in given.units.items() if role == "time"}
+    about_times = ReadOptions(units=units, **{name: getattr(given, name) for name in _TIME_OPTIONS})
+    try:
+        parsed = parse(decompressed(read_bytes(path)), about_times, summary, times_alone=True)
+        columns = recognise_time(parsed, about_times, summary)
+        numeric = [columns["time"]] if "time" in columns and holds_numbers(columns["time"]) else []
+        times = choose_times(columns, given.decimal or guess_decimal(numeric), None, {}, summary)
+        if pd.isna(times).all():
+            raise InputError("the file holds no times")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return times[~pd.isna(times)]
 
 
-def _read_file(
-    path: AnyPath, options: ReadOptions, summary: Summary
-) -> tuple[pd.DataFrame, Producer | None, ReadOptions]:
-    """Each format's library is imported only for a file that needs it."""
-    raw = encodings.read_bytes(path)
-    kind = options.format or guess_format(raw)
-    if kind not in ("xlsx", "parquet", "fit"):
-        raw = encodings.to_utf8(raw, options.encoding, summary, noisy=kind == "nmea")
-    if kind in ("table", "nmea"):
-        encodings.require_short_lines(raw)
-    if kind == "table":
-        tagged = read_tagged(raw, options, summary)
-        frame, producer, options = tagged or (delimited.read_text(raw, options, summary), None, options)
-        return frame.rename_axis("line"), producer, options
-    if kind == "xlsx":
-        from bayes_vspline.files.formats.workbook import read_workbook
-
-        return read_workbook(raw, options, summary), None, options
-    if kind == "parquet":
-        from bayes_vspline.files.formats.parquet import read_parquet
-
-        return read_parquet(raw, summary), None, options
-    if kind == "json":
-        from bayes_vspline.files.formats.json import read_json
-
-        return read_json(raw.decode(), summary), None, options
-    if kind == "fit":
-        from bayes_vspline.files.formats.fit import read_fit
-
-        frame = read_fit(raw, summary)
-    elif kind == "nmea":
-        from bayes_vspline.files.formats.nmea import read_nmea
-
-        frame = read_nmea(raw.decode(), options, summary)
-    else:
-        from bayes_vspline.files.formats.gpx import read_gpx, read_tcx
-
-        frame = (read_gpx if kind == "gpx" else read_tcx)(raw.decode(), summary)
-    return frame, None if options.source else UNKNOWN, options
+def _paths(source: Any) -> list[AnyPath]:
+    paths = [source] if isinstance(source, str | os.PathLike) or not isinstance(source, Iterable) else list(source)
+    if not paths or not all(isinstance(path, str | os.PathLike) for path in paths) or isinstance(source, dict):
+        raise InputError(
+            f"the source must be a path, a list of paths or a DataFrame, and this {type(source).__name__} is none"
+        )
+    return list(dict.fromkeys(paths))
 
 
-def _standardise(
-    frame: pd.DataFrame, producer: Producer | None, options: ReadOptions, summary: Summary
-) -> pd.DataFrame:
-    producer = producer or producer_of(frame.columns, options.source)
-    columns = recognise(frame, options, producer, summary)
-    conversion.drop_namesakes(columns, summary)
-    numeric = [
-        coordinates.without_unit(columns[role], columns.dimensions[role])[0]
-        for role in conversion.measured_roles(columns)
-    ]
-    numeric += [columns["time"]] if "time" in columns and parsing.is_numeric(columns["time"]) else []
-    decimal = options.decimal or guess_decimal(numeric)
-    if decimal == ",":
-        summary.say("Numbers: with decimal commas")
-    ids = movers.named_ids(columns, summary)
-    if producer.name or not columns.axes:
-        summary.say("Source: " + ", ".join(dict.fromkeys(filter(None, [producer.source.upper(), producer.name]))))
-    values = (conversion.local if columns.axes else conversion.geographic)(columns, decimal, summary)
-    time = read_times(columns, decimal, ids, values, summary)
-    labels = ({} if ids is None else {"id": ids}) | {
-        "time": pd.DatetimeIndex(time, tz="UTC") if time.dtype.kind == "M" else time
-    }
-
-    needed = columns.axes or ["lat", "lon"]
-    kept = {name: x for name, x in values.items() if name in needed or not np.isnan(x).all()}
-    tidy = _usable(pd.DataFrame(labels | kept, frame.index, copy=False), columns, summary)
-    for name in needed:
-        if tidy[name].isna().all():
-            raise InputError(f"there are no positions in {columns.names[name]!r} ({summary.rows(len(tidy))})")
-    tidy = clock_faults.mend(movers.with_found_ids(tidy, columns, summary), geographic=not columns.axes)
-    _doubt_degrees(tidy, columns)
-    if unused := columns.free():
-        summary.say("Columns not used: " + ", ".join(map(repr, unused[:20])) + ", …" * (len(unused) > 20))
-    if not any(f"v_{axis}" in tidy for axis in columns.axes or ["east"]) and "speed" not in tidy:
-        summary.say("No velocity: the positions are smoothed alone")
-    summary.say(summary.rows(len(tidy)))
-    tidy.attrs = {"summary": summary.lines, "layout": Layout(columns.axes, producer.source)._asdict()}
-    return tidy
+def _read_path(path: AnyPath, options: ReadOptions, summary: Summary) -> pd.DataFrame:
+    """A file, a folder or an archive. An archive of one file is that file."""
+    summary.file = os.fspath(path)
+    try:
+        if Path(path).is_dir():
+            return _read_fleet(_files([path]), options, summary)
+        content = decompressed(read_bytes(path))
+        if options.format not in ("xlsx", "kmz") and archives.is_archive(content):
+            members = archives.members(content)
+            if len(members) != 1 or members[0].fault:
+                return _read_fleet(members, options, summary)
+            content = members[0].content
+        parsed = parse(content, options, summary)
+        del content  # it is as large as the table that is about to be made
+        return _read_one(parsed, options, summary).reset_index(drop=True)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
-def _usable(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
-    labels, bad = [name for name in ("id", "time") if name in tidy], np.zeros(len(tidy), bool)
-    reasons = [(tidy[name].isna().to_numpy(), f"with no {name}") for name in labels]
-    if not columns.axes:
-        validity.blank_invalid_heights(tidy, summary)
-        reasons += validity.without_fix(columns, tidy)
-    for rows, reason in reasons:
-        summary.set_aside((rows & ~bad).sum(), reason)
-        bad |= rows
-    tidy = tidy[~bad] if bad.any() else tidy
-    if "time" in columns and columns.is_time_of_fix:
-        repeats, reason = tidy.duplicated(labels), "repeats of a stale position"
-    elif columns.axes or pd.Index(tidy["time"]).is_unique:
-        return tidy
-    else:
-        repeats, reason = tidy.duplicated(), "duplicates"  # a report that was logged twice is no second observation
-    summary.set_aside(repeats.sum(), reason)
-    return tidy[~repeats]
+def _read_one(parsed: Parsed, options: ReadOptions, summary: Summary) -> pd.DataFrame:
+    table, columns = standardise(parsed, options, summary)
+    if not (isinstance(options.keep, str) and options.keep in columns.frame.columns):
+        for name in names_to_keep(options.keep):
+            columns.named(name)  # it must exist
+    return table
 
 
-def _doubt_degrees(tidy: pd.DataFrame, columns: Columns) -> None:
-    """Local axes that cover a tiny part of a place on the globe."""
-    if len(columns.axes) < 2 or columns.options.position is not None or columns.unit(columns.axes[0]):
-        return
-    (x, y), points = columns.axes[:2], tidy[columns.axes[:2]].dropna().to_numpy()
-    if len(points) > 1 and (np.abs(points) <= [180, 90]).all():
-        step, size = np.median(np.abs(np.diff(points[:1000], axis=0))), np.abs(points.mean(axis=0))
-        if 0 < step < 0.01 and size.max() > 3 and np.ptp(points, axis=0).max() < size.max() / 10:
-            warn(
-                f"{x} and {y} may be degrees, but are taken as lengths. If they are, "
-                f"give --column lon={x} --column lat={y}."
-            )
+def _read_frame(given: pd.DataFrame, options: ReadOptions, summary: Summary) -> pd.DataFrame:
+    """The table keeps the index of the rows that it uses."""
+    parsed = from_dataframe(given, options, summary)._replace(is_typed=True)
+    described = given.attrs.get("layout")
+    if described and set(described["axes"]) <= set(given.columns):
+        parsed, options = _as_read_before(parsed, Layout(**described), options)
+    table = _read_one(parsed, options, summary)
+    table.index = given.index[table.index].set_names([None] * given.index.nlevels)
+    if described and "skipped" in given.attrs:
+        table.attrs["skipped"] = dict(given.attrs["skipped"])
+    return table
+
+
+def _as_read_before(parsed: Parsed, layout: Layout, options: ReadOptions) -> tuple[Parsed, ReadOptions]:
+    """A standard table needs no guesses, and keeps what it kept."""
+    kept = [name for name in layout.kept if name in parsed.frame]
+    units = {} if layout.axes else {"lat": "degrees", "lon": "degrees"}
+    producer = Producer("", source=layout.source, columns={"segment": "segment"}, units=units)
+    options = replace(
+        options,
+        position=options.position or layout.axes or None,
+        id=options.column_for("id") or ("id" if "id" in parsed.frame else None),
+        keep=kept if options.keep is None else options.keep,
+    )
+    return parsed._replace(producer=producer, extras=kept), options
+
+
+def _files(paths: Iterable[AnyPath]) -> Iterator[Member]:
+    """The files at these paths, and those in the folders and archives among them. One is in memory at a time."""
+    for given in map(Path, paths):
+        for path in archives.files_under(given) if given.is_dir() else [given]:
+            name = path.as_posix().encode(errors="replace").decode()
+            try:
+                content = decompressed(read_bytes(path))
+                inside = archives.members(content) if archives.is_archive(content) else None
+            except InputError as error:
+                yield Member(name, fault=str(error))
+                continue
+            if inside is None:
+                yield Member(name, content)
+            else:
+                yield from (member._replace(name=f"{name}/{member.name}") for member in inside)
+
+
+def _read_fleet(files: Iterable[Member], options: ReadOptions, summary: Summary) -> pd.DataFrame:
+    has_own_ids = (options.column_for("id") or "none").lower() != "none"
+    table = fleets.combine([_try_to_read(file, options) for file in files], has_own_ids, summary)
+    kept = [squash(name.removesuffix(SUFFIX)) for name in table.attrs["layout"]["kept"]]
+    for name in names_to_keep(options.keep):
+        if not name.isdigit() and not any(each.startswith(squash(name.removesuffix(SUFFIX))) for each in kept):
+            raise InputError(f"none of the files has a column {name!r} to keep; --keep alone keeps all that they have")
+    return table
+
+
+def _try_to_read(file: Member, options: ReadOptions) -> fleets.Outcome:
+    summary = Summary(file.name)
+    if file.fault:
+        return fleets.Outcome(file.name, None, summary, fault=file.fault)
+    try:
+        with collect_warnings() as warnings:
+            table, _ = standardise(parse(file.content, options, summary), options, summary)
+    except InputError as error:
+        return fleets.Outcome(file.name, None, summary, fault=str(error))
+    return fleets.Outcome(file.name, table, summary, warnings)

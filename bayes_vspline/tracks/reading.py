@@ -2,66 +2,47 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.reading import read_table
-from bayes_vspline.files.standard import Layout, split
-from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import warn
-from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.fixes import Fixes
-from bayes_vspline.tracks.guard import disagreements, impossible
-
-_GUARDED_TRACKS, _GUARDED_ROWS = 20, 2048
-_HIGHEST = 50e3  # metres
+from bayes_vspline.tracks.guard import signs_of_misreading
 
 
-def read_tracks(path: AnyPath | pd.DataFrame, **options: Any) -> pd.DataFrame:
-    """Read a file or a DataFrame of one vehicle or many.
+def read_tracks(path: Any, **options: Any) -> pd.DataFrame:
+    """Read the tracks of one vehicle or many into a table with standard names and units.
 
     Parameters
     ----------
-    path : path or DataFrame
-        A table, xlsx, Parquet, JSON, GeoJSON, GPX, TCX, FIT or NMEA file, which may be gzipped;
-        or a pandas or polars frame.
+    path : path, list of paths, or frame
+        A table, xlsx, Parquet, GeoParquet, GeoPackage, JSON, GeoJSON, GPX, TCX, KML, KMZ, FIT, IGC or NMEA file,
+        which may be compressed. A folder, an archive or a list of files is a fleet, with the files' names as ids.
+        A frame may be of pandas, polars, GeoPandas or MovingPandas.
     **options
-        Overrides for what is guessed, named like the command's flags: ``time``, ``position``, ``velocity``,
-        ``id``, ``columns``, ``units``, ``source``, ``format``, ``encoding``, ``delimiter``, ``decimal``,
-        ``header_line``, ``sheet``, ``time_format``, ``date_order``, ``date`` and ``timezone``.
+        ``keep`` lists other columns to carry along, or is True for all of them. The rest override what is guessed,
+        and are named like the command's flags: ``time``, ``position``, ``velocity``, ``id``, ``columns``, ``units``,
+        ``source``, ``format``, ``encoding``, ``delimiter``, ``decimal``, ``header_line``, ``sheet``, ``time_format``,
+        ``date_order``, ``date`` and ``timezone``.
 
     Returns
     -------
     DataFrame
-        The usable rows in their order, with ``time``, ``id`` if there is one, and either ``lat``, ``lon``,
-        ``v_east``, ``v_north`` and so on in degrees and SI units, or each local axis ``A`` and its ``v_A``.
-        ``attrs["summary"]`` says how the input was understood.
+        The usable rows in their order. It has ``time``; ``id`` if there is one; ``segment`` if the file marks pauses;
+        either ``lat``, ``lon``, ``v_east``, ``v_north`` and so on in degrees and SI units, or each local axis ``A``
+        and its ``v_A``; and the kept columns. ``attrs["summary"]`` says how the input was understood. For several
+        files, ``attrs["skipped"]`` has the reason for each that could not be read.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> log = pd.DataFrame({"Time": [0, 1], "Lat": [60, 60.0001], "Lng": 5, "Speed (km/h)": 36, "COG": 0, "HR": 140})
+    >>> read_tracks(log, keep=["HR"])
+       time      lat  lon  v_east  v_north   HR
+    0   0.0  60.0000  5.0     0.0     10.0  140
+    1   1.0  60.0001  5.0     0.0     10.0  140
     """
-    table = read_table(path, **options)
-    for sentence in _guard(table, Layout(**table.attrs["layout"])):
+    table = read_table(path, ReadOptions.from_keywords("read_tracks", options))
+    for sentence in signs_of_misreading(table):
         warn(sentence)
     return table
-
-
-def _guard(tidy: pd.DataFrame, layout: Layout) -> list[str]:
-    """Compare velocities with positions on the longest tracks; on a long one, in two stretches."""
-    pieces: list[tuple[Array, ...]] = []
-    wholes = []
-    many = "id" in tidy and len(sizes := tidy["id"].value_counts()) > _GUARDED_TRACKS
-    for _, rows in split(tidy[tidy["id"].isin(sizes.index[:_GUARDED_TRACKS])] if many else tidy):
-        rows = rows if rows["time"].is_monotonic_increasing else rows.sort_values("time", kind="stable")
-        if long := len(rows) > 3 * _GUARDED_ROWS:
-            rows = rows.iloc[np.add.outer([len(rows) // 3, 2 * len(rows) // 3], np.arange(_GUARDED_ROWS)).ravel()]
-        if layout.axes or rows["lat"].notna().any():
-            track = Fixes(rows, layout)
-            y, v = track.parts[0][:2]
-            y = np.where(track.stale[:, None], np.nan, y)
-            wholes += [] if layout.axes else [(track.seconds, y, v)]
-            if v is not None:
-                moving = ~np.isnan(v).all(axis=0)
-                arrays = track.seconds, y * moving, np.where(moving, v, 0)
-                pieces += zip(*(np.split(each, 1 + long) for each in arrays), strict=True)
-    sentences = disagreements(pieces) + impossible(wholes)
-    if "height" in tidy and not layout.axes and tidy["height"].head(_GUARDED_ROWS).abs().median() > _HIGHEST:
-        sentences.append("The heights are above 50 km. Check their unit (--unit height=mm).")
-    return sentences

@@ -252,8 +252,8 @@ def test_a_refusals_advice_gives_the_journey(read, columns, message, options):
         ("!AIVDM,1,1,,A,13@ndh@032ruAe1dm<H2G?v00000,0*14\n", "raw AIS.*pyais"),
         (b"\xb5\x62\x01\x07\x5c\x00" + bytes(92), "UBX.*NAV-PVT"),
         (b"ULog\x01\x12\x35\x01" + bytes(20), "ULog.*ulog2csv"),
-        (archive("doc.kml"), "KMZ"),
-        (archive("Location.csv"), "zip archive"),
+        (archive("doc.kml"), "not well-formed XML"),
+        (archive("Location.csv"), "no rows"),
         (fit_file()[:40], "FIT file has no records.*truncated"),
         (fit_file()[:99] + b"?" + fit_file()[100:], "FIT file is damaged"),
         (TRUE.to_parquet()[:-9], "Parquet file is truncated"),
@@ -334,7 +334,7 @@ def test_a_polars_frame():
     "cells", [np.zeros(200_000), ["x" * 1000] * 5000, [np.zeros(200_000)]], ids=["numbers", "repeated text", "a list"]
 )
 def test_a_small_parquet_file_that_unpacks_beyond_the_limit_is_refused(cells, tmp_path, monkeypatch):
-    monkeypatch.setattr("bayes_vspline.files.unpacking.encodings.MAX_BYTES", 2**20)
+    monkeypatch.setattr("bayes_vspline.files.unpacking.limits.MAX_BYTES", 2**20)
     pd.DataFrame({"time": cells}).to_parquet(path := tmp_path / "in.parquet")
     with pytest.raises(bv.InputError, match="limit of 1 MiB"):
         bv.read_tracks(path)

@@ -211,14 +211,6 @@ def test_accuracies_reach_the_fit():
     assert_allclose(read("ios_invalid.csv", smooth=True)[0]["height"], 300, atol=8)
 
 
-@pytest.mark.parametrize(
-    ("name", "words"), [("track.kml", "KML.*gpsbabel -i kml"), ("glider.igc", "IGC.*gpsbabel -i igc")]
-)
-def test_other_formats_are_refused_by_name(name, words):
-    with pytest.raises(bv.InputError, match=words):
-        read(name)
-
-
 @pytest.mark.parametrize("cell", ['"{}"', " {}"])
 def test_tagged_lines_that_a_spreadsheet_saved_again(cell, tmp_path):
     lines = (SAMPLES / "flysight2.csv").read_text().splitlines()

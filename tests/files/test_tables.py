@@ -166,7 +166,7 @@ def test_bad_files_are_refused_with_the_cause(read, content, message):
 
 
 def test_the_size_limit_applies_after_decompression(read, monkeypatch):
-    monkeypatch.setattr("bayes_vspline.files.unpacking.encodings.MAX_BYTES", 2**20)
+    monkeypatch.setattr("bayes_vspline.files.unpacking.limits.MAX_BYTES", 2**20)
     with pytest.raises(bv.InputError, match="limit of 1 MiB"):
         read(gzip.compress(b"1,2\n" * 2**19))
 

@@ -1,101 +1,179 @@
 """Give each column its role: by the user's word, then by the producer's habits, then by the usual names."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
-from bayes_vspline.files.columns import axes
+from bayes_vspline.files.columns import axes, compound, headerless, records
+from bayes_vspline.files.columns.identification import identify
+from bayes_vspline.files.columns.namesakes import drop_namesakes
 from bayes_vspline.files.columns.table import Columns
+from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.times import parsing
-from bayes_vspline.files.values import coordinates
+from bayes_vspline.files.vocabulary.cells import holds_datetimes, holds_times_of_day, is_empty
 from bayes_vspline.files.vocabulary.names import ROLES, mentions
-from bayes_vspline.files.vocabulary.producers import Producer
 from bayes_vspline.files.vocabulary.units import split_unit
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import one_of
 
-_MOTION = ("v_east", "v_north", "v_up", "v_down", "speed", "course")
+_MOTION = ("v_east", "v_north", "v_up", "v_down", "speed", "course", "magnetic_course")
+_TIME_ROLES = ("time", "date", "utc_offset", "fix_time")
+_PARTS_OF_A_TIME = "year yr yy yyyy week gwk gpsweek hour hr"
 
 
-def recognise(frame: pd.DataFrame, options: ReadOptions, producer: Producer, summary: Summary) -> Columns:
+def recognise(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns:
     """The frame with its roles."""
-    frame, twins = _told_apart(frame)
-    columns = Columns(frame, options, producer)
+    columns, twins = _prepared(parsed, options, summary)
     given, position = _given(columns)
     _take_by_name(columns, given, position is not None or axes.has_plane(columns), summary)
-    if "time" not in columns and "time" not in given:
-        _take_any_time(columns)
-    if "time" not in columns and not any(mentions(name, "year yr yyyy week gwk gpsweek") for name in frame.columns):
-        raise InputError(f"found no time column; name it with --time ({columns.listing()})")
+    _require_a_time(columns, given, summary)
+    records.drop_totals(columns, summary)
+    if "segment" not in given and _is_our_own_result(columns):
+        columns.assign("segment", None, "segment")
 
-    velocity = _listed(options.velocity, frame)
+    velocity = _listed(options.velocity, columns.frame)
     if position is not None or "lat" not in columns or "lon" not in columns:
-        axes.take_axes(columns, position, velocity)
+        try:
+            axes.take_axes(columns, position, velocity, summary)
+        except axes.NoPositionError:
+            if headerless.is_headerless(columns.frame):
+                raise headerless.refusal(columns.frame, summary) from None
+            raise
     elif velocity is not None:
         _take_geographic_velocity(columns, velocity)
     for key in options.units:
-        one_of("a role in --unit", key, dict.fromkeys([*columns.names, "position", "velocity", "speed"]))
-    if not producer.name:
+        one_of("a role in --unit", key, dict.fromkeys([*columns.names, "time", "position", "velocity", "speed"]))
+    if not columns.producer.name:
         _doubt_twins(columns, twins, guessed_axes=[] if position else columns.axes)
+    drop_namesakes(columns, summary)
     return columns
+
+
+def recognise_time(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns:
+    """The frame with only the roles that make up its times."""
+    columns, _ = _prepared(parsed, options, summary)
+    given = {role: name for role, name in _given(columns)[0].items() if role in _TIME_ROLES and columns.find(name)}
+    _take_by_name(columns, given, False, summary, roles=_TIME_ROLES)
+    _require_a_time(columns, given, summary)
+    return columns
+
+
+def _prepared(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple[Columns, dict[str, str]]:
+    """The frame with its producer but no roles yet; and for each name that repeats, the second column of that name."""
+    frame, twins = _told_apart(parsed.frame)
+    if frame.empty:
+        raise InputError(f"the table has no rows or no columns ({summary.rows(0)})")
+    if options.position is None and headerless.is_headerless(frame):
+        frame = headerless.with_names_if_known(frame)
+    if parsed.producer is None:
+        producer, prefix = identify(frame, options.source)
+    else:
+        producer, prefix = replace(parsed.producer, source=options.source or parsed.producer.source), ""
+    columns = Columns(frame, replace(options, date=options.date or parsed.date), producer, prefix, parsed.extras)
+    records.drop_other_kinds(columns, summary)
+    return columns, twins
 
 
 def _given(columns: Columns) -> tuple[dict[str, str], list[str] | None]:
     """The roles that the user gave, and the local axes. A latitude and a longitude among those are roles too."""
     options = columns.options
-    given = {one_of("a role in --column", role, ROLES): name for role, name in options.columns.items()}
-    given |= {role: name for role, name in [("time", options.time), ("id", options.id)] if name is not None}
+    for role in options.columns:
+        one_of("a role in --column", role, ROLES)
+    given = {role: str(name) for role in ROLES if (name := options.column_for(role)) is not None}
     if "," in given.get("time", "") and given["time"] not in columns.frame.columns:
         given["date"], given["time"] = given["time"].split(",", 1)
-    if (listed := _listed(options.position, columns.frame)) is None:
+    listed = _listed(options.position, columns.frame)
+    if listed is None:
         return given, None
     position = [columns.named(name) for name in listed]
-    stems = {split_unit(name, "angle")[0]: name for name in position}
-    place = {role: stems[stem] for role in ("lat", "lon") for stem in stems if stem in ROLES[role][1].split()}
+    by_stem = {split_unit(name, "angle")[0]: name for name in position}
+    place = {role: name for role in ("lat", "lon") for stem, name in by_stem.items() if _is_usual(stem, role)}
     if len(place) < 2 or "none" in (given.get("lat"), given.get("lon")):
         return given, position
-    others = [name for name in position if name not in place.values()]
-    return given | place | ({"height": others[0]} if others else {}), None
+    if others := [name for name in position if name not in place.values()]:
+        place["height"] = others[0]
+    return given | place, None
 
 
-def _take_by_name(columns: Columns, given: dict[str, str], plane: bool, summary: Summary) -> None:
-    """Exact spellings first. Beside ``plane`` axes, only the time may be spelled loosely."""
-    own = columns.producer.columns
-    usual = {
-        role: " ".join(word for word in words.split() if word not in columns.producer.namesakes)
-        for role, (_, words) in ROLES.items()
-    }
-    spellings = {role: f"{own.get(role, '')} {usual[role]}" for role in ROLES if own.get(role) != ""}
-    for role in sorted(ROLES, key=lambda role: (role not in given, role not in own)):
-        columns.take(role, ROLES[role][0], spellings.get(role, ""), given.get(role))
-    if not plane and "lat" not in columns and (split := coordinates.with_pairs_split(columns.frame)):
-        columns.frame = split[0]
-        summary.say(split[1])
-    if "course" not in given and columns.stem("course") == "heading":  # any other name is likelier to be the course
+def _is_usual(stem: str, role: str) -> bool:
+    return stem in ROLES[role].spellings.split()
+
+
+def _take_by_name(
+    columns: Columns, given: dict[str, str], has_plane: bool, summary: Summary, roles: Sequence[str] = tuple(ROLES)
+) -> None:
+    """Exact spellings first, and then loose ones. Beside plane axes, only the time may be spelled loosely."""
+    for role, name in given.items():
+        columns.take_given(role, ROLES[role].dimension, name)
+    if "var_east" in roles:
+        compound.split_covariance(columns)
+    spellings = {role: _spellings(columns, role) for role in roles if role not in given}
+    # The position goes first, because other columns are judged by the cells that they have beside it.
+    order = sorted(spellings, key=lambda role: (role not in ("lat", "lon"), role not in columns.producer.columns))
+    for role in order:
+        columns.take(role, ROLES[role].dimension, spellings[role])
+    if "lat" in spellings and "lat" not in columns and not has_plane:
+        compound.split_coordinates(columns, summary)
+    if "course" in spellings and columns.stem("course") == "heading":  # any other name is likelier to be the course
+        heading = columns.names.pop("course")
         columns.take("course", "angle", spellings["course"].replace("heading", ""), loosely=True)
-    for role in spellings:
-        wanted = role not in columns and role not in given and role != "id"
-        if wanted and (role in ("time", "date") or not plane or "lat" in columns):
-            columns.take(role, ROLES[role][0], spellings[role], loosely=True)
+        columns.names.setdefault("course", heading)
+    for role in order:
+        if role != "id" and (role in ("time", "date") or not has_plane or "lat" in columns):
+            columns.take(role, ROLES[role].dimension, spellings[role], loosely=True)
+
+
+def _spellings(columns: Columns, role: str) -> str:
+    """The producer's own, and then the usual ones."""
+    own = columns.producer.columns.get(role)
+    if own == "":
+        return ""
+    usual = [word for word in ROLES[role].spellings.split() if word not in columns.producer.namesakes]
+    return " ".join([own or "", *usual])
+
+
+def _require_a_time(columns: Columns, given: dict[str, str], summary: Summary) -> None:
+    if "time" not in columns and "time" not in given:
+        _take_any_time(columns)
+    if "time" in columns or any(mentions(name, _PARTS_OF_A_TIME) for name in columns.frame.columns):
+        return
+    if headerless.is_headerless(columns.frame):
+        raise headerless.refusal(columns.frame, summary)
+    raise no_time_column(columns)
+
+
+def no_time_column(columns: Columns) -> InputError:
+    """The refusal of a table without times."""
+    return InputError(f"found no time column; give its name or number with --time ({columns.listing()})")
 
 
 def _take_any_time(columns: Columns) -> None:
     """The fix's time, the only column that speaks of time, a date's times, that date, or the only datetimes."""
+    frame = columns.frame
     spoken = [name for name in columns.free() if mentions(name, "time timestamp datetime utc")]
-    if "fix_time" in columns or len(spoken) == 1:
-        name = columns.names.get("fix_time") or spoken[0]
+    spoken = [name for name in spoken if not is_empty(frame[name])]
+    if "fix_time" in columns:
+        name = columns.names["fix_time"]
+    elif len(spoken) == 1:
+        name = spoken[0]
     elif "date" in columns:
-        name = next(
-            (each for each in spoken if parsing.is_time_of_day(columns.frame[each])), None
-        ) or columns.names.pop("date")
-    elif len(dated := [each for each in columns.free() if parsing.are_datetimes(columns.frame[each])]) == 1:
-        name = dated[0]
+        clocks = [each for each in spoken if holds_times_of_day(frame[each])]
+        name = clocks[0] if clocks else columns.names.pop("date")
     else:
-        return
-    columns.names["time"], columns.dimensions["time"] = name, "time"
+        dated = [each for each in columns.free() if holds_datetimes(frame[each])]
+        if len(dated) != 1:
+            return
+        name = dated[0]
+    columns.assign("time", "time", name)
+
+
+def _is_our_own_result(columns: Columns) -> bool:
+    """In other tables, a column named "segment" is as likely to number roads or legs as to mark pauses."""
+    return "segment" in columns.free() and any(re.fullmatch(r"v_.+_sd", name) for name in columns.frame.columns)
 
 
 def _take_geographic_velocity(columns: Columns, velocity: list[str]) -> None:
@@ -107,12 +185,13 @@ def _take_geographic_velocity(columns: Columns, velocity: list[str]) -> None:
     if not all(roles):
         roles = ["speed", "course"] if {"speed", "course"} & set(roles) else ["v_east", "v_north", "v_up"]
     for role, name in zip(roles, velocity, strict=False):
-        columns.take(role, *ROLES[role], name)
+        columns.take_given(role, ROLES[role].dimension, name)
 
 
 def _listed(names: str | Sequence[str] | None, frame: pd.DataFrame) -> list[str] | None:
+    """An option that names columns, as a list."""
     if not isinstance(names, str):
-        return None if names is None else list(names)
+        return None if names is None else list(map(str, names))
     if names.lower() == "none":
         return []
     return [names] if names in frame.columns else [name.strip() for name in names.split(",")]
@@ -120,13 +199,16 @@ def _listed(names: str | Sequence[str] | None, frame: pd.DataFrame) -> list[str]
 
 def _told_apart(frame: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, str]]:
     """Number the later columns of a repeated name, and return the second of each."""
+    if frame.columns.is_unique:
+        return frame, {}
     seen: Counter[str] = Counter()
     names = []
     for name in frame.columns:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    twins = {name: f"{name} #2" for name, count in seen.items() if count > 1}
-    return frame.set_axis(names, axis=1) if twins else frame, twins
+    if len(set(names)) < len(names):
+        raise InputError("several columns have the same name; rename them")
+    return frame.set_axis(names, axis=1), {name: f"{name} #2" for name, count in seen.items() if count > 1}
 
 
 def _doubt_twins(columns: Columns, twins: dict[str, str], guessed_axes: list[str]) -> None:

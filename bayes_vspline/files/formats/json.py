@@ -1,13 +1,18 @@
-"""JSON records, one document or one a line, and GeoJSON."""
+"""JSON records, in one document or one a line, and GeoJSON."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
+from bayes_vspline.files.formats.geometry import with_points
+from bayes_vspline.files.formats.parsed import Parsed, numbered
+from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.unpacking.encodings import MAX_CELLS
+from bayes_vspline.files.unpacking.limits import MAX_CELLS
+from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
 from bayes_vspline.support.errors import InputError
 
 Json = Any
@@ -19,38 +24,51 @@ _STATE_VECTOR = (
 )
 _LONGEST_NAME = 1000  # characters, with the names above it
 _TIMES_OF_A_LINE = ("coordTimes", "times", "timestamps", "time")
+_BETWEEN_DOCUMENTS = re.compile(r"\s*(\d{4}-\d\d-\d\d[^{\n]*(?=\{))?")  # a logger may put the time before each
+_COORDINATES = ("lon", "lat", "height")
 
 
-def read_json(text: str, summary: Summary) -> pd.DataFrame:
+def read_json(text: str, options: ReadOptions, summary: Summary) -> Parsed:
     """One row for each record. Nested fields get dotted names."""
     try:
         documents = list(_documents(text))
-        geographic = any(isinstance(each, dict) and str(each.get("type")).startswith("Feature") for each in documents)
-        found = [
-            record for each in documents for record in (_features(each, summary) if geographic else _records(each))
-        ]
-        frame = _table(found)
+        is_geojson = any(isinstance(each, dict) and str(each.get("type")).startswith("Feature") for each in documents)
+        if is_geojson:
+            frame = _table([record for each in documents for record in _features(each, summary)])
+        else:
+            frame = _table([record for each in documents for record in _records(each)])
+        crs = _other_crs(documents[0]) if is_geojson else None
+        points = frame.reindex(columns=_COORDINATES).to_numpy(float) if crs else None
     except json.JSONDecodeError as error:
         raise InputError(f"the file is truncated or is not well-formed JSON: {error}") from None
     except RecursionError:
         raise InputError("the JSON is nested too deeply") from None
     except InputError:
         raise
-    except (TypeError, LookupError, AttributeError, ValueError) as error:
+    except (TypeError, LookupError, AttributeError, ValueError, OverflowError) as error:
         raise InputError(f"the JSON is neither a list of records nor GeoJSON: {error}") from None
-    if len(frame) < 1 or not len(frame.columns):
+    if frame.empty:
         raise InputError("the JSON holds no records; it must be a list of objects, or GeoJSON points or timed lines")
-    summary.say(f"Format: {'GeoJSON' if geographic else 'JSON records'}")
-    for name in frame.columns[frame.dtypes.map(pd.api.types.is_object_dtype)]:
-        frame[name] = frame[name].map(str, na_action="ignore")
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="record"))
+    summary.say("Format: GeoJSON" if is_geojson else "Format: JSON records")
+    if points is None:
+        return Parsed(frame)
+    return with_points(frame.drop(columns=list(_COORDINATES), errors="ignore"), points, crs, options, summary)
+
+
+def _documents(text: str) -> Iterator[Json]:
+    decoder, at = json.JSONDecoder(), 0
+    while (gap := _BETWEEN_DOCUMENTS.match(text, at)) and gap.end() < len(text):
+        document, at = decoder.raw_decode(text, gap.end())
+        yield document
 
 
 def _table(records: list[Record]) -> pd.DataFrame:
-    """Records that share no names would make a table far larger than their file."""
     rows = [dict(_flattened(record)) for record in records]
     _require_few_cells(len(rows), len({name for row in rows for name in row}))
-    return pd.DataFrame(rows)
+    frame = pd.DataFrame(rows)
+    for name in frame.columns[frame.dtypes.map(pd.api.types.is_object_dtype).to_numpy(bool)]:
+        frame[name] = frame[name].map(str, na_action="ignore")
+    return numbered(frame, "record")
 
 
 def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Json]]:
@@ -59,20 +77,16 @@ def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Json]]:
     for name, value in record.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")
+        elif isinstance(value, str) and not value.isascii():
+            yield prefix + str(name), value.encode(errors="replace").decode()  # half of a surrogate pair is no text
         else:
             yield prefix + str(name), value
 
 
 def _require_few_cells(rows: int, columns: int) -> None:
+    """Records that share no names would make a table far larger than their file."""
     if rows * columns > MAX_CELLS:
         raise InputError(f"the JSON has {columns:,} names in {rows:,} records, above the limit of {MAX_CELLS:,} cells")
-
-
-def _documents(text: str) -> Iterator[Json]:
-    decoder, at = json.JSONDecoder(), 0
-    while (at := json.decoder.WHITESPACE.match(text, at).end()) < len(text):  # type: ignore[attr-defined]
-        document, at = decoder.raw_decode(text, at)
-        yield document
 
 
 def _records(document: Json) -> list[Record]:
@@ -85,13 +99,22 @@ def _records(document: Json) -> list[Record]:
         return [dict(zip(_STATE_VECTOR.split(), each, strict=False)) for each in document["states"] or []]
     if "columns" in document and "data" in document:
         return [dict(zip(document["columns"], row, strict=True)) for row in document["data"]]
-    if len(lists := list(_lists(document))) and "class" not in document:  # gpsd's lines have lists of satellites
+    lists = list(_lists(document))
+    if lists and "class" not in document:  # gpsd's lines have lists of satellites
         return max(lists, key=len)
-    if len(document) > 1 and all(isinstance(each, list | dict) for each in document.values()):
-        keys = {key for each in document.values() if isinstance(each, dict) for key in each}
-        _require_few_cells(len(keys), len(document))
+    if _holds_columns(document):
         return pd.DataFrame(document).to_dict("records")
     return [document]
+
+
+def _holds_columns(document: Record) -> bool:
+    """Whether each value is a list, or each is an object with the same keys, as pandas writes its columns."""
+    values = list(document.values())
+    if len(values) < 2:
+        return False
+    if all(isinstance(each, dict) for each in values):
+        return all(each.keys() == values[0].keys() for each in values)
+    return all(isinstance(each, list) for each in values)
 
 
 def _lists(document: Record) -> Iterator[list[Record]]:
@@ -102,25 +125,36 @@ def _lists(document: Record) -> Iterator[list[Record]]:
             yield value
 
 
+def _other_crs(document: Record) -> str | None:
+    """GeoJSON from before 2016 may name another system than WGS 84."""
+    name = str(((document.get("crs") or {}).get("properties") or {}).get("name", "CRS84"))
+    return None if name.endswith(("CRS84", "4326", "4979")) else name
+
+
 def _features(document: Record, summary: Summary) -> Iterator[Record]:
     """Points with their properties, and lines that have a time for each of their points."""
-    crs = str(((document.get("crs") or {}).get("properties") or {}).get("name", "CRS84"))
-    names = ("lon", "lat", "height") if crs.endswith(("CRS84", "4326", "4979")) else ("x", "y", "z")
     features = document.get("features", [document])
-    several = sum("Line" in (each.get("geometry") or {}).get("type", "") for each in features) > 1
+    lines = sum("Line" in (each.get("geometry") or {}).get("type", "") for each in features)
     for number, feature in enumerate(features, 1):
         geometry, properties = feature.get("geometry") or {}, feature.get("properties") or {}
         if geometry.get("type") == "Point":
-            yield properties | dict(zip(names, geometry["coordinates"], strict=False))
+            yield properties | dict(zip(_COORDINATES, geometry["coordinates"], strict=False))
             continue
-        timed = properties | (properties.get("coordinateProperties") or {})
-        times = next((timed[key] for key in _TIMES_OF_A_LINE if isinstance(timed.get(key), list)), None)
+        along = properties | (properties.get("coordinateProperties") or {})
+        times = next((along[key] for key in _TIMES_OF_A_LINE if isinstance(along.get(key), list)), None)
         if times is None or geometry.get("type") not in ("LineString", "MultiLineString"):
             summary.set_aside(1, "features that are neither a point nor a line with times")
             continue
-        points = geometry["coordinates"]
-        if geometry["type"] == "MultiLineString":
-            points, times = [each for line in points for each in line], [each for line in times for each in line]
-        label = {"track_id": f"{properties.get('name') or 'line'} #{number}"} if several else {}
-        for time, point in zip(times, points, strict=True):
-            yield {"time": time, **dict(zip(names, point, strict=False)), **label}
+        label = {"track_id": f"{properties.get('name') or 'line'} #{number}"} if lines > 1 else {}
+        for point in _line_points(geometry, times):
+            yield point | label
+
+
+def _line_points(geometry: Record, times: list[Json]) -> Iterator[Record]:
+    """The lines of a MultiLineString are segments."""
+    lines = geometry["coordinates"]
+    if geometry["type"] == "LineString":
+        lines, times = [lines], [times]
+    for segment, (line, own_times) in enumerate(zip(lines, times, strict=True)):
+        for point, time in zip(line, own_times, strict=True):
+            yield {"time": time, **dict(zip(_COORDINATES, point, strict=False)), SEGMENT_COLUMN: segment}

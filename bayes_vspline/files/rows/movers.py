@@ -1,108 +1,176 @@
-"""Which rows belong to which vehicle, also where no column has a name that we know."""
+"""Find several movers in what seems to be one track, and the column that tells them apart, whatever its name.
+
+In the order of their times, the rows of several movers jump from one to another, or share their times. A column tells
+the movers apart if, split by it, those faults vanish.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_vspline.files.columns.ids import as_labels
 from bayes_vspline.files.columns.table import Columns
+from bayes_vspline.files.rows.places import advances_within_ticks, lengths, points_of, seconds_of
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.names import ID_NAMES
-from bayes_vspline.files.vocabulary.units import EARTH_RADIUS
+from bayes_vspline.files.vocabulary.names import mentions
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
-_LOOKED_AT, _REACH = 3000, 32  # rows in time order; and how far on a vehicle's own next row may be
-_SHORTER = 4.0  # a column tells vehicles apart if it makes the whole way this many times shorter
-_APART, _OFTEN = 15.0, 0.2  # metres, which two receivers on one vehicle seldom are; and a share of the rows
-# By the number of local axes, the ratio and the least length of jumps that no noise explains; on the Earth, in metres.
-_BEYOND_DOUBT = {0: (10.0, 100.0), 1: (1000.0, 0.0), 2: (30.0, 0.0)}
+_LOOKED_AT = 6000  # rows in time order
+_FEWEST_ROWS = 3  # that a mover has on average
+_OFTEN = 0.2  # a share of the rows
+_SMOOTHER = 4.0  # how many times, when interleaved movers are split
+_JUMP = 5.0  # how many times faster than the movers themselves go
+_FASTER_THAN_TRAVEL = 50.0  # m/s; a single slower jump may be a journey that was not recorded
+_REACH = 32  # rows, within which a mover's own next row comes
+_APART = 15.0  # metres, which two receivers on one vehicle seldom are
+_ABOUT_THE_FIX = "sat sats satellites nsats numsv sv dop hdop vdop pdop fix quality outlier flag valid"
 
 
-def named_ids(columns: Columns, summary: Summary) -> Array | None:
-    """From the id column. One that merely numbers the rows gives way to the next."""
-    while "id" in columns:
-        ids, name = _labels(columns["id"]), columns.names["id"]
-        count, given = ids.nunique(), columns.options.id or "id" in columns.options.columns
-        if count and (given or name.lower() != "id" or count <= len(ids) / 2):
-            summary.say(f"Vehicles: {count:,}, by {name!r}")
-            return ids.array
-        summary.say(f"Column {name!r} does not name vehicles; if it does, give --id")
-        later = ID_NAMES.split()[ID_NAMES.split().index("id") + 1 :] if name.lower() == "id" else []
-        del columns.names["id"]
-        columns.take("id", None, " ".join(later))
-    return None
+class _Sample(NamedTuple):
+    """Successive rows in the order of their times."""
+
+    index: pd.Index
+    seconds: Array
+    points: Array
 
 
-def with_found_ids(tidy: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
-    """If the positions jump back and forth between places, look for a column that accounts for that, or else warn."""
-    rows = tidy[tidy["id"] == tidy["id"].iloc[0]] if "id" in tidy and len(tidy) else tidy
-    if not rows["time"].is_monotonic_increasing:
-        rows = rows.sort_values("time", kind="stable")
-    rows = rows.iloc[max(len(rows) - _LOOKED_AT, 0) // 2 :][:_LOOKED_AT].dropna(subset=columns.axes or ["lat"])
-    points = _points(rows, columns)
-    at_once = not columns.axes and _in_two_places(points, rows["time"])
-    if not at_once and not _zigzags(points, ratio=5, least=0):
-        return tidy
-    guessing = not (columns.options.id or "id" in columns.options.columns)
-    free = columns.free() if guessing else []
-    ways = {name: _way(points, pd.factorize(columns.frame[name].loc[rows.index].astype(str))[0]) for name in free}
-    whole = _way(points, np.zeros(len(points), int))
-    if good := [name for name in ways if ways[name] < whole / _SHORTER]:
-        name = min(good, key=lambda each: (ways[each] > 1.5 * min(ways.values()), columns.frame[each].nunique()))
-        ids = _labels(columns.frame[name]).loc[tidy.index]
-        ids = tidy.pop("id").astype(str) + " " + ids.astype(str) if "id" in tidy else ids
-        columns.names["found id"] = name
-        summary.say(f"Vehicles: {ids.nunique():,}, by {name!r}")
-        warn(
-            f"The positions jump between places, which column {name!r} tells apart, "
-            "so it is taken as the vehicle; see --id."
-        )
-        tidy.insert(0, "id", ids.array)
-    elif at_once or _zigzags(points, *_BEYOND_DOUBT[min(len(columns.axes), 2)]):
-        warn(
-            "The positions jump back and forth between places, as if of several vehicles. If so, give --id, "
-            "or split the file."
-        )
-    return tidy
+class _Steps(NamedTuple):
+    """From each row to the next of the same mover."""
+
+    distance: Array
+    duration: Array
+    roughness: float  # the mean distance of a row from the line between its neighbours
 
 
-def _labels(column: pd.Series) -> pd.Series:
-    if pd.api.types.is_numeric_dtype(column):
-        return column
-    return column.astype("string[pyarrow]").str.strip().replace("", None)
+def with_found_ids(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
+    """Split the movers by the column that tells them apart. If there seem to be several and none does, warn."""
+    sample = _sample(table, columns)
+    if len(sample.seconds) < 2 * _FEWEST_ROWS:
+        return table
+    name = _best_column(sample, columns, has_ids="id" in table) if columns.options.column_for("id") is None else None
+    if name is None:
+        if _seem_several(sample, len(columns.axes)):
+            warn(
+                "The positions jump back and forth between places, as if of several vehicles, and no column tells "
+                "them apart. They are fitted as one track. If there are several, give --id, or split the file."
+            )
+        return table
+    ids = as_labels(columns.frame[name]).loc[table.index]
+    if "id" in table:
+        ids = table["id"].astype(str) + " " + ids.astype(str)
+    columns.also_used.add(name)
+    summary.say(f"Vehicles: {ids.nunique():,}, by {name!r}")
+    summary.set_aside(ids.isna().sum(), "with no id")
+    warn(
+        f"The rows are of several movers, which column {name!r} tells apart, so each is fitted as its own track. "
+        "To fit them as one, give --id none."
+    )
+    table = table.drop(columns="id", errors="ignore")
+    table.insert(0, "id", ids.array)
+    return table[ids.notna().to_numpy()]
 
 
-def _points(rows: pd.DataFrame, columns: Columns) -> Array:
-    if columns.axes:
-        return rows[columns.axes].to_numpy(float)
-    lat, lon = np.radians(rows["lat"].to_numpy()), np.radians(rows["lon"].to_numpy())
-    return EARTH_RADIUS * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+def _sample(table: pd.DataFrame, columns: Columns) -> _Sample:
+    """Of the first track, around its fastest step. Axes that many rows lack are left out."""
+    rows = table[table["id"] == table["id"].iloc[0]] if "id" in table else table
+    axes = [axis for axis in columns.axes if rows[axis].notna().mean() > 0.9] or columns.axes
+    plane, seconds = rows[axes or ["lat", "lon"]].to_numpy(float), seconds_of(rows)
+    order = np.flatnonzero(~np.isnan(plane.sum(axis=1)))
+    if (np.diff(seconds[order]) < 0).any():
+        order = order[np.argsort(seconds[order], kind="stable")]
+    if len(order) > _LOOKED_AT:
+        durations = np.diff(seconds[order])
+        shortest = max(np.median(durations[:: len(order) // _LOOKED_AT]), 1e-9)
+        fastest = np.argmax(lengths(np.diff(plane[order], axis=0)) / np.maximum(durations, shortest))
+        start = np.clip(fastest - _LOOKED_AT // 2, 0, len(order) - _LOOKED_AT)
+        order = order[start : start + _LOOKED_AT]
+    return _Sample(rows.index[order], seconds[order], points_of(rows.iloc[order], axes))
 
 
-def _zigzags(points: Array, ratio: float, least: float) -> bool:
-    """Whether many steps turn back, and are ``ratio`` times as long as the way to some row soon after."""
-    moves = np.diff(points, axis=0)
-    steps = np.linalg.norm(moves, axis=1)
-    if len(points) < 6 or np.mean(np.einsum("ij,ij->i", moves[1:], moves[:-1]) < 0) < 0.04:
+def _best_column(sample: _Sample, columns: Columns, has_ids: bool) -> str | None:
+    """Of those that tell movers apart about equally well, the first with the fewest."""
+    merged = _steps(sample, np.zeros(len(sample.seconds), int))
+    rows = columns.frame.index.get_indexer(sample.index)
+    roughness, counts = {}, {}
+    for name in columns.free():
+        movers, labels = pd.factorize(columns.frame[name].iloc[rows].astype(str), use_na_sentinel=False)
+        sizes = np.bincount(movers)
+        are_tracks = (sizes >= _FEWEST_ROWS).sum() > 1 and sizes.mean() >= _FEWEST_ROWS
+        if are_tracks and not mentions(name, _ABOUT_THE_FIX):
+            split, switches = _steps(sample, movers), np.diff(movers) != 0
+            if _parts_interleaved(merged, split, switches) or _ends_jumps(merged, split, switches, columns, has_ids):
+                roughness[name], counts[name] = split.roughness, len(labels)
+    best = [name for name in roughness if roughness[name] <= 1.5 * min(roughness.values())]
+    return min(best, key=counts.__getitem__, default=None)
+
+
+def _steps(sample: _Sample, movers: Array) -> _Steps:
+    order = np.argsort(movers, kind="stable")
+    own = np.diff(movers[order]) == 0
+    moves, durations = np.diff(sample.points[order], axis=0), np.diff(sample.seconds[order])
+    before, after = durations[:-1], durations[1:]
+    along = np.divide(before, before + after, out=np.full(len(before), 0.5), where=(before > 0) & (after > 0))
+    off_the_line = lengths(moves[:-1] - along[:, None] * (moves[:-1] + moves[1:]))
+    return _Steps(lengths(moves)[own], durations[own], float(off_the_line[own[:-1] & own[1:]].mean()))
+
+
+def _parts_interleaved(merged: _Steps, split: _Steps, switches: Array) -> bool:
+    """Whether the movers take turns, and are smoother apart. If that also ends the shared times, a little will do."""
+    shared = np.mean(merged.duration == 0)
+    if shared > _OFTEN and np.mean(split.duration == 0) < shared / 10:
+        return split.roughness < 0.8 * merged.roughness
+    return switches.mean() > _OFTEN / 2 and _SMOOTHER * split.roughness < merged.roughness
+
+
+def _ends_jumps(merged: _Steps, split: _Steps, switches: Array, columns: Columns, has_ids: bool) -> bool:
+    """Whether most switches from one mover to another are jumps, and most jumps are such switches."""
+    if not split.duration.any():
         return False
-    nearest = np.full(len(steps), np.inf)
-    for k in range(2, min(_REACH, len(points))):
-        nearest[: len(points) - k] = np.minimum(
-            nearest[: len(points) - k], np.linalg.norm(points[k:] - points[:-k], axis=1)
-        )
-    return bool(np.mean(steps > np.maximum(ratio * np.maximum(nearest, np.median(nearest)), least)) > 0.08)
+    usual_duration = np.median(split.duration[split.duration > 0])
+    own_speed = np.quantile(split.distance / np.maximum(split.duration, usual_duration), 0.99)
+    speeds = merged.distance / np.maximum(merged.duration, usual_duration)
+    jumps = speeds > _JUMP * own_speed
+    explained = jumps & switches
+    if explained.sum() <= max(jumps.sum(), switches.sum()) / 2:
+        return False
+    if switches.sum() > 2 * (len(merged.distance) - len(split.distance)):  # the movers come back, again and again
+        return True
+    if has_ids or len(columns.axes) == 1:  # one after another, these are as likely the stages of one track
+        return False
+    return bool(columns.axes or np.median(speeds[explained]) > _FASTER_THAN_TRAVEL)
 
 
-def _in_two_places(points: Array, times: pd.Series) -> bool:
-    """Whether many times have fixes well apart, which do not move on one way as under a coarse clock."""
-    moves, shared = np.diff(points, axis=0), times.duplicated().to_numpy()[1:]
-    apart = shared & (np.linalg.norm(moves, axis=1) > _APART)
-    turns_back = np.einsum("ij,ij->i", moves[1:], moves[:-1]) < 0
-    return len(points) > 5 and apart.mean() > _OFTEN and turns_back.mean() > _OFTEN
+def _seem_several(sample: _Sample, local_axes: int) -> bool:
+    """Whether the rows are often in two places at once, or jump about in a way that wild fixes do not explain."""
+    moves, is_shared = np.diff(sample.points, axis=0), np.diff(sample.seconds) == 0
+    distances = lengths(moves)
+    in_two_places = not local_axes and np.mean(is_shared & (distances > _APART)) > _OFTEN
+    if in_two_places and not advances_within_ticks(sample.points, is_shared):
+        return True
+    if np.mean(np.einsum("ij,ij->i", moves[1:], moves[:-1]) < 0) < 0.04:  # it hardly ever turns back
+        return False
+    # The jumps that no noise explains: how many times the way to a later row, and how long at least.
+    ratio, least = {0: (10.0, 100.0), 1: (1000.0, 0.0)}.get(local_axes, (30.0, 0.0))
+    nearest = _nearest_later_row(sample.points)
+    jumps = distances > np.maximum(ratio * np.maximum(nearest, np.median(nearest)), least)
+    if jumps.mean() > 0.45:  # more than wild fixes make, even if every fourth is one
+        return True
+    lone = sample.points[1:-1][jumps[:-1] & jumps[1:]]
+    return jumps.mean() > 0.08 and _keeps_its_course(lone)
 
 
-def _way(points: Array, codes: Array) -> float:
-    """The mean step within groups; infinite if the groups are too small to be tracks."""
-    if codes.max() + 1 > len(codes) / 3:
-        return np.inf
-    order = np.argsort(codes, kind="stable")
-    return float(np.linalg.norm(np.diff(points[order], axis=0), axis=1)[np.diff(codes[order]) == 0].mean())
+def _nearest_later_row(points: Array) -> Array:
+    """The distance from each row to the nearest of those soon after the next."""
+    nearest = np.full(len(points) - 1, np.inf)
+    for lag in range(2, min(_REACH, len(points))):
+        nearest[: len(points) - lag] = np.minimum(nearest[: len(points) - lag], lengths(points[lag:] - points[:-lag]))
+    return nearest
+
+
+def _keeps_its_course(points: Array) -> bool:
+    """Whether the rows that stand alone make a track of their own, as those of a mover that seldom reports do."""
+    moves = np.diff(points, axis=0)
+    alignment = np.einsum("ij,ij->i", moves[1:], moves[:-1])
+    return len(points) > 5 and np.mean(alignment > 0.9 * lengths(moves[1:]) * lengths(moves[:-1])) > 0.7

@@ -1,76 +1,129 @@
-"""Rows that hold no fix, though they hold numbers."""
+"""Set aside the rows that hold no fix though they hold numbers, and those that repeat another."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import as_text
-from bayes_vspline.files.vocabulary.names import stems
+from bayes_vspline.files.vocabulary import argos
+from bayes_vspline.files.vocabulary.cells import as_text, where
 from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.inputs import Array
 
-_NO_FIX = {"none", "no", "nofix", "nosoln", "invalid", "void", "v", "n", "false", "estimated", "dr", "simulated", "sim"}
-_NO_FIX |= {"e", "deadreckoning"}
-_FLAGS, _VAGUE = "gnssfixok fixok valid validity", "status mode quality"
+_NO_FIX = {"none", "no", "nofix", "nosoln", "invalid", "void", "v", "n", "false"}
+_NO_FIX |= {"estimated", "e", "dr", "deadreckoning", "simulated", "sim"}
 _GOOD_MARKS = {"a", "d", "r", "f", "2d", "3d", "2dfix", "3dfix", "fix", "dgps", "rtk", "valid"}
-_QUALITIES = {"1", "2", "4", "5"}
+_GOOD_QUALITIES, _BAD_QUALITIES = (1, 2, 4, 5), (0, 6, 7, 8)  # of NMEA's GGA
+_VALID_FLAGS = "gnssfixok fixok valid validity"
+_MADE_UP_FLAGS = "deadreckoning isdeadreckoning ismock mocked mocklocation isfrommockprovider"
+_VAGUE_NAMES = "status mode quality"
 _NEAR_NULL_ISLAND = 0.1  # degrees
 
 
-def without_fix(columns: Columns, tidy: pd.DataFrame) -> Iterator[tuple[Array, str]]:
-    """Which rows of a geographic table to set aside, for each reason. A mark that every row has means nothing."""
-    lat, lon = tidy["lat"].to_numpy(), tidy["lon"].to_numpy()
-    null = (lat == 0) & (lon == 0)
-    passes_it = null.any() and (
-        (np.hypot(lat, lon)[~null] < _NEAR_NULL_ISLAND).any() or (null.all() and "v_east" in tidy)
-    )
-    if not passes_it:
-        yield null, "at 0,0, which is no fix"
-    if "sd_east" in tidy and (negative := tidy["sd_east"].to_numpy() < 0).any() and (tidy["sd_east"] > 0).any():
-        yield negative, "with a negative accuracy, which is no fix"
-    for name in _about_the_fix(columns):
-        if not (
-            none := _says_none(
-                columns.frame[name], columns.producer.no_fix if name == columns.names.get("fix") else None
-            )
-        ).all():
-            yield none, f"whose {name!r} says no fix"
-    if columns.producer.only:
-        name, wanted = columns.producer.only
-        for column in (each for each in columns.frame.columns if name in stems(each)):
-            if (chosen := (as_text(columns.frame[column]).str.lower() == wanted).to_numpy(bool, na_value=False)).any():
-                yield ~chosen, f"whose {column!r} is not {wanted.upper()}"
+class _Faulty(NamedTuple):
+    rows: Array
+    reason: str
 
 
-def blank_invalid_heights(tidy: pd.DataFrame, summary: Summary) -> None:
+def usable_rows(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
+    """The standard table without those rows. The summary counts them by reason."""
+    faults = [_Faulty(table[name].isna().to_numpy(), f"with no {name}") for name in ("id", "time") if name in table]
+    if not columns.axes:
+        _blank_invalid_heights(table, summary)
+        faults += _by_their_values(table, columns)
+    faults += [fault for fault in _by_their_marks(columns) if not fault.rows.all()]  # a mark on every row means nothing
+    bad = np.zeros(len(table), bool)
+    for fault in faults:
+        summary.set_aside((fault.rows & ~bad).sum(), fault.reason)
+        bad |= fault.rows
+    return _without_repeats(table[~bad] if bad.any() else table, columns, summary)
+
+
+def _without_repeats(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
+    """A report that was logged twice is no second observation. Of those with one time and place, the fullest stays."""
+    labels = [name for name in ("id", "time") if name in table]
+    if "time" in columns and columns.is_time_of_fix:
+        repeats, reason = table.duplicated(labels).to_numpy(), "repeats of a stale position"
+    elif columns.axes or pd.Index(table["time"]).is_unique:
+        return table
+    else:
+        fullest_first = np.argsort(table.isna().to_numpy().sum(axis=1), kind="stable")
+        repeats, reason = np.zeros(len(table), bool), "duplicates"
+        repeats[fullest_first] = table[[*labels, "lat", "lon"]].iloc[fullest_first].duplicated()
+    summary.set_aside(repeats.sum(), reason)
+    return table[~repeats]
+
+
+def _blank_invalid_heights(table: pd.DataFrame, summary: Summary) -> None:
     """Phones mark a height that they do not have by a negative vertical accuracy."""
-    if "height" not in tidy or "sd_up" not in tidy:
+    if "height" not in table or "sd_up" not in table:
         return
-    if (negative := tidy["sd_up"] < 0).any() and ((tidy["sd_up"] > 0).any() or tidy["height"].nunique() == 1):
-        summary.count((negative & tidy["height"].notna()).sum(), "Height unknown, by its negative accuracy")
-        tidy.loc[negative, ["height", "sd_up"]] = np.nan
+    negative = table["sd_up"] < 0
+    if negative.any() and ((table["sd_up"] > 0).any() or table["height"].nunique() == 1):
+        summary.count((negative & table["height"].notna()).sum(), "Height unknown, by its negative accuracy")
+        table.loc[negative, ["height", "sd_up"]] = np.nan
 
 
-def _about_the_fix(columns: Columns) -> list[str]:
-    """The fix type and any flags beside it. A name as vague as "status" counts only with a receiver's own marks."""
-    names = list(columns.spelled(_FLAGS, None, loosely=True))
-    for name in columns.spelled(_VAGUE, None, loosely=True) if "fix" not in columns else ():
-        marks = [squash(mark) for mark in as_text(columns.frame[name]).value_counts().index[:10]]
-        good, bad = (_QUALITIES if "quality" in squash(name) else _GOOD_MARKS), _NO_FIX | set("0678")
-        if marks and set(marks) <= good | bad and set(marks) & good and (marks[0] in good or not marks[0].isdigit()):
-            names.append(name)
-    columns.names |= {f"fix {i}": name for i, name in enumerate(names)}
-    return [columns.names["fix"], *names] if "fix" in columns else names
+def _by_their_values(table: pd.DataFrame, columns: Columns) -> Iterator[_Faulty]:
+    lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
+    at_zero = (lat == 0) & (lon == 0)
+    if at_zero.any():
+        passes_it = (np.hypot(lat, lon)[~at_zero] < _NEAR_NULL_ISLAND).any() or (at_zero.all() and "v_east" in table)
+        if not passes_it:
+            yield _Faulty(at_zero, "at 0,0, which is no fix")
+    if "sd_east" in table and (table["sd_east"] > 0).any():
+        yield _Faulty(table["sd_east"].to_numpy() < 0, "with a negative accuracy, which is no fix")
+    if "location_class" in columns:
+        classes = argos.location_classes(columns["location_class"])
+        yield _Faulty(where(classes == argos.INVALID_CLASS), "of Argos class Z, which is invalid")
 
 
-def _says_none(column: pd.Series, none: tuple[float, ...] | None) -> Array:
-    """Fix types count 0 and 1 as none where 3 is a full fix; NMEA's quality has 0 for none, and 6 to 8 for made up."""
+def _by_their_marks(columns: Columns) -> Iterator[_Faulty]:
+    """By the fix type, and by any flags beside it."""
+    producer, frame = columns.producer, columns.frame
+    without_fix: dict[str, Array] = {}
+    for spelling, marks in producer.void.items():
+        without_fix |= {name: _says_no_fix(frame[name], marks) for name in columns.spelled(spelling, None)}
+    if not columns.axes:
+        if "fix" in columns:
+            without_fix[columns.names["fix"]] = _says_no_fix(columns["fix"], producer.no_fix, producer.fix_modulus)
+        else:
+            vague = [name for name in columns.spelled(_VAGUE_NAMES, None, loosely=True) if name not in without_fix]
+            without_fix |= {name: _says_no_fix(frame[name]) for name in vague if _has_a_receivers_marks(frame[name])}
+        for name in columns.spelled(_VALID_FLAGS, None, loosely=True):
+            without_fix[name] = _says_no_fix(frame[name])
+        for name in columns.spelled(_MADE_UP_FLAGS, None, loosely=True):
+            without_fix[name] = where(as_text(frame[name]).str.lower().isin(["1", "1.0", "true", "yes"]))
+    columns.also_used.update(without_fix)
+    for name, rows in without_fix.items():
+        yield _Faulty(rows, f"whose {name!r} says no fix")
+
+
+def _has_a_receivers_marks(column: pd.Series) -> bool:
+    """Only then does a name as vague as "status" say anything about the fix."""
+    commonest_first = [squash(mark) for mark in as_text(column).value_counts().index[:10]]
+    marks = set(commonest_first)
+    good = set(map(str, _GOOD_QUALITIES)) if "quality" in squash(str(column.name)) else _GOOD_MARKS
+    if marks.isdisjoint(good) or not marks <= good | _NO_FIX | set(map(str, _BAD_QUALITIES)):
+        return False
+    return commonest_first[0] in good or not commonest_first[0].isdigit()
+
+
+def _says_no_fix(
+    column: pd.Series, numbers_for_none: tuple[float, ...] | None = None, modulus: int | None = None
+) -> Array:
+    """By a word or a number. Unless the producer says which numbers, they are NMEA's qualities or the usual types."""
     codes, marks = pd.factorize(column)
-    numbers = pd.to_numeric(pd.Series([str(mark) for mark in marks]), errors="coerce").to_numpy(float)
-    if none is None:
-        none = (0, 6, 7, 8) if "quality" in squash(str(column.name)) else (0, 1) if 3 in numbers else (0,)
-    said = np.isin(numbers, none) | np.array([squash(str(mark)) in _NO_FIX for mark in marks], bool)
-    return np.append(said, False)[codes]
+    texts = [str(int(mark)) if isinstance(mark, bool | np.bool_) else str(mark) for mark in marks]
+    numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(float)
+    if modulus is not None:
+        numbers = np.where(np.isfinite(numbers), numbers, np.nan) % modulus
+    if numbers_for_none is None and "quality" in squash(str(column.name)):
+        numbers_for_none = _BAD_QUALITIES
+    elif numbers_for_none is None:
+        numbers_for_none = (0, 1) if 3 in numbers else (0,)  # where 3 is a full fix, 1 is none
+    says_so = np.isin(numbers, numbers_for_none) | np.array([squash(text) in _NO_FIX for text in texts], bool)
+    return np.append(says_so, False)[codes]  # a missing cell has the code −1

@@ -1,73 +1,114 @@
-"""The usual names of each role, and the forms in which a header may spell them."""
+"""The usual names of each role, and the forms in which a header may spell them.
+
+A role is what a column means to us, such as the latitude or the speed. Spellings are written squashed (see
+``units.squash``), and joined by spaces in order of preference.
+"""
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from bayes_vspline.files.vocabulary.units import UNITS, split_unit, squash, words_of
 
-ID_NAMES = (
-    "mmsi icao24 icao vehicleid vesselid shipid aircraftid trackid tripid deviceid vehicle vessel device id callsign "
+
+class Role(NamedTuple):
+    """The dimension of a role's unit, which is a key of ``units.UNITS``, and the role's usual spellings."""
+
+    dimension: str | None
+    spellings: str
+
+
+SURE_ID_NAMES = (
+    "mmsi icao24 icao vehicleid vesselid shipid aircraftid trackid tripid deviceid vehicle vessel device callsign "
     "trajectoryid trajid flightid animalid"
 )
-# Each role's dimension, and its usual squashed names in order of preference.
+# The names that are not among the sure ones may also number the rows.
+ID_NAMES = (
+    SURE_ID_NAMES.replace("callsign", "id callsign")
+    + " trackfid userid user uid playerid player individualid individual animal tagid taxiid busid agentid"
+)
+SEGMENT_COLUMN = "track segment"  # in which a format's reader numbers the stretches between pauses
+
 ROLES = {
-    "time": (
+    "time": Role(
         "time",
         "time timestamp datetime t basedatetime utc timeutc utctime datetimeutc timestamputc utcdatetime dateandtime "
         "isotime unixtime unixtimestamp unix epoch epochtime gpstime fixtime recordedat ts elapsed elapsedtime "
         "timeofday seconds secs sec zeit localtime gpst gpsseconds secondselapsed timeboot uptime millis micros itow "
         "tstamp tst mjd millissincegpsepoch",
     ),
-    "date": (None, "date dateutc utcdate day datum localdate"),
-    "utc_offset": (None, "utcofst utcoffset gmtoffset tzoffset timezoneoffset timezone tz"),
-    "fix_time": ("time", "lastposupdate timeposition"),
-    "id": (None, ID_NAMES),
-    "lat": (
+    "date": Role(None, "date dateutc utcdate day datum localdate"),
+    "utc_offset": Role(None, "utcofst utcoffset gmtoffset tzoffset timezoneoffset timezone tz"),
+    "fix_time": Role("time", "lastposupdate timeposition"),
+    "id": Role(None, ID_NAMES),
+    "segment": Role(None, "tracksegment tracksegid trksegid trkseg"),
+    "lat": Role(
         "angle",
         "lat latitude gpslat gpslatitude positionlat latwgs84 latitudens latn lats latitud breite breitengrad",
     ),
-    "lon": (
+    "lon": Role(
         "angle",
         "lon longitude long lng gpslon gpslongitude positionlong lonwgs84 longitudeew lone lonw longitud längengrad",
     ),
-    "height": (
+    "height": Role(
         "length",
         "height geoaltitude altitude alt elevation ele hgt baroaltitude hmsl altmsl altitudemsl altgeom altbaro hell "
-        "ellipsoidheight heightaboveellipsoid heightabovewgs84ellipsoid höhe",
+        "ellipsoidheight heightaboveellipsoid heightabovewgs84ellipsoid althae höhe",
     ),
-    "v_east": ("speed", "veast ve vele veleast velocityeast eastvelocity eastvel"),
-    "v_north": ("speed", "vnorth vn veln velnorth velocitynorth northvelocity northvel"),
-    "v_up": (
+    "v_east": Role("speed", "veast ve vele veleast velocityeast eastvelocity eastvel"),
+    "v_north": Role("speed", "vnorth vn veln velnorth velocitynorth northvelocity northvel"),
+    "v_up": Role(
         "speed",
         "vup vu velu velup velocityup climb climbrate rateofclimb vertrate verticalrate verticalspeed vheight",
     ),
-    "v_down": ("speed", "vdown vd veld veldown velocitydown"),
-    "speed": (
+    "v_down": Role("speed", "vdown vd veld veldown velocitydown"),
+    "speed": Role(
         "speed",
         "sog speedoverground groundspeed speed gpsspeed velocity gs spd vel v gndspd gspd geschwindigkeit",
     ),
-    "course": (
+    "magnetic_course": Role(
         "angle",
-        "cog courseoverground course truetrack groundtrack groundcourse trackangle bearing track trk direction "
-        "richtung heading",
+        "magnetictrack magtrack trackmagnetic trackmag trkmag magtrk magneticcourse magcourse coursemagnetic coursemag "
+        "cogmagnetic cogmag cogm magneticbearing trackdegm trkdegm coursedegm cogdegm",
     ),
-    "sd_east": ("length", "sdeast sde stdeast sigmaeast eastsd"),
-    "sd_north": ("length", "sdnorth sdn stdnorth sigmanorth northsd"),
-    "sd_up": ("length", "sdup sdu stdup sigmaup heightsd verticalaccuracy vacc epv altitudeaccuracy"),
-    "sd_v_east": ("speed", "sdveast sdve veastsd"),
-    "sd_v_north": ("speed", "sdvnorth sdvn vnorthsd"),
-    "sd_v_up": ("speed", "sdvup sdvu vupsd"),
-    "accuracy": ("length", "horizontalaccuracy accuracy hacc haccuracy eph horizontalegenauigkeit"),
-    "speed_accuracy": ("speed", "speedaccuracy sacc"),
-    "hdop": (None, "hdop"),
-    "fix": (None, "fixtype gpsfix fixquality fixmode fixstatus fix gpsquality posmode valid validity"),
+    "course": Role(
+        "angle",
+        "cog courseoverground course truetrack truecourse tracktrue coursetrue cogtrue cogt groundtrack groundcourse "
+        "trackangle bearing track trk direction richtung heading",
+    ),
+    "declination": Role("angle", "magvar magneticvariation magvariation magneticdeclination declination variation"),
+    "sd_east": Role("length", "sdeast sde stdeast sigmaeast eastsd eaststd stde lonstd lonstddev lonsd lonsigma"),
+    "sd_north": Role("length", "sdnorth sdn stdnorth sigmanorth northsd northstd stdn latstd latstddev latsd latsigma"),
+    "sd_up": Role(
+        "length",
+        "sdup sdu stdup sigmaup heightsd heightstd altstd hgtstddev verticalaccuracy accuracyvertical vacc epv "
+        "altitudeaccuracy",
+    ),
+    "var_east": Role(None, "positioncovariance0 poscovee covee vareast eastvar eastvariance"),
+    "var_north": Role(None, "positioncovariance4 poscovnn covnn varnorth northvar northvariance"),
+    "var_up": Role(None, "positioncovariance8 poscovdd covuu covdd varup upvar upvariance"),
+    "sd_v_east": Role("speed", "sdveast sdve veastsd"),
+    "sd_v_north": Role("speed", "sdvnorth sdvn vnorthsd"),
+    "sd_v_up": Role("speed", "sdvup sdvu vupsd"),
+    "accuracy": Role(
+        "length",
+        "horizontalaccuracy accuracyhorizontal accuracy hacc haccuracy eph horizontalegenauigkeit hdopm hdopmeters",
+    ),
+    "speed_accuracy": Role("speed", "speedaccuracy sacc"),
+    "hdop": Role(None, "hdop"),
+    "fix": Role(None, "fixtype gpsfix fixquality fixmode fixstatus fix gpsquality posmode valid validity"),
+    # Argos has these four, and its record among the producers spells them.
+    "location_class": Role(None, ""),
+    "semi_major": Role("length", ""),
+    "semi_minor": Role("length", ""),
+    "orientation": Role("angle", ""),
 }
-KNOWN = {word for _, spellings in ROLES.values() for word in spellings.split()} | {"x", "y", "z", "east", "north"}
+KNOWN = {word for role in ROLES.values() for word in role.spellings.split()} | {"x", "y", "z", "east", "north"}
 # Words that say where a value came from or how it is written, and not what it is.
 _PREFIXES = {"gps", "gnss", "location", "loc", "position", "pos", "geo", "coords", "coord", "nav", "field", "current"}
 _SUFFIXES = {"dec", "decimal", "wgs84", "wgs", "84", "value", "raw", "since1970"}
-# In a dotted name, words that make it the place of something else.
-_ELSEWHERE = {"home", "target", "dest", "destination", "origin", "ref", "wind", "gimbal", "rc", "start", "end", "max"}
+# Words that make a name the place of something else than the vehicle.
+ELSEWHERE = "home target dest destination origin ref wind gimbal rc start end max"
 
 
 @lru_cache(4096)
@@ -81,18 +122,23 @@ def stems(name: str, dimension: str | None = "any") -> tuple[str, ...]:
 def loose_stems(name: str, dimension: str | None) -> tuple[str, ...]:
     """The same without a path, a prefix or a suffix, as in ``msg.gps.lat``, ``locationSpeed`` or ``lat_dec``."""
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", name)
-    if _ELSEWHERE & {word.lower() for word in words_of(bare)}:
+    if mentions(bare, ELSEWHERE):
         return ()
     path = re.split(r"[.:]|/(?=\w{2})", bare)
     found: list[str] = []
     for tail in {" ".join(path[-2:]), path[-1]}:
         words = words_of(tail)
         while len(words) > 1 and words[0].lower() in _PREFIXES:
+            found += stems(" ".join(words), dimension)
             words = words[1:]
-        found += stems(
-            " ".join([*words[:1], *(word for word in words[1:] if word.lower() not in _SUFFIXES)]), dimension
-        )
+        words = words[:1] + [word for word in words[1:] if word.lower() not in _SUFFIXES]
+        found += stems(" ".join(words), dimension)
     return tuple(found)
+
+
+def is_spelled(name: str, role: str) -> bool:
+    """Whether a name is one of a role's usual ones."""
+    return not set(stems(name)).isdisjoint(ROLES[role].spellings.split())
 
 
 def mentions(name: str, words: str) -> bool:

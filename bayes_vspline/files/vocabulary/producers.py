@@ -3,11 +3,9 @@
 Column names are written squashed: letters and digits only, in lower case, and without a unit.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
-
-from bayes_vspline.files.vocabulary.names import stems
 
 RADIUS_68 = 1.51  # standard deviations on each axis, in the radius that holds 68% of a circular normal
 
@@ -18,6 +16,7 @@ class Lines(NamedTuple):
     header: str
     row: str
     units: str = ""
+    names: str = ""  # of the columns, for a file whose header does not give them
     # The date, or the unit of a role, that the rest of the file states.
     facts: Mapping[str, str] = {}
     joins: Mapping[str, str] = {}  # for each header that needs one, a pattern for cells that hold spaces
@@ -30,14 +29,18 @@ class Producer:
     name: str
     signs: tuple[str, ...] = ()  # it is recognised by having all the columns of any one of these
     lines: Lines | None = None  # or else by these
+    creator: str = ""  # or else, in GPX, by this pattern for the root's creator or namespaces
     source: str = "gnss"
     columns: Mapping[str, str] = field(default_factory=dict)  # role: its columns by preference, or "" for none
+    axes: Mapping[str, str] = field(default_factory=dict)  # our name for each local axis: its columns
     namesakes: tuple[str, ...] = ()  # columns with the name of a role, which here mean something else
     units: Mapping[str, str] = field(default_factory=dict)  # role: its unit, unless the file names one
     whole_units: Mapping[str, str] = field(default_factory=dict)  # the same, if the file keeps the device's integers
     unknown: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # role: its marks for "unknown"
     no_fix: tuple[float, ...] | None = None  # the values of the fix type that mean none
-    only: tuple[str, str] | None = None  # a column, and the value of the rows to use if there are any
+    fix_modulus: int | None = None  # if the fix type has flags in its higher bits, the value of the lowest flag
+    void: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # other columns: their marks for no fix
+    only: tuple[str, str] | None = None  # the spellings of a column, and its value in the records that are fixes
     time_format: str | None = None  # of the date and the time together
     accuracy: float = 1.0  # the standard deviations on each axis that its horizontal accuracy is
 
@@ -47,8 +50,74 @@ _MILLIMETRES = dict.fromkeys(["height", "accuracy", "sd_up"], "mm")
 _MILLIMETRES |= dict.fromkeys(["v_north", "v_east", "v_down", "speed", "speed_accuracy"], "mm/s")
 _MAVLINK = _MILLIMETRES | {"lat": "e7", "lon": "e7"}
 _TAG = r'(?i)^"?\${}"?[,;\t] ?(.*)'  # a spreadsheet may have quoted it
+_MOVEBANK = Producer(
+    "Movebank",
+    ("locationlong locationlat",),
+    columns={
+        "id": "individuallocalidentifier taglocalidentifier individualid",
+        "height": "heightabovemsl heightaboveellipsoid heightraw",
+        "accuracy": "eobshorizontalaccuracyestimate locationerrornumerical",
+        "speed_accuracy": "eobsspeedaccuracyestimate",
+        "fix": "visible",
+    },
+)
+_ARGOS_COLUMNS = {
+    "location_class": "lc argoslc locquality locationquality locationclass argoslocationclass locclass quality class",
+    "semi_major": "smaj argossemimajor errorsemimajoraxis errorsemimajor semimajoraxis semimajor",
+    "semi_minor": "smin argossemiminor errorsemiminoraxis errorsemiminor semiminoraxis semiminor",
+    "orientation": "eor argosorientation errorellipseorientation ellipseorientation orientation",
+}
+ARGOS = Producer(
+    "Argos",
+    (
+        *("lc", "argoslc", "locquality", "locationclass", "argoslocationclass", "locclass"),
+        *("ptt quality", "deployid quality", "ptt locationquality", "smaj smin", "errorsemimajoraxis"),
+    ),
+    source="argos",
+    columns=_ARGOS_COLUMNS
+    | {
+        "id": "id deployid ptt platformidno platformid",
+        "time": "locdate locationdate",
+        "lat": "lat latitude lat1",
+        "lon": "lon longitude lon1",
+    },
+    namesakes=("altitude",),  # it is assumed in order to solve for the position, and not measured
+)
+DECODED_ADSB = Producer(
+    "traffic and decoded ADS-B",
+    (
+        *("icao24 groundspeed", "icao groundspeed", "icao24 gs", "icao gs", "lastposupdate groundspeed"),
+        *("flightid groundspeed verticalrate", "hex gs altbaro"),
+    ),
+    source="adsb",
+    columns={"id": "icao24 icao hex"},
+    units=_AVIATION,
+)
+OPENSKY = Producer("OpenSky", ("icao24", "icao", "lastposupdate"), source="adsb")
+AIS = Producer(
+    "AIS",
+    ("mmsi", "sourcemmsi", "sog"),
+    source="ais",
+    units={"speed": "knots"},
+    unknown={"lat": (91,), "lon": (181,), "speed": (102.3,), "course": (360,)},
+)
+TUM = Producer("TUM trajectory", ("timestamp tx ty tz qw",), axes={"x": "tx", "y": "ty", "z": "tz"})
 
 PRODUCERS = (
+    Producer("OsmAnd", creator="^OsmAnd", columns={"accuracy": "accuracy hdop", "hdop": ""}, accuracy=RADIUS_68),
+    Producer(
+        "Android apps",
+        creator="OpenTracks|GPSLogger|Locus|Geo Tracker|OSMTracker|OruxMaps|PhoneTrack",
+        accuracy=RADIUS_68,
+    ),
+    Producer(
+        "GeoLife",
+        lines=Lines(
+            r"\A\W*(Geolife trajectory)", r"^([-\d\"].*[,;\t].*:.*)", names="lat lon 0 altitude days date time"
+        ),
+        units={"height": "ft"},
+        unknown={"height": (-777,)},
+    ),
     Producer("FlySight 2", lines=Lines(_TAG.format(r"COL\W+GNSS"), _TAG.format("GNSS"), _TAG.format(r"UNIT\W+GNSS"))),
     Producer(
         "Android GnssLogger",
@@ -62,7 +131,7 @@ PRODUCERS = (
         "VBOX",
         lines=Lines(
             r"^\[column names\]\s*\n(.*)",
-            r"^(\d+\s+\d{6}\.\d+\s.*)",
+            r"^([-+]?\d.*)",
             facts={
                 "date": r"File created on (\d+/\d+/\d+)",
                 "speed": r"\nvelocity (\S+)",
@@ -72,13 +141,14 @@ PRODUCERS = (
         columns={"v_up": "vertvel", "date": "", "fix": "sats"},
         units={"time": "hhmmss", "lat": "arcmin", "lon": "arcmin_west", "speed": "km/h", "v_up": "km/h"},
         no_fix=(0,),
+        fix_modulus=64,
     ),
     Producer(
         "RTKLIB",
         lines=Lines(
             r"^% +((?:GPST|UTC|JST)\W.*\WQ\W.*)",
             r"^(\d.*)",
-            joins={"GPST": r"^\d{4} +[\d.]+(?= )", r"\(d'": r"(?<= )-?\d+ \d\d \d\d\.\d+(?= )"},
+            joins={"GPST|UTC|JST": r"^\d{4} +[\d.]+(?= )", r"\(d'": r"(?<= )-?\d+ \d\d \d\d\.\d+(?= )"},
         ),
         columns={"time": "gpst utc jst"},
     ),
@@ -99,34 +169,66 @@ PRODUCERS = (
         no_fix=(0, 1, 8),
     ),
     Producer(
-        "PX4 position",
-        ("timestamp eph vx vy vz", "timestamp xyvalid", "timestamp eph epv altellipsoid"),
-        columns={"course": "", "accuracy": "eph"},
-        units={"time": "us"},
-    ),
-    Producer(
         "MAVLink GPS_RAW_INT",
         ("time eph vel cog satellitesvisible",),
         columns={"speed_accuracy": "velacc"},
         namesakes=("eph", "epv"),
         whole_units=_MAVLINK | {"speed": "cm/s", "course": "cdeg"},
-        unknown={"speed": (2**16 - 1,), "course": (2**16 - 1,)},
+        unknown={
+            "speed": (2**16 - 1,),
+            "course": (2**16 - 1,),
+            "accuracy": (0,),
+            "sd_up": (0,),
+            "speed_accuracy": (0,),
+        },
         no_fix=(0, 1),
+        only=("type mavpackettype", "gps_raw_int"),
     ),
     Producer(
         "MAVLink GLOBAL_POSITION_INT",
         ("timeboot relativealt vx vy",),
         columns={"v_north": "vx", "v_east": "vy", "v_down": "vz"},
         whole_units=_MAVLINK | dict.fromkeys(["v_north", "v_east", "v_down"], "cm/s"),
+        only=("type mavpackettype", "global_position_int"),
     ),
     Producer(
-        "ArduPilot", ("gms gwk gcrs",), columns={"course": "gcrs", "v_down": "vz", "fix": "status"}, no_fix=(0, 1)
+        "PX4 position",
+        ("timestamp eph vx vy vz", "timestamp xyvalid", "timestamp eph epv altellipsoid"),
+        columns={"course": "", "accuracy": "eph", "speed_accuracy": "evh", "sd_v_z": "evv"},
+        units={"time": "us"},
+        void={"xyvalid": (0,), "latlonvalid": (0,)},
+    ),
+    Producer(
+        "ArduPilot",
+        ("gms gwk gcrs",),
+        Lines(r"^FMT, *\d+, *\d+, *GPS, *\w+, *(.*)", r"^GPS, *(.*)"),
+        columns={"course": "gcrs", "v_down": "vz", "fix": "status"},
+        no_fix=(0, 1),
     ),
     Producer(
         "ROS NavSatFix",
-        ("statusservice", "fieldstatusservice"),
-        columns={"fix": "statusstatus fieldstatusstatus"},
-        no_fix=(-1,),
+        ("statusservice", "latitude positioncovariancetype"),
+        columns={"time": "headerstamp headerstampsecs", "fix": "statusstatus"},
+        no_fix=(-2, -1),
+    ),
+    Producer(
+        "ROS poses",
+        ("posepositionx posepositiony", "poseposepositionx poseposepositiony"),
+        columns={
+            "time": "headerstamp",
+            "var_x": "posecovariance0",
+            "var_y": "posecovariance7",
+            "var_z": "posecovariance14",
+        },
+        axes={axis: f"poseposition{axis} poseposeposition{axis}" for axis in "xyz"},
+    ),
+    TUM,
+    Producer(
+        "EuRoC",
+        ("prsrx prsry",),
+        columns={"v_x": "vrsrx", "v_y": "vrsry", "v_z": "vrsrz"},
+        axes={"x": "prsrx", "y": "prsry", "z": "prsrz"},
+        units={"time": "ns"},
     ),
     Producer(
         "gpsd",
@@ -134,7 +236,23 @@ PRODUCERS = (
         columns={"fix": "mode"},
         namesakes=("eph", "epv"),
         no_fix=(0, 1),
+        void={"status": (5, 8)},  # dead reckoning, and simulated
         only=("class", "tpv"),
+    ),
+    Producer(
+        "OwnTracks",
+        ("tst lat lon tid", "tst lat lon type"),
+        columns={"time": "tst", "id": "topic tid", "accuracy": "acc", "sd_up": "vac"},
+        namesakes=("t",),
+        units={"speed": "km/h"},
+        only=("type", "location"),
+        accuracy=RADIUS_68,
+    ),
+    Producer(
+        "Suunto",
+        ("timeiso8601 latitude",),
+        columns={"height": "gpsaltitude", "accuracy": "ehpe", "sd_up": "evpe"},
+        units={"lat": "rad", "lon": "rad"},
     ),
     Producer(
         "DJI Airdata",
@@ -149,7 +267,12 @@ PRODUCERS = (
     ),
     Producer("Sensor Logger", ("secondselapsed horizontalaccuracy",), accuracy=RADIUS_68),
     Producer("phyphox", ("direction horizontalaccuracy", "richtung horizontalegenauigkeit"), accuracy=RADIUS_68),
-    Producer("GPSLogger", ("lat elevation accuracy bearing", "accuracy bearing satinview"), accuracy=RADIUS_68),
+    Producer(
+        "GPSLogger",
+        ("lat elevation accuracy bearing", "accuracy bearing satinview", "lat provider accuracy"),
+        accuracy=RADIUS_68,
+    ),
+    Producer("Google location history", ("latitudee7 accuracy source",), accuracy=RADIUS_68),
     Producer("RaceChrono", ("timestamp lapnumber elapsedtime",), columns={"hdop": "coordinateprecision"}, no_fix=(0,)),
     Producer(
         "Garmin G1000",
@@ -159,44 +282,25 @@ PRODUCERS = (
             "time": "lcltime",
             "height": "altgps altmsl",
             "v_up": "vspdg vspd",
-            "course": "trk",
+            "course": "",
+            "magnetic_course": "trk",
         },
         units=_AVIATION,
     ),
-    Producer(
-        "Movebank",
-        ("locationlong locationlat",),
-        columns={
-            "id": "individuallocalidentifier taglocalidentifier individualid",
-            "height": "heightabovemsl heightaboveellipsoid heightraw",
-            "accuracy": "eobshorizontalaccuracyestimate locationerrornumerical",
-            "speed_accuracy": "eobsspeedaccuracyestimate",
-            "fix": "visible",
-        },
+    replace(
+        _MOVEBANK,
+        name="Movebank Argos",
+        signs=("locationlong argoslc", "locationlong argossemimajor"),
+        source="argos",
+        columns=_ARGOS_COLUMNS | dict(_MOVEBANK.columns),
+        namesakes=ARGOS.namesakes,
     ),
+    ARGOS,
+    _MOVEBANK,
     Producer("Flightradar24", ("callsign position direction",), source="adsb", columns={"id": ""}, units=_AVIATION),
-    Producer(
-        "traffic and decoded ADS-B",
-        (
-            "icao24 groundspeed",
-            "icao groundspeed",
-            "icao24 gs",
-            "icao gs",
-            "lastposupdate groundspeed",
-            "flightid groundspeed verticalrate",
-            "hex gs altbaro",
-        ),
-        source="adsb",
-        units=_AVIATION,
-    ),
-    Producer("OpenSky", ("icao24", "icao", "lastposupdate"), source="adsb"),
-    Producer(
-        "AIS",
-        ("mmsi", "sourcemmsi", "sog"),
-        source="ais",
-        units={"speed": "knots"},
-        unknown={"lat": (91,), "lon": (181,), "speed": (102.3,), "course": (360,)},
-    ),
+    DECODED_ADSB,
+    OPENSKY,
+    AIS,
     Producer(
         "FIT exports",
         ("positionlat positionlong",),
@@ -209,13 +313,3 @@ PRODUCERS = (
     Producer("MTK loggers", ("rcr valid",), units={"speed": "km/h"}),
 )
 UNKNOWN = Producer("")
-
-
-def producer_of(names: Iterable[str], source: str | None) -> Producer:
-    """The first producer whose signs are among these columns, and that suits the user's ``source``."""
-    present = {stem for name in names for stem in stems(name)}
-    suitable = [each for each in PRODUCERS if source in (None, each.source)]
-    found = next((each for each in suitable if any(set(sign.split()) <= present for sign in each.signs)), None)
-    if found is None and source in ("ais", "adsb"):
-        return suitable[-2] if present & {"gs", "groundspeed"} and source == "adsb" else suitable[-1]
-    return found or UNKNOWN

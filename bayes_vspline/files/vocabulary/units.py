@@ -16,13 +16,18 @@ class Unit(NamedTuple):
     epoch: int | None = None  # of a time that counts from a date: that date's Unix time
 
 
-def _table(units: dict[str, float]) -> dict[str, Unit]:
-    return {squash(word): Unit(words.split()[0], size) for words, size in units.items() for word in words.split()}
+def _table(sizes: dict[str, float]) -> dict[str, Unit]:
+    """Each spelling's unit. A key lists the spellings of one unit, the usual one first."""
+    table: dict[str, Unit] = {}
+    for spellings, size in sizes.items():
+        unit = Unit(spellings.split()[0], size)
+        table |= {squash(spelling): unit for spelling in spellings.split()}
+    return table
 
 
 @lru_cache(4096)
 def squash(name: str) -> str:
-    """Letters and digits only, in lower case."""
+    """Letters and digits only, in lower case: the form in which names and units are compared."""
     return re.sub(r"[\W_]", "", name.lower().replace("°", "deg").replace("µ", "u").replace("⁻¹", "1"))
 
 
@@ -56,8 +61,9 @@ UNITS = {
     ),
     "angle": _table(
         {
-            "degrees degree deg dd degT degN degE degS degW degrees_north degrees_east degrees_south degrees_west": 1,
-            "radians rad": 180 / math.pi,
+            "degrees degree deg dd degT degM degN degE degS degW": 1,
+            "degrees degrees_north degrees_east degrees_south degrees_west": 1,
+            "radians radian rad": 180 / math.pi,
             "e7 1e-7 degE7": 1e-7,
             "e6 microdegrees": 1e-6,
             "e5": 1e-5,
@@ -99,6 +105,11 @@ _QUALIFIERS = ("msl", "amsl", "hae", "wgs84", "ellipsoid", "gps", "gnss", "2d")
 def words_of(name: str) -> list[str]:
     """Split at punctuation, and where lower case turns to upper."""
     return re.findall(r"[^\W_]+|°", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+
+
+def base_unit(dimension: str | None) -> Unit | None:
+    """The unit of the standard table."""
+    return next(iter(UNITS[dimension].values())) if dimension else None
 
 
 def is_unit(text: str) -> bool:

@@ -6,17 +6,19 @@ import zipfile
 from collections.abc import Iterable, Iterator
 
 import openpyxl
-import pandas as pd
 
-from bayes_vspline.files.formats.delimited import from_rows
-from bayes_vspline.files.formats.headers import SAMPLE_LINES, Row, count_values, find_header
+from bayes_vspline.files.formats.parsed import Parsed
+from bayes_vspline.files.formats.tables.headers import SAMPLE_LINES, Row, count_values, find_header
+from bayes_vspline.files.formats.tables.irregular import from_rows
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.unpacking.encodings import MAX_CELLS, require_small
+from bayes_vspline.files.unpacking.limits import MAX_CELLS, require_small
 from bayes_vspline.support.errors import InputError
 
+_CELLS_FOR_A_ROW = 10  # what even an empty row costs
 
-def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> pd.DataFrame:
+
+def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
     """Read the named sheet, or the first that holds a table."""
     try:
         require_small(sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist()))
@@ -27,8 +29,8 @@ def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> pd.Data
     except Exception as error:  # a damaged archive fails in many ways, in three libraries
         raise InputError(f"the file is not an xlsx workbook, or is truncated or damaged: {error}") from None
     sample = rows[: SAMPLE_LINES + (options.header_line or 0)]
-    names, start = find_header(sample, options.header_line, summary, f"workbook, sheet {title!r}")
-    return from_rows(rows[start:], names, start, summary, aligned=True).rename_axis("row")
+    header = find_header(sample, options.header_line, summary, f"workbook, sheet {title!r}")
+    return Parsed(from_rows(rows[header.start :], header, summary, aligned=True).rename_axis("row"))
 
 
 def _sheet(raw: bytes, name: str | None) -> tuple[str, list[Row]]:
@@ -46,6 +48,7 @@ def _sheet(raw: bytes, name: str | None) -> tuple[str, list[Row]]:
 def _cells(rows: Iterable[tuple[object, ...]]) -> Iterator[Row]:
     total = 0
     for row in rows:
-        if (total := total + len(row) + 10) > MAX_CELLS:
+        total += len(row) + _CELLS_FOR_A_ROW
+        if total > MAX_CELLS:
             raise InputError(f"the sheet has more than the limit of {MAX_CELLS:,} cells")
         yield ["" if cell is None else str(cell).strip() for cell in row]

@@ -1,0 +1,76 @@
+"""Tables without a header, whose columns are numbered from 1."""
+
+import shlex
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.vocabulary.cells import first_cells, holds_datetimes, holds_numbers, holds_times_of_day
+from bayes_vspline.support.errors import InputError
+
+_TUM_NAMES = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
+
+
+def is_headerless(frame: pd.DataFrame) -> bool:
+    """Whether the columns have only their numbers for names."""
+    return len(frame) > 0 and list(frame.columns) == [str(i + 1) for i in range(len(frame.columns))]
+
+
+def with_names_if_known(frame: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns of a TUM trajectory, which is known by the unit quaternion that ends each row."""
+    if len(frame.columns) != len(_TUM_NAMES):
+        return frame
+    norms = sum(_numbers(frame[name]) ** 2 for name in frame.columns[4:])
+    return frame.set_axis(_TUM_NAMES, axis=1) if np.all(np.abs(norms - 1) < 0.01) else frame
+
+
+def could_be_degrees(column: pd.Series) -> bool:
+    """Whether a column starts with numbers that are as fine and as steady as a latitude or a longitude."""
+    numbers, cells = _numbers(column), first_cells(column)
+    if not len(cells) or cells.str.contains(r"[.,]\d{4}").mean() <= 0.5:
+        return False
+    return bool(numbers.abs().between(0.5, 180).all() and numbers.diff().abs().fillna(0).median() < 0.05)
+
+
+def refusal(frame: pd.DataFrame, summary: Summary) -> InputError:
+    """Show the first row, and a command with our best guess at its columns."""
+    row = ", ".join(f"{name}: {str(cell)[:30]}" for name, cell in frame.iloc[0, :20].items())
+    time = _likeliest_time(frame)
+    numeric = [name for name in frame.columns if name not in time and holds_numbers(frame[name])]
+    flags = f"--time {','.join(time)} {_position_flags(frame, numeric)}"
+    return InputError(
+        f"the table has no header, so its columns must be named by number. Its first row is {row}. "
+        f"Check this guess against that row: bayes-vspline fit {shlex.quote(summary.file)} {flags}"
+    )
+
+
+def _numbers(column: pd.Series) -> pd.Series:
+    return pd.to_numeric(first_cells(column).astype(object).str.replace(",", "."), errors="coerce")
+
+
+def _likeliest_time(frame: pd.DataFrame) -> list[str]:
+    """Datetimes; or a date and a time of day; or else the rising column with the largest numbers."""
+    names = list(frame.columns)
+    if found := [name for name in names if holds_datetimes(frame[name])]:
+        return found[:1]
+    if found := [name for name in names if holds_times_of_day(frame[name])]:
+        dates = [name for name in names if first_cells(frame[name]).str.fullmatch(_DATE).any()]
+        return dates[:1] + found[:1]
+    numbers = {name: _numbers(frame[name]) for name in names}
+    rising = [name for name in names if (numbers[name].diff() > 0).mean() >= 0.5 and (numbers[name] >= 0).all()]
+    unix = [name for name in rising if numbers[name].iloc[0] > 1e8]
+    return (unix or rising or names)[:1]
+
+
+def _position_flags(frame: pd.DataFrame, numeric: list[str]) -> str:
+    """Two neighbours that could be degrees are the latitude and then the longitude, unless the first is too large."""
+    for lat, lon in pairwise(numeric):
+        if could_be_degrees(frame[lat]) and could_be_degrees(frame[lon]):
+            if _numbers(frame[lat]).abs().max() > 90:
+                lat, lon = lon, lat
+            return f"--column lat={lat} --column lon={lon}"
+    measured = [name for name in numeric if (_numbers(frame[name]) % 1 != 0).any()]
+    return "--position " + ",".join((measured or numeric or ["N"])[:3])

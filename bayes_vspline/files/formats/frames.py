@@ -1,0 +1,58 @@
+"""Tables that are already in memory: those of pandas, polars, GeoPandas and MovingPandas."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_vspline.files.formats.geometry import coordinates_of, with_points
+from bayes_vspline.files.formats.parsed import Parsed
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.summary import Summary
+
+
+def as_dataframe(given: Any) -> pd.DataFrame | None:
+    """A pandas or GeoPandas frame, or None if this is no table in memory."""
+    if isinstance(given, pd.DataFrame):
+        return given
+    if type(given).__module__.startswith("polars"):
+        return given.lazy().collect().to_pandas()
+    if hasattr(given, "to_point_gdf"):
+        trajectories = getattr(given, "trajectories", [given])
+        return pd.concat(map(_points_of, trajectories)) if trajectories else pd.DataFrame()
+    return None
+
+
+def from_dataframe(given: pd.DataFrame, options: ReadOptions, summary: Summary) -> Parsed:
+    """The columns and any named levels of the index, with the rows numbered from 0."""
+    levels = [name for name in given.index.names if name is not None and name not in given.columns]
+    frame = given.assign(**{str(name): given.index.get_level_values(name) for name in levels}).rename(columns=str)
+    if isinstance(given.index, pd.DatetimeIndex) and not levels and "time" not in frame:
+        frame["time"] = given.index
+    frame = frame.reset_index(drop=True)
+    frame.attrs = {}
+    return from_geodataframe(frame, options, summary)
+
+
+def from_geodataframe(frame: pd.DataFrame, options: ReadOptions, summary: Summary) -> Parsed:
+    """Put coordinates in the place of a frame's geometry, if it has one."""
+    geometries = [name for name, kind in frame.dtypes.items() if kind.name == "geometry"]
+    if not geometries:
+        return Parsed(frame)
+    active = getattr(frame, "active_geometry_name", None) or geometries[0]
+    points = frame[active].array
+    plain = pd.DataFrame(frame.drop(columns=geometries))
+    return with_points(plain, coordinates_of(points.to_numpy()), points.crs, options, summary)
+
+
+def _points_of(trajectory: Any) -> pd.DataFrame:
+    """The points of a MovingPandas trajectory, in the time zone that they came with.
+
+    The direction that MovingPandas adds is worked out from the positions, and so is no measurement of the course.
+    """
+    points = trajectory.to_point_gdf()
+    if getattr(trajectory, "df_orig_tz", None) is not None:
+        points = points.tz_localize(trajectory.df_orig_tz, ambiguous="infer")
+    points = points.drop(columns=trajectory.get_traj_id_col()).rename(columns={"direction": "direction_input"})
+    if "time" not in points:
+        points = points.rename_axis("time")
+    return points.assign(trajectory_id=trajectory.id)

@@ -1,0 +1,64 @@
+"""GPX 1.0 and 1.1."""
+
+import re
+
+from bayes_vspline.files.formats.markup.elements import TRACK, Element, Point, add_field, as_table, elements
+from bayes_vspline.files.formats.parsed import Parsed
+from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
+from bayes_vspline.files.vocabulary.producers import PRODUCERS, UNKNOWN, Producer
+
+_POINTS = ("trkpt", "rtept", "wpt")  # in order of preference
+_NO_FIX = "no fix"  # the key that marks such a point
+
+
+def read_gpx(text: str, options: ReadOptions, summary: Summary) -> Parsed:
+    """One row for each track point. A file without any gives its route points or waypoints, if those have times."""
+    points: dict[str, list[Point]] = {kind: [] for kind in _POINTS}
+    names: list[str] = []
+    segment, producer = 0, UNKNOWN
+    point: Point | None = None
+    for element in elements(text, "gpx"):
+        tag, place = element.path[-1], element.path[1:]
+        if tag in _POINTS and element.text is None:
+            point = {"lat": element.attributes.get("lat"), "lon": element.attributes.get("lon")}
+            point |= {TRACK: 0 if tag == "wpt" else max(len(names) - 1, 0), SEGMENT_COLUMN: segment}
+            points[tag].append(point)
+        elif tag in _POINTS:
+            point = None
+        elif point is not None:
+            _add(point, element)
+        elif element.text is not None:
+            if place in (("trk", "name"), ("rte", "name")):
+                names[-1] = element.text
+        elif place in (("trk",), ("rte",)):
+            names.append("")
+        elif tag == "trkseg":
+            segment += 1
+        elif not place:
+            producer = _producer(element.attributes.get("creator", ""))
+
+    chosen = next((kind for kind in _POINTS if any("time" in each for each in points[kind])), "trkpt")
+    summary.set_aside(sum(len(points[kind]) for kind in _POINTS if kind != chosen), "waypoints or route points")
+    fixes = [each for each in points[chosen] if _NO_FIX not in each]
+    summary.set_aside(len(points[chosen]) - len(fixes), "void fixes")
+    return as_table("GPX", fixes, names, summary, producer)
+
+
+def _add(point: Point, element: Element) -> None:
+    tag = element.path[-1]
+    if not element.text or element.has_children:
+        return
+    if tag == "time":
+        point.setdefault("time", element.text)
+    elif tag == "ele":
+        point.setdefault("height", element.text)
+    elif (tag, element.text) == ("fix", "none"):
+        point[_NO_FIX] = True
+    else:
+        add_field(point, element.name, element.text)
+
+
+def _producer(creator: str) -> Producer:
+    return next((each for each in PRODUCERS if each.creator and re.search(each.creator, creator)), UNKNOWN)

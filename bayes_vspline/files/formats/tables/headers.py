@@ -1,0 +1,136 @@
+"""Tell a table's header, and any row of units, from its titles, comments and data."""
+
+import re
+from collections import Counter
+from itertools import zip_longest
+from typing import NamedTuple
+
+from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.vocabulary.names import KNOWN, stems
+from bayes_vspline.files.vocabulary.units import is_unit
+from bayes_vspline.support.errors import InputError
+
+Row = list[str]
+SAMPLE_LINES = 300
+COMMENTS = ("#", "//", "%")
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[\d.,]*([eE][-+]?\d+)?"  # a number
+    r"|(?!\D*(UTC|GMT) ?[-+])[^;\t|]*(\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d)[^;\t|]*"  # a date or a time, but not a zone alone
+    r"|[NSEW] ?\d[\d.°' ]*|-?\d[\d.°º'′\"″ ]*[NSEW°'\"″]"  # an angle
+    r"|(POINT ?Z? ?[(\[]|[(\[])-?\d[-\d., ]+[)\]]|-?\d+\.\d+, ?-?\d+\.\d+"  # two coordinates
+    r"|-?\d[\d.]* ?(k?m|ft|m/s|km/h|kn|kts?|mph)"  # a number and its unit
+)
+_MOSTLY = 0.6  # the share of a row of units that we must know
+
+
+class Header(NamedTuple):
+    """The names of a table's columns, and the number of lines before its data."""
+
+    names: Row
+    start: int
+
+
+def count_values(row: Row) -> int:
+    """How many cells look like a measurement or a time."""
+    return sum(len(cell) < 80 and bool(_VALUE.fullmatch(cell)) for cell in row)
+
+
+def is_comment(first_cell: str) -> bool:
+    """A hash and one word may be a vehicle's name instead."""
+    return first_cell.startswith(COMMENTS) and not re.fullmatch(r"#\w+", first_cell)
+
+
+def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind: str) -> Header:
+    """From the first rows of a table. The user may give the header's line, or 0 if there is none."""
+    data = [i for i, row in enumerate(rows) if count_values(row) > 1 and not is_comment(row[0])]
+    if not data:
+        raise InputError(
+            "found no rows with a time and a number: the file is not a table of fixes, or has only a header"
+        )
+    if given_line is not None and not 0 <= given_line <= len(rows):
+        raise InputError(f"--header-line must be from 1 to {len(rows)}, or 0 for a table with no header")
+    width = Counter(_filled(rows[i]) for i in data).most_common(1)[0][0]
+    first = next(i for i in data if _filled(rows[i]) >= width)
+    above = {i: row for i, row in enumerate(rows[:first]) if not _is_data(row)}
+    line = _likeliest(above, width, {len(rows[i]) for i in data}) if given_line is None else given_line - 1
+    if line is None or line < 0:
+        summary.say(f"Format: {kind}, with no header; columns are numbered from 1")
+        start = next(i for i in data if len(rows[i]) >= width)
+        return Header([str(i + 1) for i in range(len(rows[first]))], start)
+
+    summary.say(f"Format: {kind}, header on line {line + 1}")
+    if not any(rows[line]):
+        raise InputError(f"line {line + 1} is empty, so it cannot be the --header-line")
+    names = [rows[line][0].lstrip("#/% "), *rows[line][1:]]
+    line = _next_filled(rows, line)
+    if line in above and _completes(names, above[line]):
+        names = _joined(names, above[line])
+        line = _next_filled(rows, line)
+    if line in above and _are_units(above[line]):
+        units = (unit.strip("()[]") for unit in above[line] + [""] * len(names))
+        names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
+        line = _next_filled(rows, line)
+    while line < first and len(rows[line]) == len(names) > 1 and _is_subheading(rows[line]):
+        line = _next_filled(rows, line)
+    return Header([name or f"column {i + 1}" for i, name in enumerate(names)], line)
+
+
+def _is_data(row: Row) -> bool:
+    """A header may have a few names that look like values, such as N1 or 2024."""
+    return count_values(row) > 0 and (_known(row) < 3 or count_values(row) > _known(row))
+
+
+def _next_filled(rows: list[Row], line: int) -> int:
+    return next((i for i in range(line + 1, len(rows)) if any(rows[i])), line + 1)
+
+
+def _is_subheading(row: Row) -> bool:
+    """A further line of the header, such as where each column came from."""
+    return not all(row) and not count_values(row)
+
+
+def _completes(upper: Row, lower: Row) -> bool:
+    """Whether the upper line names groups of columns, and the lower one the columns within them."""
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    under_blanks = sum(bool(name and not group) for group, name in pairs)
+    return under_blanks > 1 and any(upper[:1]) and not any(lower[:1]) and not _are_units(lower)
+
+
+def _joined(upper: Row, lower: Row) -> Row:
+    names, group = [], ""
+    for heading, name in zip_longest(upper, lower, fillvalue=""):
+        group = heading or group
+        names.append(f"{group} {name}" if name else heading)
+    return names
+
+
+def _likeliest(above: dict[int, Row], width: int, lengths: set[int]) -> int | None:
+    """Of the lines above the data that are as wide as it: the last with names that we know, or else the last.
+
+    Most rows of data have ``width`` filled cells. In a log of several kinds of record, others have other ``lengths``.
+    """
+
+    def is_wide(line: int) -> bool:
+        row, below = above[line], above.get(line + 1, [])
+        if _filled(_joined(row, below) if _completes(row, below) else row) >= max(2, width - 1):
+            return True
+        return (_known(row) > 1 and len(row) >= width) or (_known(row) > 2 and len(row) in lengths)
+
+    wide = list(filter(is_wide, above))
+    wide = [i for i in wide if not above[i][0].startswith(COMMENTS)] or wide
+    named = wide[:1] + [i for i in wide[1:] if not _are_units(above[i])]
+    return max(named, key=lambda i: (min(_known(above[i]), 2), i), default=None)
+
+
+def _are_units(row: Row) -> bool:
+    cells, units = _filled(row), sum(is_unit(cell) for cell in row if cell)
+    return cells > 0 and (units == cells or (units >= _MOSTLY * cells and _known(row) < 3))
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _known(row: Row) -> int:
+    """How many cells are the usual name of a role."""
+    return sum(len(cell) < 80 and not KNOWN.isdisjoint(stems(cell)) for cell in row)
