@@ -22,15 +22,16 @@ from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measu
 
 ROUGHNESS = 2  # the third level, after the reception of each channel
 _FIRST_STEPS, _ROUNDS = 3, 10  # steps on the hyperparameters alone, and then whole rounds
-_SETTLED = 0.02  # a step on the hyperparameters that gains less log-density than this ends the search
-_SETTLED_LEVELS = 0.1  # provided that no logarithm of a variance moved by more than this
+_ROUNDS_WITH_A_STEP = (0, 1, 2, 4, 6, 8)  # the hyperparameters settle sooner than the rows
+_SETTLED = 0.3  # a step on the hyperparameters that gains less log-density than this ends the search
+_SETTLED_LEVELS = 0.3  # provided that no logarithm of a variance moved by more than this
 _DAMPING = 0.7  # neighbours are judged at the same time, so each takes only this share of its step
-_TRUST_RADIUS, _LEAST_RIDGE = 1.5, 0.5  # in units of ``Hyperparameters.reach``
+_TRUST_RADIUS, _LEAST_RIDGE = 1.5, 0.1  # in units of ``Hyperparameters.reach``
 _LENGTHS = np.array([0.1, 0.3, 0.5, 0.75, 1.0, 1.25, 1.6, 2.0])  # that the line search tries
 _MOST_EVIDENCE = 60  # values
 # A long track's hyperparameters come from blocks of its rows. The rest is then estimated piece by piece.
 _SAMPLED_ROWS, _BLOCKS = 4000, 8
-_PIECE_ROWS, _MARGIN_ROWS, _PIECE_ROUNDS = 8000, 150, 6
+_PIECE_ROWS, _MARGIN_ROWS, _PIECE_ROUNDS = 8000, 150, 5
 
 
 @dataclass
@@ -92,29 +93,31 @@ def estimate(data: Measurements, model: Hyperparameters, agreement: Agreement) -
     sample = data.take(_blocks(data)) if is_long else data
     search = _Search(sample, model, RowUnknowns.first(sample, model), centred=True)
 
-    x = _better_start(search, start.hyperparameters(sample, model, search.rows.factor, agreement))
-    for _ in range(_ROUNDS):
-        moved = search.improve_rows(model.values(x))
-        step = _step(sample, search.rows.variances(sample), model, x)
-        x = step.x
-        if step.gain < _SETTLED and moved < _SETTLED_LEVELS:
+    step = _first_steps(search, start.hyperparameters(sample, model, search.rows.factor, agreement))
+    for done in range(_ROUNDS):
+        moved = search.improve_rows(model.values(step.x))
+        if moved < _SETTLED_LEVELS and step.gain < _SETTLED:
             break
+        if done in _ROUNDS_WITH_A_STEP:
+            step = _step(sample, search.rows.variances(sample), model, step.x)
 
-    values = model.values(x)
-    posterior = Posterior(sample, search.rows.variances(sample), x, step.information)
+    values = model.values(step.x)
+    posterior = Posterior(sample, search.rows.variances(sample), step.x, step.information)
     return Estimate(_in_pieces(data, model, values) if is_long else search.rows, values, posterior)
 
 
-def _better_start(search: "_Search", starts: start.Starts) -> Array:
+def _first_steps(search: "_Search", starts: start.Starts) -> "_Step":
     """Climb from both, and keep the more probable.
 
     No path follows the model exactly, and on sparse rows a slight misfit passes for a huge error. Summed over a long
     track it would outweigh any prior. So for errors far beyond the source's, only so many values count as evidence.
     """
     count = search.data.seen.sum()
+    if count < _MOST_EVIDENCE and not starts.far_apart:  # so few values leave the posterior one mode, like the prior
+        return search.climb(starts.between)
     weight = min(_MOST_EVIDENCE / count, 1.0) if starts.far_apart else 1.0
     steps = search.climb(starts.as_motion), search.climb(starts.as_error)
-    return max(steps, key=lambda step: weight * step.log_likelihood + search.model.log_prior(step.x)).x
+    return max(steps, key=lambda step: weight * step.log_likelihood + search.model.log_prior(step.x))
 
 
 class _Step(NamedTuple):

@@ -15,7 +15,8 @@ from bayes_vspline.tracks.remark import Remark
 
 # These choose what is said. None of them changes a fit.
 _SURE = 4.0  # standard errors
-_WORTH_SAYING = {"gain": 0.02, "turn": np.radians(1), "lag": 0.5, "bias": 10.0}  # the last two in scales of the prior
+_LEAST_GAIN, _LEAST_TURN = 0.02, np.radians(1)  # smaller faults are not worth a note
+_LEAST_LAG, _LEAST_BIAS = 0.5, 10.0  # likewise, in scales of their priors
 _RUN = 3  # outliers in a row
 _JUMP = 20.0  # times the move that errors and manoeuvres explain
 _NAMED = 3  # stretches in one warning
@@ -113,37 +114,36 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     priors, values = fit.given.priors, fit.estimate.values
     biases = [name for name in fit.model.faults if name.startswith("bias")]
     bias = float(np.linalg.norm(values.bias))
-    bias_shows = bias > max(_WORTH_SAYING["bias"] * priors.bias, _SURE * max(_errors(fit)[name] for name in biases))
+    bias_shows = bias > _LEAST_BIAS * priors.bias and _is_sure(fit, bias, biases, known=[])
     if bias_shows:
         text, per_second = "The velocities have a steady bias", "" if fixes.layout.axes else " m/s"
         yield Remark("Note", f"{text} of {bias:.2g}{per_second}, which is taken off.", f"{text}, which is taken off.")
 
     # On a steady course, a bias cannot be told from a gain and a turn. It is then told as those.
     gain = values.parameters.factor * np.exp(1j * values.turn) + (0 if bias_shows else _bias_as_gain(fit))
-    errors = _errors(fit, known=[] if bias_shows else biases)
-    if abs(np.log(abs(gain))) > max(_WORTH_SAYING["gain"], _SURE * errors["gain"]):
-        text = f"too {'low' if abs(gain) < 1 else 'high'}, which is allowed for"
-        exact = f"The speeds read {abs(abs(gain) - 1):.0%} {text}; their factor is {abs(gain):.3g}."
+    factor, turn, known = abs(gain), abs(np.angle(gain)), [] if bias_shows else biases
+    if abs(np.log(factor)) > _LEAST_GAIN and _is_sure(fit, np.log(factor), ["gain"], known):
+        text = f"too {'low' if factor < 1 else 'high'}, which is allowed for"
+        exact = f"The speeds read {abs(factor - 1):.0%} {text}; their factor is {factor:.3g}."
         yield Remark("Note", exact, f"The speeds read {text}.")
-    if "turn" in errors and abs(np.angle(gain)) > max(_WORTH_SAYING["turn"], _SURE * errors["turn"]):
-        text, degrees = "off, which is allowed for.", abs(np.degrees(np.angle(gain)))
-        yield Remark("Note", f"The courses are {degrees:.3g} degrees {text}", f"The courses are {text}")
+    if turn > _LEAST_TURN and _is_sure(fit, turn, ["turn"], known):
+        text = "off, which is allowed for."
+        yield Remark("Note", f"The courses are {np.degrees(turn):.3g} degrees {text}", f"The courses are {text}")
     lag = values.parameters.lag
-    if abs(lag) > max(_WORTH_SAYING["lag"] * priors.lag, _SURE * errors["lag"]):
+    if abs(lag) > _LEAST_LAG * priors.lag and _is_sure(fit, lag, ["lag"], known):
         way = "lag" if lag > 0 else "lead"
         yield Remark("Note", f"The velocities {way} the positions by {abs(lag):.2g} s, which is allowed for.", "")
 
 
-def _errors(fit: ReceiverFit, known: list[str] | None = None) -> dict[str, float]:
-    """The standard error of each hyperparameter, with next to no help from the priors on the faults."""
+def _is_sure(fit: ReceiverFit, size: float, names: list[str], known: list[str]) -> bool:
+    """Whether a fault is far beyond the standard errors of ``names``, with no help from the priors on the faults."""
     model, posterior = fit.model, fit.estimate.posterior
     precision = model.prior_precision(posterior.mode)
     precision[len(model.sizes) :] *= 1e-6
-    free = [i for i, name in enumerate(model.names) if name not in (known or [])]
-    covariance = np.linalg.pinv((posterior.information + np.diag(precision))[np.ix_(free, free)], 1e-15, True)
-    return {
-        model.names[i]: float(np.sqrt(abs(variance))) for i, variance in zip(free, np.diag(covariance), strict=True)
-    }
+    free = [i for i, name in enumerate(model.names) if name not in known]
+    covariance = np.linalg.inv((posterior.information + np.diag(precision))[np.ix_(free, free)])
+    variances = [variance for i, variance in zip(free, np.diag(covariance), strict=True) if model.names[i] in names]
+    return bool(size**2 > _SURE**2 * np.abs(variances).max())
 
 
 def _bias_as_gain(fit: ReceiverFit) -> complex:

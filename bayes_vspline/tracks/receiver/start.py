@@ -20,10 +20,11 @@ _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a
 
 
 class Starts(NamedTuple):
-    """Two vectors of hyperparameters, which explain the wiggles in the fixes in two ways."""
+    """Vectors of hyperparameters. The first two explain the wiggles in the fixes in two ways."""
 
     as_motion: Array
     as_error: Array
+    between: Array
     far_apart: bool  # whether the second has far larger errors than the source should have
 
 
@@ -82,8 +83,8 @@ def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, 
     rough = moved(drift=-1, v_drift=1, memory=-1, persistence=-1)
     excess = scatter(y) / model.sizes["noise"].median
     if excess > _FAR_NOISIER:
-        return Starts(rough, moved(noise=np.log(excess)), far_apart=True)
-    return Starts(rough, moved(drift=2, memory=1), far_apart=False)
+        return Starts(rough, moved(noise=np.log(excess)), moved(), far_apart=True)
+    return Starts(rough, moved(drift=2, memory=1), moved(), far_apart=False)
 
 
 def _factors(square: Array, least_usual: float) -> Array:
