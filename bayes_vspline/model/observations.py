@@ -49,7 +49,7 @@ class Observations:
     damped: bool = False  # whether the velocity dies away, over ``Parameters.persistence``
     pauses: Array | None = None  # (rows + 1,); the intervals in which a damped path breaks
     outliers: Array | None = None  # (rows, 2); the values that were marked
-    offset: tuple[float, ...] = (0.0, 0.0)  # this and the next two give the error in ``solvers.unseen``
+    offset: tuple[float, ...] = (0.0, 0.0, 1.0)  # this and the next two give the error in ``solvers.unseen``
     sway: Array | None = None  # (rows,)
     sway_time: float = 1.0
 

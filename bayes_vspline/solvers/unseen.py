@@ -1,8 +1,8 @@
 """Bands and draws that allow for an error which the measurements share with the path.
 
 The solver finds the path that the receiver reports. The true path differs from it by an independent error, so the mean
-stays and the variances add. That error is a steady offset of uncertain size, plus a sway: a sinusoid of random
-amplitude, phase and frequency.
+stays and the variances add. That error is a slow offset of uncertain size, plus a quick sway. Each is a
+sinusoid of random amplitude, phase and frequency, so it is smooth and has a normal value at any one time.
 """
 
 from collections.abc import Iterator
@@ -13,8 +13,8 @@ from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers.base import Smoothed, Solver
 from bayes_vspline.support.inputs import Array
 
-_FREQUENCIES = 0.5, 1.5  # the sway's is uniform between these, in radians for each ``sway_time``
-_MEAN_SQUARES = 4 / 3, 1.0, 13 / 12  # of that frequency to the powers −1, 0 and 1
+_FREQUENCIES = 0.5, 1.5  # a frequency is uniform between these, in radians for each timescale
+_MEAN_SQUARES = 1.0, 13 / 12, 121 / 80  # of that frequency to the powers 0, 1 and 2
 
 
 class WithUnseenError:
@@ -37,22 +37,29 @@ class WithUnseenError:
 
     def draws(self, p: Parameters, times: Array, nu: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
         """As in ``Solver``."""
-        data, sway = self.data, self._sway(times)
-        offset, spread = data.offset
+        data, (offset, spread, offset_time) = self.data, self.data.offset
+        elapsed, sway = times - data.t[0], self._sway(times)
         for batch in self._solver.draws(p, times, nu, size, rng):
-            each_axis = len(batch), data.axes, 1
             sizes = offset * np.exp(spread * rng.standard_normal((len(batch), 1, 1)) - spread**2)
-            offsets = sizes * rng.standard_normal(each_axis)
-            frequency = rng.uniform(*_FREQUENCIES, each_axis) / data.sway_time
-            amplitude = rng.rayleigh(size=each_axis) * frequency ** (nu - 1)
-            phase = rng.uniform(0, 2 * np.pi, each_axis) + nu * np.pi / 2
-            batch = batch + amplitude * sway * np.sin(frequency * (times - data.t[0]) + phase)
-            yield batch + offsets if nu == 0 else batch
+            batch = batch + sizes * _sinusoids(elapsed, offset_time, nu, (len(batch), data.axes, 1), rng)
+            yield batch + sway * _sinusoids(elapsed, data.sway_time, nu, (len(batch), data.axes, 1), rng)
 
     def _sway(self, times: Array) -> Array:
-        assert self.data.sway is not None
-        return self.data.sway if times is self.data.t else np.interp(times, self.data.t, self.data.sway)
+        """The standard deviation of the sway's position. The track gives that of its velocity."""
+        data = self.data
+        assert data.sway is not None
+        sway = data.sway if times is data.t else np.interp(times, data.t, data.sway)
+        return sway * data.sway_time / np.sqrt(_MEAN_SQUARES[1])
 
     def _variance(self, times: Array, nu: int) -> Array:
-        of_sway = _MEAN_SQUARES[nu] * (self._sway(times) * self.data.sway_time ** (1 - nu)) ** 2
-        return of_sway + self.data.offset[0] ** 2 if nu == 0 else of_sway
+        offset, _, offset_time = self.data.offset
+        return _MEAN_SQUARES[nu] * (
+            (offset / offset_time**nu) ** 2 + (self._sway(times) / self.data.sway_time**nu) ** 2
+        )
+
+
+def _sinusoids(t: Array, timescale: float, nu: int, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Derivative ``nu`` of independent sinusoids of unit variance."""
+    frequency = rng.uniform(*_FREQUENCIES, shape) / timescale
+    amplitude = rng.rayleigh(size=shape) * frequency**nu
+    return amplitude * np.sin(frequency * t + rng.uniform(0, 2 * np.pi, shape) + nu * np.pi / 2)

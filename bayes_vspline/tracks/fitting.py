@@ -1,4 +1,4 @@
-"""Fit one part of a track by the plan: under the receiver model, or with plain noise."""
+"""Fit the parts of tracks by the plan: under the receiver model, or with plain noise."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.receiver import remarks
-from bayes_vspline.tracks.receiver.fit import fit_receiver
+from bayes_vspline.tracks.receiver.fit import ReceiverFit, fit_receivers
 from bayes_vspline.tracks.receiver.measurements import row_scales
 from bayes_vspline.tracks.remark import Remark
 
@@ -32,23 +32,26 @@ class Fitted(NamedTuple):
     coarse: bool = False  # whether the rows are too far apart to give a speed
 
 
-def fit_part(fixes: Fixes, part: Part, plan: Plan, ground: Curve | None = None) -> list[Fitted]:
-    """One result for the part, or one for each of its local axes if they need different smoothing."""
-    if plan.uses_receiver(geographic=not fixes.layout.axes):
-        return [_with_receiver(fixes, part, plan)]
-    return _with_plain_noise(fixes, part, plan)
+def fit_parts(tracks: list[Fixes], plan: Plan) -> list[list[Fitted]]:
+    """For each track, a result for each of its parts, or for each of its local axes if they need different smoothing.
+
+    The tracks have one layout. Each gets the result that it would get alone, but short ones are far quicker together.
+    """
+    if not tracks or not plan.uses_receiver(geographic=not tracks[0].layout.axes):
+        return [[each for part in fixes.parts for each in _with_plain_noise(fixes, part, plan)] for fixes in tracks]
+    fits = fit_receivers([(fixes, part) for fixes in tracks for part in fixes.parts], plan)[::-1]
+    return [[_with_receiver(fixes, part, fits.pop(), plan) for part in fixes.parts] for fixes in tracks]
 
 
 def comparison_inputs(fixes: Fixes, part: Part, plan: Plan) -> tuple[Array, Array | None, dict[str, Any], str]:
     """The y, v and keywords with which ``compare`` tunes this part, and their noise model in words."""
     if not plan.uses_receiver(geographic=not fixes.layout.axes):
         return part.y, part.v, _plain_keywords(fixes, part, plan), _plain_noise_in_words(part, plan)
-    fit = fit_receiver(fixes, part, plan)
+    (fit,) = fit_receivers([(fixes, part)], plan)
     return *_as_keywords(fit.tuned), remarks.noise_in_words(fixes, fit)
 
 
-def _with_receiver(fixes: Fixes, part: Part, plan: Plan) -> Fitted:
-    fit = fit_receiver(fixes, part, plan)
+def _with_receiver(fixes: Fixes, part: Part, fit: ReceiverFit, plan: Plan) -> Fitted:
     curve: Curve = Spline(fit.tuned)
     if plan.sampling:
         from bayes_vspline.tracks.receiver.sampling import sample_receiver

@@ -10,7 +10,7 @@ from bayes_vspline.files.standard import Layout
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.fitting import Fitted, Remark, fit_part
+from bayes_vspline.tracks.fitting import Fitted, Remark, fit_parts
 from bayes_vspline.tracks.fixes import Columns, Fixes
 from bayes_vspline.tracks.geodesy import Plane, as_complex
 from bayes_vspline.tracks.plan import Plan
@@ -136,9 +136,7 @@ def fit_path(rows: Columns, layout: Layout, plan: Plan) -> FittedPath:
     fixes = Fixes(rows, layout, max_gap=plan.max_gap)
     if len(np.unique(fixes.seconds)) < FEWEST_TIMES:
         raise InputError(TOO_SHORT)
-    parts = fit_part(fixes, fixes.parts[0], plan)
-    for height in fixes.parts[1:]:
-        parts += fit_part(fixes, height, plan)
+    (parts,) = fit_parts([fixes], plan)
     return FittedPath.of(fixes, parts, plan)
 
 

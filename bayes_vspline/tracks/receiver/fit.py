@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.model.arguments import check_memory, require_determined
-from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.parts import MAX_SIZE
 from bayes_vspline.solvers import solver_for
@@ -15,13 +14,13 @@ from bayes_vspline.spline.tuning import Tuned, tune_curve
 from bayes_vspline.support.inputs import Array, whole
 from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
-from bayes_vspline.tracks.receiver import contradictions, likelihood, unseen
-from bayes_vspline.tracks.receiver.estimation import ROUGHNESS, Estimate, estimate
-from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values
+from bayes_vspline.tracks.receiver import contradictions, gaussian, likelihood, speeds
+from bayes_vspline.tracks.receiver.estimation import Estimate, Problem, estimate
+from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values, shared_model
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements, gather
+from bayes_vspline.tracks.receiver.rows import ROUGHNESS
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
-_LASTING = 2.0  # a fit's errors last for some rows, so each says as little as one that is this much larger
 
 
 class ReceiverFit(NamedTuple):
@@ -31,21 +30,22 @@ class ReceiverFit(NamedTuple):
     set_aside: Array  # those rows of the measurements
     model: Hyperparameters
     estimate: Estimate
-    outliers: Array  # (channels, rows)
+    misses: Array  # (channels, rows); how far each value is from the path
+    outliers: Array  # likewise; whether it is marked
     tuned: Tuned
     from_speeds: bool = False  # whether the velocities were made from speeds without a course
 
 
-def fit_receiver(fixes: Fixes, part: Part, plan: Plan) -> ReceiverFit:
-    """Fit a part. Speeds without a course are then used too, along the direction of that first fit."""
-    given = gather(fixes, part, plan.accuracy, use_velocities=plan.gamma != 0)
-    found = _fit(fixes, part, plan, given)
-    is_plane = not fixes.layout.axes and not part.is_height
-    if is_plane and part.v is None and fixes.speed is not None and plan.gamma != 0 and plan.order != 1:
-        with_speeds = _with_speeds(given.measurements, fixes.speed * fixes.distortion, given.rows, fixes, found)
-        if with_speeds.has_velocity:
-            return _fit(fixes, part, plan, given._replace(measurements=with_speeds))._replace(from_speeds=True)
-    return found
+def fit_receivers(parts: list[tuple[Fixes, Part]], plan: Plan) -> list[ReceiverFit]:
+    """Fit each part. Speeds without a course are then used too, along the direction of that first fit."""
+    givens = [gather(fixes, part, plan.accuracy, use_velocities=plan.gamma != 0) for fixes, part in parts]
+    fits = _fit([fixes for fixes, _ in parts], givens, plan)
+
+    again = [i for i, (fixes, part) in enumerate(parts) if speeds.are_usable(fixes, part, plan)]
+    with_speeds = [speeds.as_velocities(parts[i][0], givens[i], Spline(fits[i].tuned)) for i in again]
+    for i, fit in zip(again, _fit([parts[i][0] for i in again], with_speeds, plan), strict=True):
+        fits[i] = fit._replace(from_speeds=True)
+    return fits
 
 
 def parameters_of(values: Values, data: Measurements, choices: Choices) -> Parameters:
@@ -59,29 +59,39 @@ def parameters_of(values: Values, data: Measurements, choices: Choices) -> Param
     )
 
 
-def _fit(fixes: Fixes, part: Part, plan: Plan, given: Given) -> ReceiverFit:
+def _fit(tracks: list[Fixes], givens: list[Given], plan: Plan) -> list[ReceiverFit]:
+    problems = [
+        _problem(given, plan, geographic=not fixes.layout.axes) for fixes, given in zip(tracks, givens, strict=True)
+    ]
+    return [_as_spline(*each, plan) for each in zip(tracks, givens, problems, estimate(problems), strict=True)]
+
+
+def _problem(given: Given, plan: Plan, geographic: bool) -> Problem:
     data, priors, accuracy = given.measurements, given.priors, given.accuracy.size
     order = 2 if plan.order is None else whole("order", plan.order, 1)
     require_determined(data.t, data.seen, order)
-    can_turn = data.axes == 2 and not fixes.layout.axes
+    can_turn = geographic and data.axes == 2
     agreement = contradictions.compare(data, priors, accuracy, can_turn)
     if len(agreement.contradicted):
         data = data.without_velocities(agreement.contradicted)
-        given = given._replace(measurements=data)
+    model = shared_model(priors, _choices(plan, order, len(data.t)), data.axes, data.has_velocity, can_turn)
+    return Problem(data, accuracy, model, agreement)
 
-    choices = _choices(plan, order, len(data.t))
-    model = Hyperparameters(priors, choices, accuracy, data.axes, data.has_velocity, can_turn)
-    found = estimate(data, model, agreement)
 
-    outliers = _outliers(data, model, found)
-    parameters = Parameters(*map(float, parameters_of(found.values, data, choices)))
-    observations = _observations(fixes, given, model, found, parameters, outliers)
-    tuned = Tuned(solver_for(plan.engine, replace(observations, order=order)), parameters, ())
-    if plan.criterion in ("gcv", "loocv") or order > MAX_SIZE:
+def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, plan: Plan) -> ReceiverFit:
+    given, model = given._replace(measurements=problem.data), problem.model
+    misses = _misses(problem, found)
+    outliers = _outliers(problem, found, misses)
+    parameters = Parameters(*map(float, parameters_of(found.values, problem.data, model.choices)))
+    data = gaussian.observations(fixes, given, model, found, parameters, outliers)
+    if beyond_the_filter := (plan.order or 2) > MAX_SIZE:
+        data = replace(data, order=plan.order or 2)
+    solver = solver_for(plan.engine, data)
+    if plan.criterion in ("gcv", "loocv") or beyond_the_filter:
         names = tuple(name for name in ("lam", "gamma") if getattr(plan, name) is None)
-        retuned = tune_curve(tuned.solver, parameters, plan.criterion or "reml", names, nearby=order <= MAX_SIZE)
-        tuned = tuned._replace(parameters=retuned.parameters)
-    return ReceiverFit(given, agreement.contradicted, model, found, outliers, tuned)
+        parameters = tune_curve(solver, parameters, plan.criterion or "reml", names, not beyond_the_filter).parameters
+    set_aside = problem.agreement.contradicted
+    return ReceiverFit(given, set_aside, model, found, misses, outliers, Tuned(solver, parameters, ()))
 
 
 def _choices(plan: Plan, order: int, rows: int) -> Choices:
@@ -99,92 +109,22 @@ def _choices(plan: Plan, order: int, rows: int) -> Choices:
     )
 
 
-def _with_speeds(data: Measurements, speed: Array, rows: Array, fixes: Fixes, first: ReceiverFit) -> Measurements:
-    """Across the track, such a velocity knows no more than the first fit did. That becomes its floor."""
-    curve, speed = Spline(first.tuned), speed[rows]
-    velocity, sd = (read(fixes.t, 1)[rows].T for read in (curve.mean, curve.std))
-    size, size_sd = np.maximum(np.hypot(*velocity), 1e-9), np.hypot(*sd)
-    direction = velocity / size
-    across = speed * np.minimum(_LASTING * size_sd / size, 1)
-    sureness = size**2 / (size**2 + (_LASTING * size_sd) ** 2)  # of the direction
-
-    values, seen, floor = data.values.copy(), data.seen.copy(), data.floor.copy()
-    seen[..., VELOCITY] = ~np.isnan(speed)
-    values[..., VELOCITY] = np.nan_to_num(speed * direction)
-    floor[..., VELOCITY] += np.nan_to_num(across**2 * (1 - sureness * direction**2))
-    return replace(data, values=values, seen=seen, floor=floor)
-
-
-def misses(data: Measurements, model: Hyperparameters, found: Estimate) -> Array:
+def _misses(problem: Problem, found: Estimate) -> Array:
     """How far each row's values are from the path, shape (channels, rows)."""
-    path = found.rows.path
+    data, model, path = problem.data, problem.model, found.rows.path
     loadings: Array = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
-    errors = (likelihood.corrected(data.values, found.values) - path @ loadings.T) * data.seen
+    errors = (likelihood.corrected(data.values, found.values.bias, found.values.turn) - path @ loadings.T) * data.seen
     return np.sqrt((errors**2).sum(axis=0)).T
 
 
-def _outliers(data: Measurements, model: Hyperparameters, found: Estimate) -> Array:
+def _outliers(problem: Problem, found: Estimate, misses: Array) -> Array:
     """Values that the fit has given a large variance, and that miss the path by far.
 
     A miss within the nominal accuracy is never an outlier, however smooth the other values are.
     """
-    p = found.values.parameters
+    data, model, p = problem.data, problem.model, found.values.parameters
     drift = np.array([[p.y_drift], [p.v_drift]])
     usual = np.sqrt(found.values.noise[:, None] * data.row_scale + drift**2 + data.row_floor)
-    least = np.array([[model.accuracy], [_OUTLIER * model.priors.v_noise.median]])
+    least = np.array([[problem.accuracy], [_OUTLIER * model.priors.v_noise.median]])
     distrusted = found.rows.factor * np.exp(found.rows.level[:ROUGHNESS]) > _OUTLIER
-    return distrusted & (misses(data, model, found) > np.maximum(_OUTLIER * usual, least))
-
-
-def _on_time(data: Measurements, found: Estimate) -> Array:
-    """The values, with each velocity carried along the path from the time that it measures to the time of its row."""
-    values = likelihood.corrected(data.values, found.values)
-    p = found.values.parameters
-    for axis, path in zip(values, found.rows.path, strict=True) if data.has_velocity else []:
-        axis[:, VELOCITY] += p.factor * (np.interp(data.t + p.lag, data.t, path[:, 1]) - path[:, 1])
-    values *= data.seen
-    return values
-
-
-def _observations(
-    fixes: Fixes, given: Given, model: Hyperparameters, found: Estimate, p: Parameters, outliers: Array
-) -> Observations:
-    """The Gaussian model at the estimate, on all the track's rows. An empty row splits the gap that it lies in."""
-    data, choices = given.measurements, model.choices
-    variances = found.rows.variances(data, averaged=True)
-    precision = data.seen * np.array(p.variance) / (variances.noise * found.values.noise + variances.floor)
-
-    source_row = np.argsort(fixes.seconds, kind="stable")
-    has_value = np.zeros(len(source_row), bool)
-    has_value[given.rows] = True
-    has_value = has_value[source_row]
-    rows_before = np.concatenate([[0], np.cumsum(has_value)])  # each interval
-
-    def on_all_rows(per_row: Array) -> Array:
-        if has_value.all():
-            return per_row
-        longer = np.zeros((len(per_row), len(has_value), *per_row.shape[2:]), per_row.dtype)
-        longer[:, has_value] = per_row
-        return longer
-
-    error = unseen.error(given, model, found)
-    observations = Observations(
-        t=fixes.seconds[source_row],
-        values=on_all_rows(_on_time(data, found)),
-        precision=on_all_rows(precision),
-        roughness=variances.rates[rows_before, 0],
-        drift_rates=variances.rates[rows_before, 1:],
-        source_row=source_row,
-        noise=(model.noises[POSITION], replace(model.noises[VELOCITY], factor=p.factor)),
-        order=choices.order,
-        clock=fixes.clock,
-        flat=False,
-        memory=choices.memory,
-        damped=choices.damped,
-        learns_weights=choices.weights == "estimate",
-        outliers=on_all_rows(outliers).T,
-        offset=error.offset,
-        sway=error.sway[np.maximum(rows_before[1:] - 1, 0)],
-        sway_time=given.priors.sway_time,
-    )
-    return observations.broken_between(fixes.segment[source_row])
+    return distrusted & (misses > np.maximum(_OUTLIER * usual, least))

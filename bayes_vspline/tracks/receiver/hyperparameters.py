@@ -1,7 +1,7 @@
 """The unknowns that hold for a whole track, as a vector with a prior, and as the engine's parameters."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -33,17 +33,20 @@ class Values(NamedTuple):
 
     parameters: Parameters  # the path and the drifts; the variances of y and v are one
     noise: Array  # (channels, …); the variances of the white noise
-    turn: Number  # radians anticlockwise
+    slow_drift: Number  # its standard deviation
+    turn: Array  # radians anticlockwise
     bias: Array  # (axes, …)
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """The vector has the logarithms of the sizes and timescales, and then the faults of the velocities."""
+    """The vector has the logarithms of the sizes and timescales, and then the faults of the velocities.
+
+    The errors of positions are relative to the nominal accuracy, so tracks that differ in that alone share a model.
+    """
 
     priors: Priors
     choices: Choices
-    accuracy: float
     axes: int
     has_velocity: bool
     can_turn: bool  # whether the axes are east and north
@@ -52,7 +55,7 @@ class Hyperparameters:
     def sizes(self) -> dict[str, LogNormal]:
         """The sizes and timescales that are estimated, with their priors."""
         priors, choices = self.priors, self.choices
-        sizes = {"noise": priors.noise.times(self.accuracy), "drift": priors.drift.times(self.accuracy)}
+        sizes = {"noise": priors.noise, "drift": priors.drift}
         if choices.n_lam is None:
             sizes["speed"] = priors.speed
         if choices.memory == "estimate":
@@ -99,25 +102,29 @@ class Hyperparameters:
         sizes = [(size.spread, size.spread_above or size.spread) for size in self.sizes.values()]
         return np.array(sizes + [(scale, scale) for scale in self.faults.values()]).T
 
-    @cached_property
-    def noises(self) -> tuple[Noise, Noise]:
+    def noises(self, slow_drift: float = 1.0) -> tuple[Noise, Noise]:
         """The drifts of each channel. ``Parameters`` gives the first of each its size and timescale."""
-        slow_drift = self.priors.slow_drift * self.accuracy, self.priors.slow_drift_time
-        return Noise(drift=[(1.0, 1.0), slow_drift]), Noise(drift="estimate" if self.has_velocity else None)
+        y_drifts = [(1.0, 1.0), (slow_drift, self.priors.slow_drift_time)]
+        return Noise(drift=y_drifts), Noise(drift="estimate" if self.has_velocity else None)
 
     @cached_property
     def state(self) -> State:
         """The state that is filtered while the model is estimated."""
         order, has_memory = self.choices.order, self.choices.memory is not None
         return State(
-            order, has_memory, self.noises, uneven_drifts=True, damped=self.choices.damped, late_path=self.has_velocity
+            order,
+            has_memory,
+            self.noises(),
+            uneven_drifts=True,
+            damped=self.choices.damped,
+            late_path=self.has_velocity,
         )
 
     def prior_precision(self, x: Array) -> Array:
         """Of the normal prior about the median whose logarithm has the same slope at ``x`` as the true one."""
         variance = np.where(x > self.median, self.spread[1], self.spread[0]) ** 2
         faults = slice(len(self.sizes), None)
-        variance[faults] = (_FAULT_DOF * variance[faults] + x[faults] ** 2) / (_FAULT_DOF + 1)
+        variance[..., faults] = (_FAULT_DOF * variance[..., faults] + x[..., faults] ** 2) / (_FAULT_DOF + 1)
         return 1 / variance
 
     def log_prior(self, x: Array) -> Number:
@@ -126,13 +133,14 @@ class Hyperparameters:
         sizes, faults = z[..., : len(self.sizes)], z[..., len(self.sizes) :]
         return -((sizes**2).sum(axis=-1) + (_FAULT_DOF + 1) * np.log1p(faults**2 / _FAULT_DOF).sum(axis=-1)) / 2
 
-    def values(self, x: Array) -> Values:
-        """For one vector, or for each row of a matrix."""
+    def values(self, x: Array, accuracy: Number) -> Values:
+        """For vectors along the last dimension."""
+        entries = np.moveaxis(x, -1, 0)
         choices, count, one = self.choices, len(self.sizes), np.ones(x.shape[:-1])
-        size = dict(zip(self.sizes, np.exp(x.T[:count]), strict=True))
-        fault = dict(zip(self.faults, x.T[count:], strict=True))
+        size = dict(zip(self.sizes, np.exp(entries[:count]), strict=True))
+        fault = dict(zip(self.faults, entries[count:], strict=True))
 
-        variance = size["noise"] ** 2
+        variance = (accuracy * size["noise"]) ** 2
         v_variance = variance / choices.gamma if choices.gamma else size.get("v_noise", one) ** 2
         memory = size.get("memory", choices.memory or 0.0)
         persistence = memory + size["persistence"] if choices.damped else np.inf
@@ -144,13 +152,14 @@ class Hyperparameters:
             persistence=persistence,
             factor=np.exp(fault.get("gain", 0.0)),
             lag=fault.get("lag", 0.0),
-            y_drift=size["drift"],
+            y_drift=accuracy * size["drift"],
             y_drift_time=size.get("drift_time", choices.drift_time),
             v_drift=size.get("v_drift", 1.0),
             v_drift_time=size.get("v_drift_time", 1.0),
         )
         bias = np.array([fault.get(f"bias {axis}", 0 * one) for axis in range(self.axes)])
-        return Values(parameters, np.array([variance, v_variance]), fault.get("turn", 0 * one), bias)
+        noise, slow_drift = np.array([variance, v_variance]), accuracy * self.priors.slow_drift
+        return Values(parameters, noise, slow_drift, fault.get("turn", 0 * one), bias)
 
     def _intensity(self, speed: Number, memory: Number, persistence: Number) -> Number:
         """The β at which each axis has this root mean square velocity.
@@ -164,3 +173,7 @@ class Hyperparameters:
         if self.choices.order == 1:
             return beta * lasting**2
         return beta / self.priors.memory.median**2 if self.choices.order == 3 else beta
+
+
+# The tracks of a fleet mostly have the same model, whose cached properties are then worked out once.
+shared_model = lru_cache(maxsize=32)(Hyperparameters)

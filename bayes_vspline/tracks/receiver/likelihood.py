@@ -1,35 +1,37 @@
 """The receiver model's two passes of the Kalman filter, at given variances for each row."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.state import State
+from bayes_vspline.model.state import INTENSITY, State, slot
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.solvers.codegen.jit import compiled
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.kalman import kernels
 from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver.batch import Batch
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.measurements import VELOCITY, Measurements
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
 
 _NUDGE = 1e-4  # in spreads of the prior, for the derivatives of the innovations
-_NUMBERS_AT_ONCE = 2_000_000
+_SLOW_DRIFT = 2  # its place among the parts of the state
 
 
 class Variances(NamedTuple):
-    """How the variances vary along the track. The hyperparameters multiply them."""
+    """How the variances vary along the rows. The hyperparameters multiply all but the floor."""
 
     noise: Array  # (axes, rows, channels); of each value's white noise
-    floor: Array  # likewise; added to it, and not multiplied
+    floor: Array  # likewise; added to that
     rates: Array  # (rows + 1, 3); of the path and of each channel's drift, in the interval before each row
 
 
 class Score(NamedTuple):
-    """The log-likelihood, with its gradient and its information in the vector of hyperparameters."""
+    """For each track: the log-likelihood, with its gradient and its information in the vector of hyperparameters."""
 
-    log_likelihood: float
+    log_likelihood: Array
     gradient: Array
     information: Array
 
@@ -42,128 +44,168 @@ class Smoothing(NamedTuple):
     rates: Disturbances  # of each column of ``Variances.rates``, in the gap after each row
 
 
-def score(data: Measurements, variances: Variances, model: Hyperparameters, x: Array) -> Score:
-    """By finite differences of the innovations and their variances (Harvey, 1989, section 3.4.6)."""
-    nudges = _NUDGE * model.spread[0]
-    innovation, variance = _innovations(data, variances, model, np.vstack([x, x + np.diag(nudges)]))
-    log_likelihood, slopes, residual = _differences(innovation, variance, nudges)
-    by_variance, by_innovation = slopes
-    gradient = (residual**2 - 1) / 2 @ by_variance - residual @ by_innovation
-    # The mean of the expected and the observed curvature keeps steps short where a variance is far too small.
-    by_variance *= np.sqrt((1 + residual**2) / 4)[:, None]
-    return Score(log_likelihood, gradient, by_variance.T @ by_variance + by_innovation.T @ by_innovation)
+def score(batch: Batch, variances: Variances, model: Hyperparameters, x: Array) -> Score:
+    """At a vector for each track, by differencing the innovations and their variances (Harvey, 1989, chapter 3)."""
+    nudges, (tracks, size) = _NUDGE * model.spread[0], x.shape
+    nudged = x[:, None] + np.vstack([np.zeros(size), np.diag(nudges)])
+    found = Score(np.empty(tracks), np.zeros((tracks, size)), np.zeros((tracks, size, size)))
+    for track, (innovations, seen) in enumerate(_innovations(batch, variances, model, nudged)):
+        found.log_likelihood[track] = _score(innovations, seen, nudges, found.gradient[track], found.information[track])
+    return found
 
 
-def log_likelihoods(data: Measurements, variances: Variances, model: Hyperparameters, xs: Array) -> Array:
-    """For each row of ``xs``, up to a constant."""
-    batch = WIDTH * max(_NUMBERS_AT_ONCE // (WIDTH * data.values.size), 1)
-    found = []
-    for start in range(0, len(xs), batch):
-        innovation, variance = _innovations(data, variances, model, xs[start : start + batch])
-        found.append(-(np.log(variance) + innovation**2 / variance).sum(axis=1).ravel() / 2)
-    return np.concatenate(found)[: len(xs)]
+def log_likelihoods(batch: Batch, variances: Variances, model: Hyperparameters, xs: Array) -> Array:
+    """Up to a constant, for vectors of shape (tracks, sets, entries)."""
+    found = [_log_likelihoods(innovations) for innovations, _ in _innovations(batch, variances, model, xs)]
+    return np.array(found)[:, : xs.shape[1]]
 
 
-def smooth(data: Measurements, variances: Variances, state: State, values: Values) -> Smoothing:
-    """At one set of hyperparameters."""
-    count, derivatives = len(data.t), state.order + state.memory
-    measured = corrected(data.values, values)
-    precision = data.seen / (variances.noise * values.noise + variances.floor)
+def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: Values) -> Smoothing:
+    """At one set of hyperparameters for each track."""
+    data, state = batch.data, model.state
+    measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.turn))
+    precision = data.seen / (variances.noise * batch.on_rows(values.noise).T + variances.floor)
     width = 1 if data.axes % 2 else 2
     kernel = kernels.mean_and_disturbances(kernels.Structure(state.layout, 0), width)
-    numbers, tape = _numbers(state, values, width), np.empty((count, tape_length(state.size), width))
+    numbers = np.repeat(_numbers(state, values).T[..., None], width, axis=-1)
 
-    path, errors, noises = np.empty((data.axes, count, derivatives)), np.zeros((2, 2, count)), np.zeros((2, 3, count))
-    for first in range(0, data.axes, width):
-        axes = slice(first, first + width)
-        columns = data.gaps, measured[axes], precision[axes], data.seen[axes], variances.rates
-        kernel(*columns, numbers, tape, path[axes], errors, noises)
-    noises[..., -1] = noises[..., data.pauses] = 0
+    path, sums = np.empty((data.axes, len(data.t), state.order + state.memory)), np.empty((10, len(data.t)))
+    for rows, own_numbers in zip(batch.rows, numbers, strict=True):
+        count = rows.stop - rows.start
+        tape, own_sums = np.empty((count, tape_length(state.size), width)), np.zeros((10, count))
+        own_path = np.empty((data.axes, count, path.shape[-1]))
+        for first in range(0, data.axes, width):
+            axes = slice(first, first + width)
+            kernel(
+                data.gaps[rows],
+                *(np.ascontiguousarray(each[axes, rows]) for each in (measured, precision, data.seen)),
+                variances.rates[rows.start : rows.stop + 1],
+                own_numbers,
+                tape,
+                own_path[axes],
+                own_sums[:4].reshape(2, 2, count),
+                own_sums[4:].reshape(2, 3, count),
+            )
+        path[:, rows], sums[:, rows] = own_path, own_sums
+
+    squares, residual_variances, rate_squares, rate_freedom = np.split(sums, [2, 4, 7])
     return Smoothing(
         path,
-        noise=Disturbances(errors[0], np.maximum(data.axes_seen - errors[1], 0)),
-        rates=Disturbances(noises[0], np.maximum(noises[1], 0)),
+        noise=Disturbances(squares, np.maximum(data.axes_seen - residual_variances, 0)),
+        rates=Disturbances(np.where(data.pauses, 0, rate_squares), np.where(data.pauses, 0, rate_freedom.clip(0))),
     )
 
 
-def corrected(measured: Array, values: Values) -> Array:
-    """Values of shape (axes, rows, channels), with the bias and the turn taken off the velocities."""
-    out = np.empty((*measured.shape, 1))
-    _correct(measured, values.bias[:, None], np.atleast_1d(values.turn), out)
-    return out[..., 0]
+def corrected(measured: Array, bias: Array, turn: Array) -> Array:
+    """Values of shape (axes, rows, channels), with a bias and a turn taken off the velocities."""
+    out = measured.copy()
+    v = out[..., VELOCITY]
+    v -= np.reshape(bias, (len(v), -1))
+    if len(v) == 2:
+        v[:] = np.cos(turn) * v + np.sin(turn) * v[::-1] * [[1], [-1]]
+    return out
 
 
-def _innovations(data: Measurements, variances: Variances, model: Hyperparameters, xs: Array) -> tuple[Array, Array]:
-    """The innovations and their variances, each of shape (groups, values, WIDTH). The last group is filled up."""
-    groups = -(-len(xs) // WIDTH)
-    values = model.values(xs.take(np.arange(groups * WIDTH), axis=0, mode="clip"))
-    numbers = _numbers(model.state, values, groups * WIDTH)
+def _innovations(
+    batch: Batch, variances: Variances, model: Hyperparameters, xs: Array
+) -> Iterator[tuple[Array, Array]]:
+    """For each track, the innovations and their variances, and which values were seen.
+
+    The sets go through the filter in groups of WIDTH, and the last group is filled up. The first array has shape
+    (groups, axes, 2, rows, channels, WIDTH).
+    """
+    data, groups = batch.data, -(-xs.shape[1] // WIDTH)
+    xs = xs.take(np.arange(groups * WIDTH).reshape(groups, WIDTH), axis=1, mode="clip")
+    values = model.values(xs, batch.accuracy[:, None, None])
+    numbers, noise, bias = (
+        np.ascontiguousarray(np.moveaxis(each, 0, 2))  # as (tracks, groups, …, WIDTH)
+        for each in (_numbers(model.state, values), values.noise, values.bias)
+    )
     kernel = kernels.innovations(kernels.Structure(model.state.layout, 0), WIDTH, values_in_lanes=True)
-    measured, precision = np.empty((2, *data.values.shape, WIDTH))
-    out = np.empty((groups, data.axes, 2, len(data.t), 2, WIDTH))
-    for group in range(groups):
-        sets = slice(group * WIDTH, (group + 1) * WIDTH)
-        _correct(data.values, values.bias[:, sets].copy(), values.turn[sets], measured)
-        _precisions(data.seen, variances.noise, values.noise[:, sets].copy(), variances.floor, precision)
-        own_numbers = numbers[:, sets].copy()
-        for axis in range(data.axes):
-            columns = data.gaps, measured[axis], precision[axis], data.seen[axis], variances.rates
-            kernel(*columns, own_numbers, out[group, axis])
-    return out[:, :, 0][:, data.seen], out[:, :, 1][:, data.seen]
+    for track, (own, rows) in enumerate(zip(batch.tracks, batch.rows, strict=True)):
+        gaps, rates = data.gaps[rows], variances.rates[rows.start : rows.stop + 1]
+        out = np.empty((groups, data.axes, 2, len(gaps), 2, WIDTH))
+        for group in range(groups):
+            sets = track, group
+            measured, precision = _for_each_set(
+                own.values, own.seen, variances, rows.start, noise[sets], bias[sets], values.turn[sets]
+            )
+            for axis in range(data.axes):
+                kernel(gaps, measured[axis], precision[axis], own.seen[axis], rates, numbers[sets], out[group, axis])
+        yield out, own.seen
 
 
-def _numbers(state: State, values: Values, sets: int) -> Array:
-    """What a kernel needs of the hyperparameters, for a diffuse start."""
-    rows = state.numbers(values.parameters)
-    numbers = np.zeros((len(rows) + kernels.EXTRA, sets))
-    for i, row in enumerate([*rows, 1 / kernels.EXTREME, kernels.EXTREME]):
-        numbers[i] = row
+def _numbers(state: State, values: Values) -> Array:
+    """What a kernel needs of the hyperparameters, for a diffuse start. The numbers run along the first dimension."""
+    listed = [*state.numbers(values.parameters), 1 / kernels.EXTREME, kernels.EXTREME]
+    listed[slot(_SLOW_DRIFT, INTENSITY)] = values.slow_drift**2
+    numbers = np.zeros((len(listed) + kernels.EXTRA - 2, *values.turn.shape))
+    for i, each in enumerate(listed):
+        numbers[i] = each
     return numbers
 
 
 @compiled
-def _correct(measured: Array, bias: Array, turn: Array, out: Array) -> None:
-    """Fill ``out``, shape (axes, rows, channels, sets). Only two axes can have a turn."""
-    axes, rows, _, sets = out.shape
+def _for_each_set(
+    values: Array, seen: Array, variances: Variances, first_row: int, noise: Array, bias: Array, turn: Array
+) -> tuple[Array, Array]:
+    """One track's ``corrected`` values and their precisions, each of shape (axes, rows, channels, WIDTH)."""
+    axes, rows = values.shape[:2]
+    measured, precision = np.empty((axes, rows, 2, WIDTH)), np.empty((axes, rows, 2, WIDTH))
     cos, sin = np.cos(turn), np.sin(turn)
     for axis in range(axes):
         other, sign = (1 - axis, 1 - 2 * axis) if axes == 2 else (axis, 0)
         for row in range(rows):
-            for k in range(sets):
-                own = measured[axis, row, VELOCITY] - bias[axis, k]
-                across = measured[other, row, VELOCITY] - bias[other, k]
-                out[axis, row, 0, k] = measured[axis, row, 0]
-                out[axis, row, VELOCITY, k] = cos[k] * own + sign * sin[k] * across
-
-
-@compiled
-def _precisions(seen: Array, relative: Array, noise: Array, floor: Array, out: Array) -> None:
-    """Fill ``out``, shape (axes, rows, channels, sets)."""
-    for axis in range(out.shape[0]):
-        for row in range(out.shape[1]):
+            for k in range(WIDTH):
+                own = values[axis, row, VELOCITY] - bias[axis, k]
+                across = values[other, row, VELOCITY] - bias[other, k]
+                measured[axis, row, POSITION, k] = values[axis, row, POSITION]
+                measured[axis, row, VELOCITY, k] = cos[k] * own + sign * sin[k] * across
             for c in range(2):
-                for k in range(out.shape[3]):
-                    out[axis, row, c, k] = seen[axis, row, c] / (
-                        relative[axis, row, c] * noise[c, k] + floor[axis, row, c]
-                    )
+                relative, floor = variances.noise[axis, first_row + row, c], variances.floor[axis, first_row + row, c]
+                for k in range(WIDTH):
+                    precision[axis, row, c, k] = seen[axis, row, c] / (relative * noise[c, k] + floor)
+    return measured, precision
 
 
 @compiled
-def _differences(innovation: Array, variance: Array, nudges: Array) -> tuple[float, Array, Array]:
-    """The first set's log-likelihood and standardised innovations, and the slopes towards each other set.
+def _log_likelihoods(innovations: Array) -> Array:
+    """Of each set. A missing value has no innovation and unit variance, so it adds nothing."""
+    groups, axes, _, rows, _, _ = innovations.shape
+    total = np.zeros((groups, WIDTH))
+    for group in range(groups):
+        for axis in range(axes):
+            innovation, variance = innovations[group, axis, 0], innovations[group, axis, 1]
+            for row in range(rows):
+                for k in range(WIDTH):
+                    misfit = innovation[row, 0, k] ** 2 / variance[row, 0, k]
+                    misfit += innovation[row, 1, k] ** 2 / variance[row, 1, k]
+                    total[group, k] -= (np.log(variance[row, 0, k] * variance[row, 1, k]) + misfit) / 2
+    return total.ravel()
 
-    The slopes have shape (2, values, nudges): of the logarithm of each variance, and of each innovation over its
-    standard deviation.
-    """
-    count, per_nudge = innovation.shape[1], 1 / nudges
-    slopes, residual, log_likelihood = np.empty((2, count, len(nudges))), np.empty(count), 0.0
-    for i in range(count):
-        precision = 1 / variance[0, i, 0]
-        per_sd = np.sqrt(precision)
-        residual[i] = innovation[0, i, 0] * per_sd
-        log_likelihood += np.log(per_sd) - residual[i] ** 2 / 2
-        for k in range(len(nudges)):
-            group, lane = divmod(k + 1, WIDTH)
-            slopes[0, i, k] = (variance[group, i, lane] * precision - 1) * per_nudge[k]
-            slopes[1, i, k] = (innovation[group, i, lane] - innovation[0, i, 0]) * per_sd * per_nudge[k]
-    return log_likelihood, slopes, residual
+
+@compiled
+def _score(innovations: Array, seen: Array, nudges: Array, gradient: Array, information: Array) -> float:
+    """Return the first set's log-likelihood, and add up its gradient and information from the nudged sets."""
+    size, per_nudge, log_likelihood = len(nudges), 1 / nudges, 0.0
+    by_variance, by_innovation = np.empty(size), np.empty(size)
+    for axis in range(seen.shape[0]):
+        for row in range(seen.shape[1]):
+            for c in range(2):
+                if not seen[axis, row, c]:
+                    continue
+                innovation, precision = innovations[0, axis, 0, row, c, 0], 1 / innovations[0, axis, 1, row, c, 0]
+                square = innovation**2 * precision
+                log_likelihood += (np.log(precision) - square) / 2
+                for k in range(size):  # the slopes of the variance's logarithm, and of the innovation
+                    group, lane = (k + 1) // WIDTH, (k + 1) % WIDTH
+                    by_variance[k] = (innovations[group, axis, 1, row, c, lane] * precision - 1) * per_nudge[k]
+                    by_innovation[k] = (innovations[group, axis, 0, row, c, lane] - innovation) * per_nudge[k]
+                # The mean of the expected and the observed curvature keeps steps short where a variance is too small.
+                curvature = (1 + square) / 4
+                for k in range(size):
+                    gradient[k] += (square - 1) / 2 * by_variance[k] - innovation * precision * by_innovation[k]
+                    of_variance, of_innovation = curvature * by_variance[k], precision * by_innovation[k]
+                    for j in range(size):
+                        information[k, j] += of_variance * by_variance[j] + of_innovation * by_innovation[j]
+    return log_likelihood

@@ -13,6 +13,7 @@ from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, Priors, for_heights, for_local_axes
 
 POSITION, VELOCITY = range(2)  # the channels
+_PER_VALUE = ("values", "seen", "scale", "floor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,16 @@ class Measurements:
     scale: Array  # each value's variance relative to the others', as the file reports it
     floor: Array  # a variance that each value has in any case, such as that of rounding
     t: Array
-    pauses: Array  # (rows,); whether the path breaks after each row
+    pauses: Array  # (rows,); whether the path breaks after each row, as it does after the last
+
+    @classmethod
+    def joined(cls, tracks: list["Measurements"]) -> "Measurements":
+        """Several tracks, end to end."""
+        return cls(
+            *(np.concatenate([getattr(each, name) for each in tracks], axis=1) for name in _PER_VALUE),
+            t=np.concatenate([each.t for each in tracks]),
+            pauses=np.concatenate([each.pauses for each in tracks]),
+        )
 
     @property
     def axes(self) -> int:
@@ -77,9 +87,9 @@ class Measurements:
 
     def take(self, rows: Array) -> "Measurements":
         """Some of the rows. The path breaks wherever rows were left out."""
-        values, seen, scale, floor = (x.take(rows, axis=1) for x in (self.values, self.seen, self.scale, self.floor))
-        skips = np.diff(rows, append=rows[-1]) > 1
-        return Measurements(values, seen, scale, floor, self.t[rows], self.pauses[rows] | skips)
+        skips = np.append(np.diff(rows) > 1, True)
+        per_value = (getattr(self, name).take(rows, axis=1) for name in _PER_VALUE)
+        return Measurements(*per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
 
     def without_velocities(self, rows: Array) -> "Measurements":
         """The same, but with the velocities of these rows missing."""
@@ -128,7 +138,7 @@ def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velociti
     for channel, sd in enumerate(row_scales(fixes, part)):
         if sd is not None:
             scale[..., channel] = sd[rows].T ** 2
-    pauses = np.diff(fixes.segment[rows], append=fixes.segment[rows[-1]]) != 0
+    pauses = np.append(np.diff(fixes.segment[rows]) != 0, True)
     measurements = Measurements(values, seen, scale, np.empty(values.shape), fixes.seconds[rows], pauses)
 
     priors = _priors(fixes, part, measurements, stated_accuracy)

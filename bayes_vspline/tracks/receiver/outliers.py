@@ -20,6 +20,7 @@ _WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
 # The prediction is itself in doubt, since the levels are estimated. Its variance may be so much larger,
 # with these chances on dense rows and on sparse ones.
 _SURPRISE_FACTOR, _SURPRISE_CHANCES = 10.0, (0.02, 0.2)
+_SPARSE = 20.0  # memories between rows, at which that chance is halfway
 _LEAST_FREEDOM = 1e-9  # below this, the smoother's subtraction has no correct digits
 _PRIOR_ROWS = 100  # the weight of the prior on the share of wild values
 
@@ -33,26 +34,31 @@ class Judgement(NamedTuple):
     freedom: Array
 
 
-def shares(poor: float, wild: float) -> Array:
-    """The prior probability of each component."""
-    return np.concatenate([[(1 - poor) * (1 - wild), poor * (1 - wild)], wild * _WILD_SHARES])
+class Mixture(NamedTuple):
+    """The prior of one channel's white noise. The arrays have an entry for each row."""
+
+    good: Array  # the variance of a good value, which the factors multiply
+    floor: Array  # added to that
+    poor_share: float
+    wild_share: Array
+    surprise: Array  # the chance that the prediction is far worse than it seems
 
 
-def surprise_chance(step: float, memory: float) -> float:
+def surprise_chance(step: Array, memory: float) -> Array:
     """On rows that are many memories apart, each gap may hold a manoeuvre of which its neighbours know nothing."""
-    return float(np.interp(step / (step + 20 * memory), (0, 1), _SURPRISE_CHANCES))
+    on_dense_rows, on_sparse_rows = _SURPRISE_CHANCES
+    return on_dense_rows + (on_sparse_rows - on_dense_rows) * step / (step + _SPARSE * memory)
 
 
-def wild_share(wild: Array, seen: Array, prior_mean: float) -> float:
-    """The posterior mean of the share of wild values under a beta prior, given each row's probability."""
-    return float((wild.sum() + _PRIOR_ROWS * prior_mean) / (seen.sum() + _PRIOR_ROWS))
+def wild_share(expected: Array, count: Array, prior_mean: float) -> Array:
+    """The posterior mean of the share of wild values under a beta prior, if so many of ``count`` are ``expected``."""
+    return (expected + _PRIOR_ROWS * prior_mean) / (count + _PRIOR_ROWS)
 
 
 @compiled
-def judge(
-    square: Array, freedom: Array, axes: Array, good: Array, factor: Array, floor: Array, prior: Array, surprise: float
-) -> Judgement:
-    """From the disturbances of values on so many ``axes``, whose variances were ``good`` × ``factor`` + ``floor``."""
+def judge(square: Array, freedom: Array, axes: Array, factor: Array, mixture: Mixture) -> Judgement:
+    """From the disturbances of values on so many ``axes``, whose variances had these factors."""
+    good, floor = mixture.good, mixture.floor
     count, sums = len(square), np.empty((2, 3))
     found = Judgement(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count))
     for i in range(count):
@@ -70,7 +76,9 @@ def judge(
             own = good[i] * FACTORS[j] + floor[i]
             usual = _density(miss, predicted + own, axes[i])
             surprising = _density(miss, _SURPRISE_FACTOR * predicted + own, axes[i])
-            weight, kind = prior[j] * (usual + surprise * (surprising - usual)), int(j >= _FIRST_WILD)
+            kind = int(j >= _FIRST_WILD)
+            weight = _share(j, mixture.poor_share, mixture.wild_share[i])
+            weight *= usual + mixture.surprise[i] * (surprising - usual)
             pull = weight / (predicted + own)
             sums[kind, 0] += weight
             sums[kind, 1] += pull
@@ -89,6 +97,14 @@ def judge(
         whole = predicted + noise + floor[i]
         found.square[i], found.freedom[i] = noise * miss / whole**2, noise * axes[i] / whole
     return found
+
+
+@compiled
+def _share(component: int, poor: float, wild: float) -> float:
+    """The prior probability of a component."""
+    if component >= _FIRST_WILD:
+        return wild * _WILD_SHARES[component - _FIRST_WILD]
+    return (1 - wild) * (poor if component == 1 else 1 - poor)
 
 
 @compiled

@@ -34,7 +34,7 @@ class Priors(NamedTuple):
     speed: LogNormal = LogNormal(3.0, 2.5)  # from parked to airborne
     memory: LogNormal = LogNormal(2.0, 1.2)  # how long braking or a turn lasts
     persistence: LogNormal = LogNormal(60.0, 2.0)  # how much longer a velocity lasts
-    roughness: Level = Level(2.0, 60.0, 30.0)  # stops, cruises and turns
+    roughness: Level = Level(3.0, 60.0, 30.0)  # stops, cruises and turns
 
     # The errors of positions. Sizes are multiples of the nominal accuracy.
     accuracy: float = 2.1  # nominal, if none is stated: chips are specified to a circular error probable of 2.5 m
@@ -55,10 +55,9 @@ class Priors(NamedTuple):
     turn: float = 0.005  # radians
     bias: float = 0.01
     lag: float = 0.3
-    blur: float = 1.0  # a late velocity was averaged, so it misses the changes within its lag
 
     # Of both kinds of measurement.
-    reception: Level = Level(1.5, 100.0, 20.0)  # open sky, streets and tunnels
+    reception: Level = Level(2.3, 100.0, 20.0)  # open sky, streets and tunnels
     poor_share: float = 0.08  # of the values, which have ten times the variance
     wild_share: float = 0.003  # the mean of the prior on the share that have a hundred times or more
 
@@ -66,6 +65,7 @@ class Priors(NamedTuple):
     offset: LogNormal = LogNormal(0.8, 0.7)  # times the nominal accuracy, when that is only the source's default
     stated_offset: LogNormal = LogNormal(0.7, 0.5)  # the same, when the file or the user states it
     offset_per_scatter: float = 0.3  # fixes that scatter widely are also further off
+    offset_time: float = 600.0
     sway: float = 0.025  # its velocity at rest
     sway_per_noise: float = 0.5
     sway_per_speed: float = 0.005
@@ -80,7 +80,7 @@ SOURCES = {
     "ais": GNSS._replace(
         memory=LogNormal(20.0, 1.2),
         persistence=LogNormal(1000.0, 2.0),
-        roughness=Level(2.0, 300.0, 30.0),
+        roughness=Level(3.0, 300.0, 30.0),
         accuracy=5.0,
         noise=LogNormal(0.4, 1.0),
         v_noise=LogNormal(0.1, 1.0),
@@ -96,7 +96,7 @@ SOURCES = {
         speed=LogNormal(100.0, 1.5),
         memory=LogNormal(15.0, 1.2),
         persistence=LogNormal(2000.0, 2.0),
-        roughness=Level(2.0, 200.0, 30.0),
+        roughness=Level(3.0, 200.0, 30.0),
         accuracy=10.0,
         noise=LogNormal(1.0, 1.2),
         v_noise=LogNormal(0.4, 1.0),
@@ -112,18 +112,19 @@ SOURCES = {
         speed=LogNormal(0.5, 1.5),
         memory=LogNormal(600.0, 1.0),
         persistence=LogNormal(20_000.0, 1.5),
-        roughness=Level(1.5, 86_400.0, 10.0),
+        roughness=Level(2.3, 86_400.0, 10.0),
         accuracy=1500.0,
         noise=LogNormal(1.5, 0.5),
         drift=LogNormal(0.05, 0.5),
         drift_time=LogNormal(600.0, 0.3),
         slow_drift=0.02,
         slow_drift_time=86_400.0,
-        reception=Level(1.0, 86_400.0, 20.0),
+        reception=Level(1.5, 86_400.0, 20.0),
         wild_share=0.02,
         offset=LogNormal(0.1, 0.7),
         stated_offset=LogNormal(0.1, 0.7),
         offset_per_scatter=0.1,
+        offset_time=86_400.0,
         sway_time=600.0,
     ),
 }
@@ -179,6 +180,7 @@ def for_local_axes(t: Array, y: Array, step: float, scatter: float, accuracy: fl
         lag=GNSS.lag * step,
         reception=Level(GNSS.reception.spread, 0.0, 300.0),
         offset=GNSS.offset.times(0),
+        offset_time=GNSS.offset_time * second,
         sway=GNSS.sway * metre_a_second,
         sway_per_acceleration=GNSS.sway_per_acceleration * step,
         sway_time=step / 2,

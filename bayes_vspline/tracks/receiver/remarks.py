@@ -8,9 +8,9 @@ from bayes_vspline.spline.curve import Curve
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.receiver import reckoning, unseen
-from bayes_vspline.tracks.receiver.estimation import ROUGHNESS
-from bayes_vspline.tracks.receiver.fit import ReceiverFit, misses
+from bayes_vspline.tracks.receiver.fit import ReceiverFit
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Origin
+from bayes_vspline.tracks.receiver.rows import ROUGHNESS
 from bayes_vspline.tracks.remark import Remark
 
 # These choose what is said. None of them changes a fit.
@@ -27,7 +27,7 @@ _SOURCE_NAMES = {"gnss": "GNSS", "ais": "AIS", "adsb": "ADS-B", "argos": "Argos"
 def noise_in_words(fixes: Fixes, fit: ReceiverFit) -> str:
     """The nominal accuracy, the scatter that the fixes show, and how much of a band is assumed."""
     accuracy, unit = fit.given.accuracy, _unit(fixes)
-    shown = f"the fixes scatter by {_round(unseen.scatter(fit.given, fit.estimate))}{unit} on each axis"
+    shown = f"the fixes scatter by {_round(unseen.scatter(fit.estimate))}{unit} on each axis"
     if accuracy.origin is Origin.TRACK:
         return f"the receiver model; {shown}. A steady offset is not in the bands; give --accuracy to allow for one"
     default = f"the default for {_SOURCE_NAMES[fixes.layout.source]}"
@@ -58,7 +58,7 @@ def of_fixes(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     data, unit = fit.given.measurements, _unit(fixes)
     unchecked = fit.outliers[POSITION] & (data.axes_seen[VELOCITY] == 0)
     if runs := [run for run in _runs(unchecked) if run[1] - run[0] + 1 >= _RUN]:
-        far = misses(data, fit.model, fit.estimate)[POSITION, unchecked].max()
+        far = fit.misses[POSITION, unchecked].max()
         text = "are left out as outliers"
         advice = "If the mover really went there, give --noise white, which follows them."
         named = f"Runs of fixes up to {_round(far)}{unit} from the path {text}: {_stretches(fixes, fit, runs)}."

@@ -8,27 +8,67 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver.batch import Batch
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements, scatter
+from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import NEIGHBOURS, manoeuvre, reckoning_weights, running_median
+from bayes_vspline.tracks.receiver.rows import ROUGHNESS, RowUnknowns
 
 _WINDOWS = (NEIGHBOURS, 15, 45, 151)  # rows; each finds runs of up to half its length
 _USUAL_QUANTILE, _PLAUSIBLE = 0.7, 8.0  # a squared miss is plausible up to so many times that quantile
+_LEGS = 100  # into which a track is cut to measure its speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
+# The two starts, as changes to the logarithms of the prior's medians.
+_AS_MOTION = {"drift": -1, "v_drift": 1, "memory": -1, "persistence": -1}
+_AS_ERROR = {"drift": 2, "memory": 1}
 
 
 class Starts(NamedTuple):
-    """Vectors of hyperparameters. The first two explain the wiggles in the fixes in two ways."""
+    """Two vectors of hyperparameters for each track, which explain the wiggles in its fixes in two ways."""
 
     as_motion: Array
     as_error: Array
-    between: Array
-    far_apart: bool  # whether the second has far larger errors than the source should have
+    far_apart: Array  # whether the second has far larger errors than the source should have
 
 
-def noise_factors(data: Measurements, model: Hyperparameters) -> Array:
+def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
+    """Even levels, and large variances for the values that look wild."""
+    unknowns = RowUnknowns.zeros(len(batch.data.t), model)
+    for data, rows, accuracy in zip(batch.tracks, batch.rows, batch.accuracy, strict=True):
+        unknowns.factor[:, rows] = _noise_factors(data, model.priors, accuracy)
+        if model.choices.weights == "adaptive":
+            y = np.where(data.seen[..., POSITION], data.values[..., POSITION], np.nan)
+            unknowns.level[ROUGHNESS, rows] = np.log(roughness("adaptive", data.t, y)[1:])
+    unknowns.wild = (1 - unknowns.factor**-0.5) ** 8
+    return unknowns
+
+
+def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, agreements: list[Agreement]) -> Starts:
+    """On either side of the prior's medians, at each track's own speed and with the first guesses at its faults."""
+    middles, noise_excess = [], np.empty(len(agreements))
+    for i, (data, agreement) in enumerate(zip(batch.tracks, agreements, strict=True)):
+        rows, y = data.filled(POSITION)
+        speed = _speed(data.t[rows], y, unknowns.factor[POSITION, batch.rows[i]][rows], data.step)
+        guesses = {f"bias {axis}": bias for axis, bias in enumerate(agreement.bias)}
+        guesses |= {"gain": np.log(abs(agreement.gain)), "turn": np.angle(agreement.gain)}
+        guesses["speed"] = np.log(speed + 1e-3 * model.priors.speed.median)
+        middles.append([guesses.get(name, median) for name, median in zip(model.names, model.median, strict=True)])
+        noise_excess[i] = scatter(y) / (model.priors.noise.median * batch.accuracy[i])
+
+    def changes(by_name: dict[str, int]) -> Array:
+        return np.array([by_name.get(name, 0) for name in model.names])
+
+    far_apart = noise_excess > _FAR_NOISIER
+    to_scatter = np.log(np.maximum(noise_excess, 1))[:, None] * changes({"noise": 1})
+    as_error = middles + np.where(far_apart[:, None], to_scatter, changes(_AS_ERROR))
+    return Starts(middles + changes(_AS_MOTION), as_error, far_apart)
+
+
+def _noise_factors(data: Measurements, priors: Priors, accuracy: float) -> Array:
     """First factors on the variances, shape (channels, rows).
 
     A bad fix, or a run of them, is entered and left by a jump. It shows as a departure from dead reckoning.
@@ -38,55 +78,35 @@ def noise_factors(data: Measurements, model: Hyperparameters) -> Array:
     if len(rows) < NEIGHBOURS:
         return factors
     t = data.t[rows]
-    gaps = np.diff(t)
-    noise = model.sizes["noise"].median
-    if data.axes_seen[VELOCITY].astype(bool).sum() > len(rows) / 2:
+    gaps, steps, turning = np.diff(t), np.diff(y, axis=0), manoeuvre(priors, data.step)
+    if np.count_nonzero(data.axes_seen[VELOCITY]) > len(rows) / 2:
         v_rows, v = data.filled(VELOCITY)
         steady = running_median(v)
-        factors[VELOCITY, v_rows] = _factors(
-            ((v - steady) ** 2).mean(axis=1), manoeuvre(model.priors, data.step) / data.step
-        )
+        factors[VELOCITY, v_rows] = _factors(((v - steady) ** 2).mean(axis=1), turning / data.step)
         at_fixes = np.column_stack([np.interp(t, data.t[v_rows], axis) for axis in steady.T])
         velocity = (at_fixes[1:] + at_fixes[:-1]) / 2
     else:
-        velocity = running_median(np.diff(y, axis=0) / np.maximum(gaps, data.step / 10)[:, None])
+        velocity = running_median(steps / np.maximum(gaps, data.step / 10)[:, None])
 
-    unexplained = (np.diff(y, axis=0) - velocity * gaps[:, None]) * reckoning_weights(gaps, data.step)[:, None]
-    departure = np.vstack([np.zeros(data.axes), np.cumsum(unexplained, axis=0)])
+    departure = np.zeros(y.shape)
+    departure[1:] = np.cumsum((steps - velocity * gaps[:, None]) * reckoning_weights(gaps, data.step)[:, None], axis=0)
     miss = np.zeros(len(rows))
     for window in _WINDOWS:
         if window == NEIGHBOURS or 2 * window < len(rows):
             miss = np.maximum(miss, ((departure - running_median(departure, window)) ** 2).mean(axis=1))
-    factors[POSITION, rows] = _factors(miss, np.hypot(noise, manoeuvre(model.priors, data.step)))
+    factors[POSITION, rows] = _factors(miss, np.hypot(priors.noise.median * accuracy, turning))
     return factors
 
 
-def hyperparameters(data: Measurements, model: Hyperparameters, factors: Array, agreement: Agreement) -> Starts:
-    """On either side of the prior's medians, at the track's own speed."""
-    rows, y = data.filled(POSITION)
-    start = dict(zip(model.names, model.median, strict=True))
-    if "speed" in start and len(rows) > 1:
-        leg = max(len(rows) // 100, 1)
-        durations = np.maximum(data.t[rows[leg:]] - data.t[rows[:-leg]], data.step)
-        squares = ((y[leg:] - y[:-leg]) ** 2).mean(axis=1) / durations**2
-        weights = 1 / (factors[POSITION, rows[leg:]] * factors[POSITION, rows[:-leg]])
-        start["speed"] = np.log(np.sqrt(np.average(squares, weights=weights)) + 1e-3 * model.priors.speed.median)
-    if "gain" in start:
-        start["gain"] = np.log(abs(agreement.gain))
-        start |= {f"bias {axis}": bias for axis, bias in enumerate(agreement.bias)}
-    if "turn" in start:
-        start["turn"] = np.angle(agreement.gain)
-
-    def moved(**changes: float) -> Array:
-        return np.array([value + changes.get(name, 0.0) for name, value in start.items()])
-
-    rough = moved(drift=-1, v_drift=1, memory=-1, persistence=-1)
-    excess = scatter(y) / model.sizes["noise"].median
-    if excess > _FAR_NOISIER:
-        return Starts(rough, moved(noise=np.log(excess)), moved(), far_apart=True)
-    return Starts(rough, moved(drift=2, memory=1), moved(), far_apart=False)
-
-
 def _factors(square: Array, least_usual: float) -> Array:
-    usual = _PLAUSIBLE * np.quantile(square, _USUAL_QUANTILE) + least_usual**2
+    rank = int(_USUAL_QUANTILE * len(square))
+    usual = _PLAUSIBLE * np.partition(square, rank)[rank] + least_usual**2
     return (1 + square / usual) ** 2
+
+
+def _speed(t: Array, y: Array, factors: Array, step: float) -> float:
+    """The root mean square velocity on each axis, with little weight on the fixes that look wild."""
+    leg = max(len(t) // _LEGS, 1)
+    squares = ((y[leg:] - y[:-leg]) ** 2).mean(axis=1) / np.maximum(t[leg:] - t[:-leg], step) ** 2
+    weights = 1 / (factors[leg:] * factors[:-leg])
+    return float(np.sqrt(weights @ squares / weights.sum())) if len(weights) else 0.0

@@ -1,0 +1,36 @@
+"""Several tracks end to end, so that each step of the estimation serves them all at once.
+
+The tracks share nothing but their priors. Each gets the estimate that it would get alone, as a batch of one.
+"""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver.measurements import Measurements
+
+
+class Batch:
+    """``data`` has the rows of all the tracks, with a pause after each track."""
+
+    def __init__(self, tracks: list[Measurements], accuracies: list[float]) -> None:
+        self.tracks, self.accuracy = tracks, np.array(accuracies)
+        self.data = tracks[0] if len(tracks) == 1 else Measurements.joined(tracks)
+        self._lengths = np.array([len(track.t) for track in tracks])
+        self.edges = np.concatenate([[0], np.cumsum(self._lengths)])
+        self.rows = [slice(start, stop) for start, stop in pairwise(self.edges.tolist())]
+
+    @cached_property
+    def step(self) -> Array:
+        """For each row, the usual time between the rows of its track."""
+        return self.on_rows(np.array([track.step for track in self.tracks]))
+
+    def on_rows(self, per_track: Array) -> Array:
+        """Give each row its track's value. The tracks run along the last dimension."""
+        return np.repeat(per_track, self._lengths, axis=-1)
+
+    def totals(self, per_row: Array) -> Array:
+        """The sum over each track. The rows run along the last dimension."""
+        return np.add.reduceat(per_row, self.edges[:-1], axis=-1)

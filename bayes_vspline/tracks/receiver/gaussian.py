@@ -1,0 +1,70 @@
+"""At its estimate the receiver model is Gaussian, so the engines can read it like any other track."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.fixes import Fixes
+from bayes_vspline.tracks.receiver import likelihood, unseen
+from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.estimation import Estimate
+from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
+from bayes_vspline.tracks.receiver.measurements import VELOCITY, Given, Measurements
+
+
+def observations(
+    fixes: Fixes, given: Given, model: Hyperparameters, found: Estimate, p: Parameters, outliers: Array
+) -> Observations:
+    """The Gaussian model at the estimate, on all the track's rows. An empty row splits the gap that it lies in."""
+    data, choices = given.measurements, model.choices
+    variances = found.rows.variances(Batch([data], [given.accuracy.size]), averaged=True)
+    precision = data.seen * np.array(p.variance) / (variances.noise * found.values.noise + variances.floor)
+
+    source_row = np.argsort(fixes.seconds, kind="stable")
+    has_value = np.zeros(len(source_row), bool)
+    has_value[given.rows] = True
+    has_value = has_value[source_row]
+    rows_before = np.concatenate([[0], np.cumsum(has_value)])  # each interval
+
+    def on_all_rows(per_row: Array) -> Array:
+        if has_value.all():
+            return per_row
+        longer = np.zeros((len(per_row), len(has_value), *per_row.shape[2:]), per_row.dtype)
+        longer[:, has_value] = per_row
+        return longer
+
+    y_noise, v_noise = model.noises(float(found.values.slow_drift))
+    error = unseen.error(given, model, found)
+    observations = Observations(
+        t=fixes.seconds[source_row],
+        values=on_all_rows(_on_time(data, found)),
+        precision=on_all_rows(precision),
+        roughness=variances.rates[rows_before, 0],
+        drift_rates=variances.rates[rows_before, 1:],
+        source_row=source_row,
+        noise=(y_noise, replace(v_noise, factor=p.factor)),
+        order=choices.order,
+        clock=fixes.clock,
+        flat=False,
+        memory=choices.memory,
+        damped=choices.damped,
+        learns_weights=choices.weights == "estimate",
+        outliers=on_all_rows(outliers).T,
+        offset=error.offset,
+        sway=error.sway[np.maximum(rows_before[1:] - 1, 0)],
+        sway_time=given.priors.sway_time,
+    )
+    return observations.broken_between(fixes.segment[source_row])
+
+
+def _on_time(data: Measurements, found: Estimate) -> Array:
+    """The values, with each velocity carried along the path from the time that it measures to the time of its row."""
+    values = likelihood.corrected(data.values, found.values.bias, found.values.turn)
+    p = found.values.parameters
+    for axis, path in zip(values, found.rows.path, strict=True) if data.has_velocity else []:
+        axis[:, VELOCITY] += p.factor * (np.interp(data.t + p.lag, data.t, path[:, 1]) - path[:, 1])
+    values *= data.seen
+    return values

@@ -1,0 +1,109 @@
+"""The unknowns that each row has, and one round of their estimation at given hyperparameters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver import levels, likelihood, outliers
+from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
+from bayes_vspline.tracks.receiver.likelihood import Smoothing, Variances
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
+
+ROUGHNESS = 2  # the third level, after the reception of each channel
+_DAMPING = 0.7  # neighbouring values are judged at the same time, so each takes only this share of its step
+
+
+@dataclass
+class RowUnknowns:
+    """The rows run along the second dimension."""
+
+    level: Array  # (3, rows); the receptions at each row, and the roughness of the gap after it
+    level_variance: Array  # likewise, of their posterior
+    factor: Array  # (channels, rows); on each value's variance, from the mixture
+    wild: Array  # (channels, rows); the probability that a value is wild
+    blur: Array  # (channels, rows); the variance that averaging adds to a velocity, and zero for a position
+    path: Array  # (axes, rows, derivatives); as in ``Smoothing``
+
+    @classmethod
+    def zeros(cls, rows: int, model: Hyperparameters) -> "RowUnknowns":
+        """Room for so many rows."""
+        return cls(
+            level=np.zeros((3, rows)),
+            level_variance=np.zeros((3, rows)),
+            factor=np.zeros((2, rows)),
+            wild=np.zeros((2, rows)),
+            blur=np.zeros((2, rows)),
+            path=np.zeros((model.axes, rows, model.state.order + model.state.memory)),
+        )
+
+    def of(self, rows: slice) -> "RowUnknowns":
+        """A view of some of the rows."""
+        return RowUnknowns(**{name: array[:, rows] for name, array in vars(self).items()})
+
+    def variances(self, batch: Batch, averaged: bool = False) -> Variances:
+        """At the levels' modes or, if ``averaged``, at their posterior means."""
+        data, level = batch.data, np.exp(self.level + self.level_variance / 2 if averaged else self.level)
+        reception, roughness = level[:ROUGHNESS], level[ROUGHNESS]
+        usual = batch.on_rows(batch.totals(roughness * data.durations) / batch.totals(data.durations))
+
+        # A row that has no row before it, or a pause, starts from the track's usual roughness. So does a forecast.
+        follows = ~np.roll(data.pauses, 1)
+        rates = np.empty((len(data.t) + 1, 3))
+        rates[:-1, 0] = np.where(follows, np.roll(roughness, 1), usual)
+        rates[:-1, 1:] = np.where(follows, np.sqrt(reception * np.roll(reception, 1, axis=1)), reception).T
+        rates[-1] = usual[-1], *reception[:, -1]
+        noise = np.multiply(data.scale, (reception * self.factor).T, order="C")
+        return Variances(noise, np.add(data.floor, self.blur.T, order="C"), rates)
+
+
+def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Values, centred: bool) -> None:
+    """Run the smoother, judge each value, and take a Newton step on each level.
+
+    If ``centred``, the receptions average zero over each track. A piece of a track need not.
+    """
+    data, priors = batch.data, model.priors
+    smoothing = likelihood.smooth(batch, rows.variances(batch), model, values)
+    rows.path = smoothing.path
+
+    reception = levels.chain(priors.reception, data.gaps, batch, centred)
+    for c in (POSITION, VELOCITY) if model.has_velocity else (POSITION,):
+        found = _judge(rows, c, smoothing, batch, model, values)
+        rows.factor[c] *= (found.factor / rows.factor[c]) ** _DAMPING
+        rows.wild[c] = found.wild
+        # The reception scales both the white noise and the drift.
+        square = found.square + smoothing.rates.square[1 + c]
+        freedom = found.freedom + smoothing.rates.freedom[1 + c]
+        rows.level[c], rows.level_variance[c] = levels.improve(rows.level[c], square, freedom, reception)
+
+    if model.choices.weights == "estimate":
+        between_middles = np.where(data.pauses, data.gaps, (data.durations + np.roll(data.durations, -1)) / 2)
+        roughness = levels.chain(priors.roughness, between_middles, batch, centred=False)
+        square, freedom = smoothing.rates.square[0], smoothing.rates.freedom[0]
+        improved = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
+        rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = improved
+    if model.has_velocity:
+        rows.blur[VELOCITY] = batch.on_rows(_change_within_lag(values)) * np.exp(rows.level[ROUGHNESS])
+
+
+def _judge(
+    rows: RowUnknowns, c: int, smoothing: Smoothing, batch: Batch, model: Hyperparameters, values: Values
+) -> outliers.Judgement:
+    data, priors = batch.data, model.priors
+    counts = batch.totals(1.0 * (data.axes_seen[c] > 0))
+    mixture = outliers.Mixture(
+        good=batch.on_rows(values.noise[c]) * data.row_scale[c] * np.exp(rows.level[c]),
+        floor=data.row_floor[c] + rows.blur[c],
+        poor_share=priors.poor_share,
+        wild_share=batch.on_rows(outliers.wild_share(batch.totals(rows.wild[c]), counts, priors.wild_share)),
+        surprise=outliers.surprise_chance(batch.step, priors.memory.median),
+    )
+    square, freedom = smoothing.noise.square[c], smoothing.noise.freedom[c]
+    return outliers.judge(square, freedom, data.axes_seen[c], rows.factor[c], mixture)
+
+
+def _change_within_lag(values: Values) -> Array:
+    """About the variance of the change in velocity over one lag that the acceleration does not foretell."""
+    p = values.parameters
+    return p.beta * np.abs(p.lag) ** 3 / (p.lag**2 + 3 * p.memory**2 + 1e-300)
