@@ -18,6 +18,7 @@ Columns = Mapping[str, Any]  # of a standard table: a DataFrame, or its columns 
 
 _FEWEST_HEIGHTS = 4
 _METRES_A_DEGREE = 111e3
+_FAR_OFF = 1000.0  # metres; a smaller error does not change which way north is
 
 
 class Part(NamedTuple):
@@ -125,10 +126,10 @@ def _rough_places(seconds: Array, points: Array, order: Array) -> Array:
     """Where each row was, near enough to know north, even if its own fix is missing or far off."""
     known = order[~np.isnan(points[order])]
     places = points[known]
-    if len(known) >= 5:
+    if len(known) >= 5 and np.abs(places - places[0]).max() > _FAR_OFF / 2:
         median = median_filter(places.real, 5, mode="mirror") + 1j * median_filter(places.imag, 5, mode="mirror")
         usual_step = median_filter(np.abs(np.diff(places, append=places[-2])), 7, mode="mirror")
-        far_off = np.abs(places - median) > 1000 + 10 * usual_step
+        far_off = np.abs(places - median) > _FAR_OFF + 10 * usual_step
         places = np.where(far_off, median, places)
     filled = np.interp(seconds, seconds[known], places)
     filled[known] = places
