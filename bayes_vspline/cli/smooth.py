@@ -13,7 +13,7 @@ from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.analysis.stats import TOO_COARSE, estimates
 from bayes_vspline.tracks.batch.run import Run, fit_each
 from bayes_vspline.tracks.batch.source import Source
-from bayes_vspline.tracks.path import FittedPath, fit_path
+from bayes_vspline.tracks.path import FittedPath, fit_paths
 from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track
 from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
 from bayes_vspline.tracks.tables.columns import Piece, When, tabulate
@@ -49,7 +49,7 @@ def smooth(job: Job) -> None:
     path = shares[longest].path
     if path is None and job.report:
         with working("Fitting the longest track for the report"):
-            path = fit_path(source.columns(longest), source.layout, job.plan)
+            (path,) = fit_paths([source.columns(longest)], source.layout, job.plan)
     if path is not None:
         if source.layout.axes and len(path.parts) > 1:
             summary.append(f"The model is described for {path.parts[0].names[0]}; choose another axis with --position.")

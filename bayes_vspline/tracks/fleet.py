@@ -15,9 +15,10 @@ from bayes_vspline.tracks.batch.run import fit_each
 from bayes_vspline.tracks.batch.summary import Account, summarise
 from bayes_vspline.tracks.batch.workers import Failure, Work, run_each
 from bayes_vspline.tracks.options import request
+from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.plan import Duration
 from bayes_vspline.tracks.saving import Contents, write
-from bayes_vspline.tracks.tables.answers import answers_of, row_for_each_track
+from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track
 from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
 from bayes_vspline.tracks.tables.columns import When, tabulate
 from bayes_vspline.tracks.track import Track
@@ -175,7 +176,7 @@ class Fleet(Mapping[Hashable, Track]):
         """
         paths = self._contents.paths
         rows = {key: len(path.timeline.seconds) for key, path in paths.items()}
-        task = partial(answers_of, start=start, end=end, prob=prob)
+        task = partial(_answers_of_each, start=start, end=end, prob=prob)
         answers = run_each(Work(task, paths.__getitem__, rows, "Measuring tracks"), executor, progressbar)
         for key, outcome in answers.items():
             if isinstance(outcome, Failure):
@@ -190,3 +191,7 @@ class Fleet(Mapping[Hashable, Track]):
     def save(self, path: AnyPath) -> None:
         """Write one netCDF file, from which ``bayes_vspline.load`` gives the same fleet back."""
         write(path, "fleet", self._contents)
+
+
+def _answers_of_each(paths: list[FittedPath], start: Times | None, end: Times | None, prob: float) -> list[Answers]:
+    return [answers_of(path, start, end, prob) for path in paths]

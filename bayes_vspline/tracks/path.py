@@ -20,6 +20,7 @@ TOO_SHORT = f"the track is too short: too few rows, where {FEWEST_TIMES} distinc
 NEVER_MOVES = "The track never moves: all its fixes are at exactly one place."
 _AXES_APART = "The axes differ in noise or roughness, so each is fitted by itself."
 _NUMBERS_IN_A_BATCH = 2_000_000
+FEWEST_DRAWS = 4  # in a batch; they share one pass over the rows
 
 
 class Measured(NamedTuple):
@@ -35,6 +36,12 @@ class Measured(NamedTuple):
         ground, *height = fixes.parts
         speed = fixes.speed if ground.v is None else np.linalg.norm(ground.v, axis=1) / fixes.distortion
         return cls(ground.y, speed, height[0].y[:, 0] if height else None)
+
+    @property
+    def rows(self) -> Array:
+        """Which rows have a position or a speed."""
+        located = ~np.isnan(self.position).all(axis=1)
+        return located if self.speed is None else located | ~np.isnan(self.speed)
 
 
 class Axes(NamedTuple):
@@ -63,7 +70,7 @@ class Axes(NamedTuple):
     def draws(self, seconds: Array, nu: int, size: int, seed: int | list[int]) -> Iterator[Array]:
         """Joint draws, in batches that fit in memory. One seed gives the same paths for every ``nu``."""
         times, rng = self.timeline.clock.labels(seconds), np.random.default_rng(seed)
-        batch = max(1, _NUMBERS_IN_A_BATCH // len(seconds))
+        batch = max(FEWEST_DRAWS, _NUMBERS_IN_A_BATCH // len(seconds))
         for done in range(0, size, batch):
             yield _side_by_side([curve.draw(times, min(batch, size - done), nu, rng) for curve in self.curves])
 
@@ -131,13 +138,14 @@ class FittedPath:
         return np.abs(self.plane.stretch(*self.plane.unproject(as_complex(points))))
 
 
-def fit_path(rows: Columns, layout: Layout, plan: Plan) -> FittedPath:
-    """Fit one vehicle's rows. All its segments are fitted at once, so they share what is learnt."""
-    fixes = Fixes(rows, layout, max_gap=plan.max_gap)
-    if len(np.unique(fixes.seconds)) < FEWEST_TIMES:
+def fit_paths(tracks: list[Columns], layout: Layout, plan: Plan) -> list[FittedPath]:
+    """Fit the rows of each of some vehicles. A track's segments are fitted at once, so they share what is learnt."""
+    all_fixes = [Fixes(rows, layout, max_gap=plan.max_gap) for rows in tracks]
+    if any(len(np.unique(fixes.seconds)) < FEWEST_TIMES for fixes in all_fixes):
         raise InputError(TOO_SHORT)
-    (parts,) = fit_parts([fixes], plan)
-    return FittedPath.of(fixes, parts, plan)
+    return [
+        FittedPath.of(fixes, parts, plan) for fixes, parts in zip(all_fixes, fit_parts(all_fixes, plan), strict=True)
+    ]
 
 
 def _side_by_side(arrays: list[Array]) -> Array:

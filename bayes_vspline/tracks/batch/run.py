@@ -11,7 +11,7 @@ from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.batch.summary import Account, summarise
 from bayes_vspline.tracks.batch.workers import Failure, Work, run_each
 from bayes_vspline.tracks.fixes import Columns
-from bayes_vspline.tracks.path import TOO_SHORT, FittedPath, fit_path
+from bayes_vspline.tracks.path import TOO_SHORT, FittedPath, fit_paths
 from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.timeline import FEWEST_TIMES
 
@@ -36,12 +36,12 @@ def fit_each(source: Source, plan: Plan, ask: Question | None, executor: Executo
         plan = plan.with_sampling_progress(progressbar and len(source.rows) == 1)
     task = partial(_fit_and_ask, layout=source.layout, plan=plan, ask=ask)
     if len(source.rows) == 1:
-        outcomes = {key: task(source.columns(key)) for key in source.rows}
+        outcomes = {key: task([source.columns(key)])[0] for key in source.rows}
     else:
         # Tracks that are too short never reach a worker, as there may be very many.
         long_enough = source.distinct_times() >= FEWEST_TIMES
         rows = {key: len(rows) for (key, rows), chosen in zip(source.rows.items(), long_enough, strict=True) if chosen}
-        work = Work(task, source.columns, rows, "Fitting tracks", uses_all_cores=plan.sampling is not None)
+        work = Work(task, source.columns, rows, "Fitting tracks", is_sampling=plan.sampling is not None)
         outcomes = dict.fromkeys(source.rows, Failure(TOO_SHORT)) | run_each(work, executor, progressbar)
 
     failures = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, Failure)}
@@ -58,6 +58,5 @@ def fit_each(source: Source, plan: Plan, ask: Question | None, executor: Executo
     )
 
 
-def _fit_and_ask(rows: Columns, layout: Layout, plan: Plan, ask: Question | None) -> Any:
-    path = fit_path(rows, layout, plan)
-    return Account.of(path), path if ask is None else ask(path)
+def _fit_and_ask(tracks: list[Columns], layout: Layout, plan: Plan, ask: Question | None) -> list[Any]:
+    return [(Account.of(path), path if ask is None else ask(path)) for path in fit_paths(tracks, layout, plan)]
