@@ -61,7 +61,7 @@ def against_time(view: View) -> str:
         axis = str(i + 1) if i else ""
         figure.add_traces(_series_traces(view, series, f"y{axis}", in_legend=i == 0))
         domain = [1 - (i + 0.92) / count, 1 - i / count]
-        title = html.escape(f"{series.name} ({series.unit})")
+        title = _literal(f"{series.name} ({series.unit})")
         figure.layout[f"yaxis{axis}"] = _AXIS | {"title": title, "domain": domain, "range": series.limits()}
     pauses = view.pauses()
     dotted = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "dash": "dot", "width": 1}}
@@ -83,7 +83,7 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
         shown = evenly(count, max(2, count * _FLEET_POINTS // total))
         if len(shown) > 2:
             shown = np.union1d(shown, np.flatnonzero(np.isnan(outline.places[:, 0]))[: len(shown)])
-        name = html.escape(str(key)[:40])
+        name = _literal(str(key)[:40])
         texts.append([*(f"{name}<br>{time}" for time in _times_as_text(outline.times[shown])), ""])
         places.append(np.pad(outline.places[shown, :2], [(0, 1), (0, 0)], constant_values=np.nan))
         times.append(outline.times[np.append(shown, shown[-1])])
@@ -107,14 +107,14 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
     if len(axes) == 1:
         layout = _layout(height=480) | {
             "xaxis": _AXIS | {"title": "time"},
-            "yaxis": _AXIS | {"title": html.escape(titles[0])},
+            "yaxis": _AXIS | {"title": _literal(titles[0])},
         }
         return go.Figure(traces, layout).to_json()
     return _plan(traces, titles, [None, None])
 
 
 def _plan(traces: list[go.Scatter], titles: list[str], limits: Any) -> str:
-    x, y = (_AXIS | {"title": html.escape(title), "range": limit} for title, limit in zip(titles, limits, strict=True))
+    x, y = (_AXIS | {"title": _literal(title), "range": limit} for title, limit in zip(titles, limits, strict=True))
     return go.Figure(traces, _layout(height=560) | {"xaxis": x, "yaxis": y | {"scaleanchor": "x"}}).to_json()
 
 
@@ -130,7 +130,7 @@ def _layout(height: int) -> dict[str, Any]:
 
 
 def _series_traces(view: View, series: Series, axis: str, in_legend: bool) -> list[go.Scatter]:
-    clock, unit = view.path.timeline.clock, html.escape(series.unit)
+    clock, unit = view.path.timeline.clock, _literal(series.unit)
 
     def trace(name: str, seconds: Array, values: Array, **style: Any) -> go.Scatter:
         x = view.time_axis(seconds)
@@ -156,6 +156,11 @@ def _series_traces(view: View, series: Series, axis: str, in_legend: bool) -> li
     }
     line = {"mode": "lines", "line": {"color": BLUE, "width": 1.5}}
     return [*traces, trace("smoothed", view.line_seconds, series.mean, **line, **hover_values)]
+
+
+def _literal(text: str) -> str:
+    """Keep Plotly from reading a user's text as markup or mathematics."""
+    return html.escape(text, quote=False).replace("$", "&#36;")
 
 
 def _place_template(axes: list[str]) -> str:

@@ -22,7 +22,7 @@ _LATITUDE_SERIES = (
     7 * _E2**3 / 120 + 81 * _E2**4 / 1120,
     4279 * _E2**4 / 161280,
 )
-_NEAR_ANTIPODE = 1e-10  # the one point that has no image is put far away
+_NEAR_ANTIPODE, _FAR_AWAY = 1e-10, 1e12  # the one point that has no image is put far away
 _MEDIAN_WINDOW, _MOST_POINTS, _DIRECTIONS = 5, 2000, 2000
 _NEARBY = 0.998  # the cosine of about 400 km, within which the plane's scale is true to a thousandth
 
@@ -55,7 +55,8 @@ class Plane(NamedTuple):
         cos_turn = np.cos(turn)
         x = place.cos * np.sin(turn)
         y = centre.cos * place.sin - centre.sin * place.cos * cos_turn
-        return (x + 1j * y) * (2 * RADIUS / centre.scale / _nearness(centre, place, cos_turn))
+        nearness = _nearness(centre, place, cos_turn)
+        return np.where(nearness == _NEAR_ANTIPODE, _FAR_AWAY, (x + 1j * y) * (2 * RADIUS / centre.scale / nearness))
 
     def unproject(self, points: Array) -> tuple[Array, Array]:
         """Latitudes and longitudes."""

@@ -23,6 +23,8 @@ def grid_for(path: FittedPath) -> Array:
     usual_gap = np.median(np.diff(rows))
     is_end = np.isin(rows, [timeline.starts, timeline.ends])
     rows = rows[is_end | (np.diff(rows, prepend=-np.inf) > _SAME_TIME * usual_gap)]
+    if path.coarse:  # nothing is known of the path between the fixes
+        return np.union1d(np.intersect1d(rows, timeline.seconds[path.measured.rows]), [timeline.starts, timeline.ends])
     gaps = np.diff(rows)
     recorded = timeline.segment_at(middles(rows)) != PAUSED
 

@@ -9,12 +9,12 @@ from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, positive
 from bayes_vspline.tracks.analysis.grid import grid_for, middles
 from bayes_vspline.tracks.analysis.rest import Movement, States, find_movement
-from bayes_vspline.tracks.path import Axes, FittedPath
+from bayes_vspline.tracks.path import FEWEST_DRAWS, Axes, FittedPath
 from bayes_vspline.tracks.timeline import PAUSED
 
 REACH = 4.5  # standard deviations, beyond which no draw is expected
 SEED, OTHER_SEED = 0, 1  # fixed, so that a question always has the same answer
-_FEWEST_DRAWS, _POSITIONS_DRAWN = 6, 4_000_000
+_POSITIONS_DRAWN = 2_000_000
 
 
 class Motion:
@@ -43,11 +43,7 @@ class Motion:
     @cached_property
     def movement(self) -> Movement:
         """Where the path moves over the ground."""
-        measured = self.path.measured
-        has_value = ~np.isnan(measured.position).all(axis=1)
-        if measured.speed is not None:
-            has_value |= ~np.isnan(measured.speed)
-        return find_movement(self.states, self.recorded, self._times_of(has_value))
+        return find_movement(self.states, self.recorded, self._times_of(self.path.measured.rows))
 
     @cached_property
     def height_states(self) -> States:
@@ -57,14 +53,14 @@ class Motion:
 
     @cached_property
     def rising_or_sinking(self) -> Array:
-        """The steps in which the height clearly changes."""
+        """The steps in which the height clearly changes, whether or not the vehicle moves over the ground."""
         assert self.path.measured.height is not None
         has_value = ~np.isnan(self.path.measured.height)
         return find_movement(self.height_states, self.recorded, self._times_of(has_value)).moving
 
     def draw_count(self, most: int) -> int:
         """Each draw takes a pass over all the rows, so a long track has fewer."""
-        return int(np.clip(_POSITIONS_DRAWN // len(self.seconds), _FEWEST_DRAWS, most))
+        return int(np.clip(_POSITIONS_DRAWN // len(self.seconds), FEWEST_DRAWS, most))
 
     def _states(self, axes: Axes) -> States:
         seconds = self.seconds

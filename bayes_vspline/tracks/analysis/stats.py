@@ -115,12 +115,16 @@ class _Journey:
         step = np.diff(self.position, axis=0) / self.scale
         self.straight = length(step)
 
-        speed = length(_mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
+        if motion.path.coarse:  # only the average over each leg is known
+            average = greatest = self.straight / self.duration
+        else:
+            speed = length(_mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
+            average, greatest = middles(speed), np.maximum(speed[:-1], speed[1:])
         onward = np.maximum(np.sum(step * self.direction, axis=1), 0)  # a sideways shift during a rest is drift
-        self.distance = float(np.where(legs.moving, self.duration * middles(speed), onward) @ legs.counted)
-        self.lost_length = float((self.duration * middles(speed) - self.straight) @ legs.moving)
+        self.distance = float(np.where(legs.moving, self.duration * average, onward) @ legs.counted)
+        self.lost_length = float((self.duration * average - self.straight) @ legs.moving)
         self.moving_time = float(self.duration @ legs.moving)
-        self.top_speed = float(np.max(np.maximum(speed[:-1], speed[1:]), where=legs.moving, initial=0))
+        self.top_speed = float(np.max(greatest, where=legs.moving, initial=0))
         self.mean_speed = min(self.distance / self.moving_time, self.top_speed) if self.moving_time else 0.0
 
     @cached_property
@@ -132,13 +136,13 @@ class _Journey:
     @cached_property
     def direction(self) -> Array:
         """A unit vector for each leg: its own if it is clearly moving, else that of the path around it."""
-        step = np.diff(self.position, axis=0)
-        arc = np.append(0, np.cumsum(length(step)))
-        sd = np.interp(middles(self.legs.seconds), self.motion.seconds, self.motion.states.position_sd.max(axis=1))
-        behind, ahead = middles(arc) - _CLEAR * sd, middles(arc) + _CLEAR * sd
-        around = np.column_stack([np.interp(ahead, arc, x) - np.interp(behind, arc, x) for x in self.position.T])
-        is_clear = self.legs.moving & (self.straight > _CLEAR * self.least_speed * self.duration)
-        vector = np.where(is_clear[:, None], step, around)
+        motion, legs = self.motion, self.legs
+        sd = np.interp(middles(legs.seconds), motion.seconds, motion.states.position_sd.max(axis=1))
+        if motion.path.coarse:
+            is_clear = legs.moving & (self.straight > _CLEAR * sd)
+        else:
+            is_clear = legs.moving & (self.straight > _CLEAR * self.least_speed * self.duration)
+        vector = np.where(is_clear[:, None], np.diff(self.position, axis=0), _shift_around(self.position, sd))
         return vector / np.maximum(length(vector), 1e-100)[:, None]
 
     def doubtful(self) -> tuple[float, float]:
@@ -183,6 +187,13 @@ def _over_the_ground(motion: Motion, legs: _Legs, prob: float) -> dict[str, Answ
     return {"distance": distance, "moving_time": time, "mean_speed": mean_speed, "top_speed": top_speed}
 
 
+def _shift_around(position: Array, sd: Array) -> Array:
+    """For each leg, the shift over enough of the path on either side that the position's error hardly turns it."""
+    arc = np.append(0, np.cumsum(length(np.diff(position, axis=0))))
+    behind, ahead = middles(arc) - _CLEAR * sd, middles(arc) + _CLEAR * sd
+    return np.column_stack([np.interp(ahead, arc, axis) - np.interp(behind, arc, axis) for axis in position.T])
+
+
 def _bias(draws: Array, estimate: float) -> float:
     """What noise adds."""
     return max(float(draws.mean()) - estimate, 0.0)
@@ -198,25 +209,21 @@ def _mean_at(motion: Motion, axes: Axes, on_grid: Array, seconds: Array, nu: int
 
 
 def _up_and_down(motion: Motion, height: Axes, period: tuple[float, float], prob: float) -> dict[str, Answer]:
-    """The height may change wherever the vehicle moves. The lower limits count only the changes that are clear."""
-
-    def mean_rises(legs: _Legs) -> Array:
-        return np.diff(_mean_at(motion, height, motion.height_states.position, legs.seconds, 0)[:, 0])
+    """The height may change wherever the vehicle moves. The lower limits leave out bumps that are within its error."""
 
     def up_and_down(rises: Array) -> Array:
         return np.array([rises, -rises])
 
-    legs = _legs(motion, motion.movement.moving | motion.rising_or_sinking, period)
-    clear_legs = _legs(motion, motion.rising_or_sinking, period)
-    clear = (clear_legs.counted & (up_and_down(mean_rises(clear_legs)) > 0))[
-        :, step_of(clear_legs.seconds, legs.seconds)
-    ]
+    legs, states = _legs(motion, motion.movement.moving | motion.rising_or_sinking, period), motion.height_states
+    mean = _mean_at(motion, height, states.position, legs.seconds, 0)
+    sd = np.interp(middles(legs.seconds), motion.seconds, states.position_sd[:, 0])
+    on_slope = legs.counted & (up_and_down(_shift_around(mean, sd)[:, 0]) > 0)
     lower, upper = [], []
     for drawn in height.draws(legs.seconds, 0, motion.draw_count(_DRAWS), OTHER_SEED):
         changes = up_and_down(np.diff(drawn[..., 0], axis=1))
-        lower.append(np.sum(changes, axis=-1, where=clear[:, None]))
+        lower.append(np.sum(changes, axis=-1, where=on_slope[:, None]))
         upper.append(np.maximum(changes, 0) @ (legs.moving | legs.resting))
-    of_mean = np.maximum(up_and_down(mean_rises(legs)), 0) @ legs.counted
+    of_mean = np.maximum(up_and_down(np.diff(mean[:, 0])), 0) @ legs.counted
     ascent, descent = (_answer(*each, prob) for each in zip(of_mean, np.hstack(lower), np.hstack(upper), strict=True))
     return {"ascent": ascent, "descent": descent}
 
@@ -234,5 +241,5 @@ def _as_lower_bounds(answers: dict[str, Answer], period: tuple[float, float]) ->
         "distance": distance._replace(hi=np.inf),
         "moving_time": Answer(np.nan, 0.0, duration),
         "mean_speed": Answer(np.nan, distance.lo / duration, np.inf),
-        "top_speed": Answer(np.nan, distance.lo / duration, np.inf),
+        "top_speed": Answer(np.nan, answers["top_speed"].lo, np.inf),
     }
