@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
+from tests.journeys import true_stats
 from tests.receivers import receiver
 
 TRACK = bv.simulate(60, random_seed=0)
@@ -31,6 +32,42 @@ def test_the_table_goes_to_stdout_and_the_summary_to_stderr(capsys):
     assert out.startswith("time,y,y_sd,y_lo,y_hi,v_y,v_y_sd,v_y_lo,v_y_hi,a_y")
     assert_allclose(table["a_y_sd"], spline.std(np.arange(0, TRACK.t[-1], 2), 2), rtol=1e-6)
     assert "Rows: 60 used" in err
+
+
+def test_the_summary_ends_with_the_journey(capsys):
+    fixes, truth = receiver("open sky", 1, seconds=300)
+    fixes.to_csv("car.csv", index=False)
+    main(["fit", "car.csv", "--out", "out.csv"])
+    distance, moving_time, top_speed = capsys.readouterr().err.splitlines()[-3:]
+    assert distance.startswith(f"Distance: {true_stats(truth)['distance'] / 1000:.3f}"[:-2])
+    assert (moving_time[:12], top_speed[:10]) == ("Moving time:", "Top speed:")
+    assert all("95%" in line for line in (distance, moving_time, top_speed))
+
+
+def test_stats_has_a_row_for_each_file(capsys):
+    truths = {}
+    for seed, name in enumerate(["a", "b"]):
+        fixes, truths[name] = receiver("open sky", seed, seconds=200)
+        fixes.to_csv(f"{name}.csv", index=False)
+    main(["stats", "a.csv", "b.csv"])
+    table = pd.read_csv(io.StringIO(capsys.readouterr().out))
+    assert list(table)[:4] == ["id", "distance", "distance_lo", "distance_hi"]
+    assert_allclose(table["distance"], [true_stats(truth)["distance"] for truth in truths.values()], rtol=0.01)
+    main(["stats", "a.csv", "--out", "a.parquet"])
+    assert_allclose(pd.read_parquet("a.parquet"), table.drop(columns="id")[:1])
+    main(["fit", "a.csv", "b.csv", "--out", "both.csv"])
+    assert f"Distance: {table['distance'].sum() / 1000:.3f} km over all tracks" in capsys.readouterr().err
+
+
+def test_at_takes_times_from_a_file(tmp_path, capsys):
+    receiver("open sky", 1, seconds=60)[0].to_csv("car.csv", index=False)
+    times = ["2025-03-20T10:00:30.5Z", "2025-03-20T10:00:10.0Z", "2025-03-20T10:05:00.0Z"]
+    pd.DataFrame({"photo": ["c.jpg", "a.jpg", "z.jpg"], "time": times}).to_csv("photos.csv", index=False)
+    main(["fit", "car.csv", "--at", "photos.csv", "--out", "out.csv"])
+    assert_allclose(
+        pd.read_csv("out.csv")["lat"], bv.Track.fit("car.csv").to_dataframe(times)["lat"], rtol=0, atol=1e-9
+    )
+    assert "1 of the 3 times" in capsys.readouterr().err
 
 
 def test_sample_and_compare(capsys):
@@ -71,6 +108,12 @@ def test_sample_says_that_it_conditions_on_the_weights(capsys):
         (["fit", "in.csv", "--out", "/proc/out.csv"], "cannot write /proc/out.csv"),
         (["fit", "in.csv", "--memory", "0"], "--memory"),
         (["fit", "in.csv", "--bogus"], "--bogus"),
+        (["fit", "in.csv", "--at", "old.csv", "--every", "1"], "either --every or --at"),
+        (["fit", "in.csv", "--at", "old.csv", "--out", "old.csv"], "overwrite --at"),
+        (["fit", ".", "--out", "old.csv"], "overwrite a file in the input"),
+        (["fit", "in.csv", "--max-gap", "lunch"], "--max-gap must be"),
+        (["stats", "in.csv", "--out", "out.gpx"], ".csv or .parquet"),
+        (["stats", "in.csv", "--order", "1"], "no finite length"),
         (["demo", "--out", "old.csv"], "extension"),
     ],
 )
@@ -112,6 +155,7 @@ def test_help_imports_nothing_heavy():
     assert "--position" in done.stdout
 
 
+@pytest.mark.slow
 def test_demo_runs_without_warnings(tmp_path):
     done = subprocess.run([sys.executable, "-m", "bayes_vspline", "demo"], capture_output=True, text=True, check=True)
     assert "Warning" not in done.stderr

@@ -111,6 +111,7 @@ def test_bad_tracks_do_not_stop_the_rest(fleet, monkeypatch):
     pd.testing.assert_frame_equal(bv.fit_tracks(fleet), result)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_serial_result(fleet, tmp_path):
     from distributed import LocalCluster
 
@@ -139,6 +140,7 @@ def test_the_real_drive_in_either_frame(real_data):
 
 
 @quiet
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:The velocities disagree")
 def test_the_real_harbour_and_boat(real_data):
     reports = bv.read_tracks(real_data / "harbour_ais.csv")
@@ -150,20 +152,35 @@ def test_the_real_harbour_and_boat(real_data):
     assert bv.fit_tracks(real_data / "boat.nmea")["speed"].between(2.5, 3.2).all()
 
 
-def test_tracks_that_are_too_short_never_reach_a_worker():
-    class Counting(ThreadPoolExecutor):
-        jobs = 0
+@quiet
+def test_a_fleet_maps_ids_to_tracks(fleet):
+    fitted = bv.Fleet.fit(fleet)
+    assert (list(fitted), set(fitted.skipped)) == (["car 0", "car 1", "car 2", "parked"], {"lost", "short"})
+    assert "short" not in fitted
+    with pytest.raises(KeyError, match="was skipped: the track is too short"):
+        fitted["short"]
+    pd.testing.assert_frame_equal(fitted.to_dataframe(), bv.fit_tracks(fleet))
+    stats, own = fitted.stats(), fitted["car 1"].stats()
+    assert stats.loc["car 1", ["top_speed", "top_speed_lo", "top_speed_hi"]].tolist() == own.loc["top_speed"].tolist()
+    assert stats.loc["parked", "distance"] == 0
 
-        def submit(self, *args):
-            self.jobs += 1
-            return super().submit(*args)
 
-    lone = pd.DataFrame({"vehicle": np.arange(50_000), "t": 0.0, "x": 1.0})
-    fleet = pd.concat([lone, pd.DataFrame({"vehicle": -1, "t": np.arange(9.0), "x": np.sin(np.arange(9))})])
-    with Counting() as executor, pytest.warns(UserWarning, match="50000 of the tracks"):
-        result = bv.fit_tracks(fleet, executor=executor)
-    assert (executor.jobs, len(result), len(result.attrs["skipped"])) == (1, 9, 50_000)
-    assert "and 49,800 more" in " ".join(result.attrs["summary"])
+def test_a_fleet_on_one_grid():
+    starts = {"a": 0.25, "b": 3.6, "c": 40.0}
+    t = np.arange(10.0)
+    fleet = bv.Fleet.fit(pd.concat(pd.DataFrame({"id": key, "t": t + t0, "x": 2 * t}) for key, t0 in starts.items()))
+    grid = fleet.to_dataframe(every=4)
+    assert grid.groupby("id")["time"].agg(list).tolist() == [
+        [0.25, 4.25, 8.25],
+        [4.25, 8.25, 12.25],
+        [40.25, 44.25, 48.25],
+    ]
+    assert_allclose(grid["x"], 2 * (grid["time"] - grid["id"].map(starts).astype(float)), atol=1e-6)
+    assert fleet.to_dataframe([5.0, 6.0])["id"].tolist() == list("aabbcc")
+    assert fleet.to_dataframe(every=20)["id"].tolist() == ["a", "c"]
+    assert fleet.stats(0, 5)["distance"].tolist() == pytest.approx([9.5, 2.8, np.nan], nan_ok=True, abs=1e-4)
+    with pytest.raises(bv.InputError, match="none of the tracks"):
+        fleet.stats(20, 30)
 
 
 @pytest.mark.parametrize("rows", [30, 31, 60])

@@ -1,0 +1,142 @@
+"""The HTML report, in Chromium with the network off."""
+
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_vspline as bv
+from bayes_vspline.cli.main import main
+from tests.receivers import receiver
+
+RIDE = Path(__file__).parents[2] / "examples" / "ride.gpx"
+MARKUP = "<img src=x onerror=alert(1)></script>$a_$"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if program is None and not os.environ.get("CI"):
+        pytest.skip("there is no Chromium on PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+        yield playwright.chromium.launch(executable_path=program, args=quiet)
+
+
+@pytest.fixture
+def report(browser, tmp_path):
+    """Run the command and open its report. The page must raise no error, and ask for nothing but itself."""
+    path, events = tmp_path / "report.html", []
+    page = browser.new_context(offline=True, viewport={"width": 1000, "height": 2000}).new_page()
+    page.on("request", lambda request: request.url.startswith("data:") or events.append(request.url))
+    for name in ("pageerror", "dialog", "console"):
+        page.on(name, lambda event: events.append(str(event)))
+
+    def open_report(*args):
+        main([*map(str, args), "--out", str(tmp_path / "out.csv"), "--report", str(path)])
+        page.goto(path.as_uri())
+        page.wait_for_selector(".chart .main-svg")
+        return page
+
+    yield open_report
+    assert events == [path.as_uri()]
+    page.context.close()
+
+
+def axis_range(page, chart, axis):
+    return page.evaluate(f"document.getElementById('{chart}').layout.{axis}.range")
+
+
+def drag_over_the_middle(page, chart):
+    box = page.locator(f"#{chart} .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 0.3 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 0.7 * box["height"], steps=5)
+    page.mouse.up()
+
+
+def label_at(page, marker):
+    box = page.locator(marker).first.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    return page.wait_for_selector(".hovertext").text_content()
+
+
+def test_a_ride_opens_with_its_figures_and_its_charts_zoom(report):
+    page, stats = report("fit", RIDE), bv.Track.fit(RIDE).stats()
+    opening = page.inner_text("h1 + *")
+    assert opening.startswith("Distance")
+    assert float(opening.split()[1]) == pytest.approx(stats.loc["distance", "estimate"] / 1000, abs=0.006)
+    assert all(words in opening for words in ["Moving time", "Top speed", "Ascent", "95%"])
+    assert page.locator("h2").all_inner_texts()[:3] == [
+        "From above",
+        "Speed and height",
+        "Does the model suit the data?",
+    ]
+    assert page.locator("#plan .legendtext").all_text_contents() == [
+        "fixes",
+        "smoothed path",
+        "outliers",
+        "stops",
+        "start",
+    ]
+    assert "-45.86" in label_at(page, "#plan .scatterlayer .trace:last-child .point")
+
+    # The pause of 25 minutes takes no room, and sets no scale.
+    assert axis_range(page, "series", "xaxis")[1] < 600
+    assert axis_range(page, "series", "yaxis")[1] < 1.5 * stats.loc["top_speed", "estimate"]
+    for chart in ("plan", "series"):
+        before = np.ptp(axis_range(page, chart, "xaxis"))
+        drag_over_the_middle(page, chart)
+        assert np.ptp(axis_range(page, chart, "xaxis")) < 0.6 * before
+    assert all(
+        len(row.split("\t")[-1]) > 20
+        for row in page.locator("#checks tbody tr, .hyperparameters tbody tr").all_inner_texts()
+    )
+
+
+def test_a_fleet_shows_every_track_and_ids_stay_text(report, tmp_path):
+    names = [MARKUP, "b", "c"]
+    cars = [receiver("open sky", i, lat=48 + i / 100, seconds=60)[0].assign(id=name) for i, name in enumerate(names)]
+    pd.concat(cars).to_csv(tmp_path / "cars.csv", index=False)
+    page = report("fit", tmp_path / "cars.csv")
+    assert sorted(page.locator("#tracks tbody th").all_inner_texts()) == names
+    assert page.locator("#plan .js-line").count() == 3
+    drawn = page.evaluate("document.getElementById('plan').data.flatMap(trace => trace.text)")
+    assert any(text.startswith("&lt;img") for text in drawn)
+
+
+@pytest.mark.slow
+def test_a_comparison_on_a_phone(report, tmp_path):
+    t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+    path = tmp_path / "<i>trip.csv"
+    pd.DataFrame({"t": t, MARKUP: y[:, 0], "b": y[:, 1], "c": v[:, 0], "d": v[:, 1]}).to_csv(path, index=False)
+    page = report("compare", path, "--position", f"{MARKUP},b", "--velocity", "c,d", "--seed", "0")
+    page.set_viewport_size({"width": 400, "height": 800})
+    assert page.inner_text("h1") == path.name
+    assert page.inner_text("#verdict").startswith("The model passes")
+    assert page.text_content("#plan .xtitle").startswith(MARKUP)
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+
+
+@pytest.mark.slow
+def test_a_long_track_stays_under_ten_megabytes(tmp_path):
+    """Every list of points on the page is at its cap by this length, so a million rows give no more."""
+    fixes, _ = receiver("urban", 0, seconds=40_000)
+    fixes.assign(height=np.random.default_rng(0).normal(0, 3, len(fixes))).to_parquet(tmp_path / "long.parquet")
+    main(
+        [
+            "fit",
+            str(tmp_path / "long.parquet"),
+            "--out",
+            str(tmp_path / "out.parquet"),
+            "--report",
+            str(tmp_path / "r.html"),
+        ]
+    )
+    assert (tmp_path / "r.html").stat().st_size < 9.5e6
