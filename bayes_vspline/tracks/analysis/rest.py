@@ -53,6 +53,12 @@ def find_movement(states: States, recorded: Array, measured: Array) -> Movement:
     is_movement = reach > np.where(_over_runs(np.maximum, score, first, stop) > clear, usual, ordinary)
     moving = significant & _flags(first[is_movement], stop[is_movement], len(score))
 
+    # Where the velocity is poorly known, a speed that is nearer the track's usual one than zero is likelier movement.
+    if moving.any():
+        speed = middles(length(states.velocity))
+        likelier = recorded & ~moving & (score > usual) & (speed > np.median(speed[moving]) / 2)
+        moving, level = moving | likelier, np.where(likelier, np.minimum(score, level), level)
+
     # Any other stretch is rest if it stays at one place. If not, its fastest part moves, and the rest is tested again.
     first, stop = runs(recorded & ~moving)
     measured_before = np.append(0, np.cumsum(measured))

@@ -134,11 +134,15 @@ class _Journey:
         return np.interp(middles(self.legs.seconds), motion.seconds, motion.movement.least_speed / motion.scale)
 
     @cached_property
+    def position_sd(self) -> Array:
+        """For each leg, on its least certain axis."""
+        return np.interp(middles(self.legs.seconds), self.motion.seconds, self.motion.states.position_sd.max(axis=1))
+
+    @cached_property
     def direction(self) -> Array:
         """A unit vector for each leg: its own if it is clearly moving, else that of the path around it."""
-        motion, legs = self.motion, self.legs
-        sd = np.interp(middles(legs.seconds), motion.seconds, motion.states.position_sd.max(axis=1))
-        if motion.path.coarse:
+        legs, sd = self.legs, self.position_sd
+        if self.motion.path.coarse:
             is_clear = legs.moving & (self.straight > _CLEAR * sd)
         else:
             is_clear = legs.moving & (self.straight > _CLEAR * self.least_speed * self.duration)
@@ -160,9 +164,10 @@ class _Journey:
         leg_speed = np.where(legs.moving, self.straight / duration, 0)
         fastest = np.argmax(leg_speed)
         lost_speed = self.top_speed - leg_speed[fastest]
+        certain = legs.moving | (legs.counted & (self.straight > self.position_sd))  # a smaller shift may be drift
         return np.array(
             [
-                self.lost_length + along @ legs.counted,
+                self.lost_length + along @ certain,
                 self.lost_length + whole @ (legs.moving | legs.resting),
                 lost_speed + along[:, fastest] / duration[fastest],
                 lost_speed + np.max(np.where(legs.moving, whole / duration, 0), axis=1),
