@@ -107,7 +107,8 @@ def sample_tuned(
 
             target = Target(tuned)
             model = models.build(tuned, engine, given)
-            groups = pymc_samplers.sample_model(model, target, {"tune": _TUNE} | options, by_nutpie)
+            defaults = {"tune": _TUNE} if {"step", "nuts"} & set(options) else _nuts_defaults(target)
+            groups = pymc_samplers.sample_model(model, target, defaults | options, by_nutpie)
         tuned = tuned._replace(notes=tuned.notes + convergence_notes(groups, list(sampled_names(tuned))))
     complete(groups, tuned, (*varying_names(tuned.solver.data), "gamma"))
     priors = "custom" if given else "default"
@@ -137,6 +138,11 @@ def _checked_tau2(tau2: float | None, engine: str) -> float:
     return positive("tau2", tau2, infinite=True)
 
 
+def _nuts_defaults(target: Target) -> dict[str, Any]:
+    """The posterior of a memory is skewed, and that of the other hyperparameters changes with it: take small steps."""
+    return {"tune": _TUNE, "target_accept": 0.95} if "memory" in target.names else {"tune": _TUNE}
+
+
 def _sample_default_model(target: Target, options: dict[str, Any]) -> Groups:
     """Sample by Metropolis if the posterior is Gaussian enough for that, and otherwise by NUTS. Neither needs PyMC."""
     data = target.solver.data
@@ -162,7 +168,7 @@ def _sample_default_model(target: Target, options: dict[str, Any]) -> Groups:
 
     from bayes_vspline.bayes.sampler import nuts
 
-    points, groups = nuts.sample_target(target, options)
+    points, groups = nuts.sample_target(target, _nuts_defaults(target) | options)
     groups["posterior"].update({name: (("chain", "draw"), each) for name, each in target.named(points).items()})
     return groups
 

@@ -14,7 +14,7 @@ from bayes_vspline.bayes.results import limit
 from bayes_vspline.bayes.results.averaged import Averaged
 from bayes_vspline.bayes.results.thinning import representatives
 from bayes_vspline.bayes.sampler.diagnostics import convergence_notes, summarise
-from bayes_vspline.bayes.sampler.priors import with_held
+from bayes_vspline.bayes.sampler.priors import with_fixed
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.spline import store
 from bayes_vspline.spline.curve import Case
@@ -98,7 +98,7 @@ class Posterior(Averaged):
 
     def _parameters(self, draws: Mapping[Any, Any]) -> list[Parameters]:
         names = self._sampled or ["sigma2"]  # even a posterior that is a point has a set for each draw
-        return with_held(self._tuned, {name: np.ravel(draws[name]) for name in names}).each()
+        return with_fixed(self._tuned, {name: np.ravel(draws[name]) for name in names}).each()
 
     @cached_property
     def _sampled(self) -> list[str]:
@@ -132,7 +132,7 @@ def by_chain_and_draw(arrays: Mapping[str, Array]) -> xr.Dataset:
 def complete(groups: Groups, tuned: Tuned, names: Sequence[str]) -> None:
     """Add λ to the draws, and whichever of ``names`` were not sampled."""
     posterior = groups["posterior"]
-    p = with_held(tuned, {name: posterior[name] for name in Parameters._fields if name in posterior})
+    p = with_fixed(tuned, {name: posterior[name] for name in Parameters._fields if name in posterior})
     zeros = 0.0 * posterior["chain"] * posterior["draw"]
     posterior.update({name: zeros + getattr(p, name) for name in names})
     posterior["lam"] = posterior["sigma2"] / (tuned.solver.data.n * posterior["beta"])

@@ -35,7 +35,7 @@ def convergence_notes(groups: Groups, names: list[str]) -> tuple[str, ...]:
     if divergences := int(groups["sample_stats"]["diverging"].sum()):
         notes.append(
             f"The sampler had divergences, in {divergences} of the draws, so it may have missed a part of the "
-            "posterior. Try target_accept=0.95, or tighter priors."
+            "posterior. Try target_accept=0.99, or tighter priors."
         )
     return tuple(notes)
 

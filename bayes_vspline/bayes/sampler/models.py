@@ -2,18 +2,21 @@
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
+from pymc.distributions.distribution import support_point
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import LogTransform, Transform
 
 from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.own_model.covariance import VSplineCov
 from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
 from bayes_vspline.bayes.sampler.native import CORRELATION, MEMORY_SD, TIMESCALE
-from bayes_vspline.bayes.sampler.priors import default_priors, varying_names, with_held
+from bayes_vspline.bayes.sampler.priors import Prior, default_priors, varying_names, with_fixed
+from bayes_vspline.bayes.sampler.ridge import Ridge
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, solver_for
 from bayes_vspline.solvers.kalman.density import settings_of
 from bayes_vspline.spline.tuning import Tuned
-from bayes_vspline.support.inputs import Tensor
+from bayes_vspline.support.inputs import Array, Tensor
 
 
 def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
@@ -23,7 +26,7 @@ def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
     with pm.Model() as model:
         p = _add_priors(tuned, priors)
         for name in varying_names(tuned.solver.data):
-            if name not in model.named_vars:  # it is held
+            if name not in model.named_vars:  # tuning has fixed it
                 pm.Deterministic(name, pt.as_tensor(getattr(p, name), dtype="float64"))
         p = p if data.has_velocity else p._replace(gamma=1.0)
         pm.Deterministic("lam", p.sigma2 / (tuned.solver.data.n * p.beta))
@@ -82,25 +85,76 @@ class _Matrix(pm.gp.cov.BaseCovariance):
 
 
 def _add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
-    """Add a variable for each sampled name to the current model. The square of a half-normal is a Gamma(½)."""
+    """Add a variable for each sampled name to the current model."""
+    model, priors = pm.modelcontext(None), default_priors(tuned)
     variables: dict[str, Tensor] = {}
-    for name, (family, scale) in default_priors(tuned).items():
-        if name in given:
-            variables[name] = pm.modelcontext(None).register_rv(given[name].owner.clone().default_output(), name)
-        elif family == CORRELATION:
-            variables[name] = pm.Uniform(name, -1, 1)
-        elif family == TIMESCALE:
-            variables[name] = pm.LogNormal(name, np.log(scale), MEMORY_SD)
-        elif name == "gamma":
-            sigma2 = with_held(tuned, variables).sigma2
-            variables[name] = pm.InverseGamma(name, 0.5, sigma2 / (2 * scale), default_transform=_LogOverScale())
+    ridge = Ridge.of(tuned, priors["beta"].scale) if "memory" in priors else None
+    for name in sorted(priors, key=lambda name: name != "memory"):  # β's transform needs the memory
+        if name == "gamma" and name not in given:
+            rate = with_fixed(tuned, variables).sigma2 / (2 * priors[name].scale)
+            variables[name] = pm.InverseGamma(name, 0.5, rate, default_transform=_LogOverScale())
+            continue
+        prior = given[name].owner.clone().default_output() if name in given else _distribution(priors[name])
+        on_log_scale = isinstance(_default_transform(prior.owner.op, prior), LogTransform)
+        if ridge and on_log_scale and name == "beta":
+            variables[name] = _along_the_ridge(prior, variables["memory"], ridge.frequency)
+        elif ridge and on_log_scale and name == "memory" and "beta" not in given:
+            variables[name] = model.register_rv(prior, name, default_transform=_Softplus(ridge.end))
         else:
-            variables[name] = pm.Gamma(name, 0.5, 1 / (2 * scale))
-    return with_held(tuned, variables)
+            variables[name] = model.register_rv(prior, name)
+    return with_fixed(tuned, variables)
+
+
+def _distribution(prior: Prior) -> Tensor:
+    if prior.family == CORRELATION:
+        return pm.Uniform.dist(-1, 1)
+    if prior.family == TIMESCALE:
+        return pm.LogNormal.dist(np.log(prior.scale), MEMORY_SD)
+    return pm.Gamma.dist(0.5, 1 / (2 * prior.scale))  # the square of a half-normal
+
+
+def _along_the_ridge(prior: Tensor, memory: Tensor, frequency: float) -> Tensor:
+    """β with this prior, sampled as log β/(1 + ω²T²). The divisor is a parameter only for the transform to see."""
+
+    def logp(value: Tensor, height: Tensor) -> Tensor:
+        return pm.logp(prior, value)
+
+    def random(height: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
+        shape = np.shape(height) if size is None else tuple(size)
+        return np.reshape(pm.draw(prior, int(np.prod(shape)), random_seed=rng, mode="FAST_COMPILE"), shape)
+
+    def start(rv: Tensor, size: Tensor, height: Tensor) -> Tensor:
+        return support_point(prior)
+
+    height = 1 + (frequency * memory) ** 2
+    return pm.CustomDist(
+        "beta", height, logp=logp, random=random, support_point=start, default_transform=_LogOverScale()
+    )
+
+
+class _Softplus(Transform):
+    """The memory's coordinate on the ridge: T = end · log(1 + eˣ)."""
+
+    name = "softplus"
+
+    def __init__(self, end: float) -> None:
+        self._end = end
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value / self._end + pt.log1mexp(-value / self._end)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self._end * pt.softplus(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return np.log(self._end) - pt.softplus(-value)
 
 
 class _LogOverScale(Transform):
-    """Sample log(γ/σ²), the velocity's precision, which unlike log γ is almost independent of log σ²."""
+    """The logarithm of a variable over its last parameter.
+
+    For γ that is the logarithm of the velocities' precision, which unlike log γ is almost independent of log σ².
+    """
 
     name = "logratio"
 

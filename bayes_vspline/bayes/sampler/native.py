@@ -1,11 +1,10 @@
 """The log-posterior under the default priors, as C callbacks that a sampler calls without the GIL.
 
-Each coordinate u is the logarithm of a variance or timescale over its prior's scale, or the inverse tanh
-of a correlation, and sets one of the model's numbers. The sampler moves z, where u = mode + z·root.
+The coordinates z and u are those of ``target``. C can pass only one pointer, so all the data are packed in one vector.
 """
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import carray, types
@@ -17,11 +16,34 @@ from bayes_vspline.support.inputs import Array, Number
 
 NOISE, ROUGHNESS, CORRELATION, TIMESCALE = range(4)  # the families of default prior
 MEMORY_SD = 2.0  # of its logarithm
-# The parts of the packed vector: the arguments of the densities, then what describes the coordinates.
-_T, _VALUES, _PRECISION, _RATES, _NUMBERS, _SETTINGS, _FAMILIES, _SCALES, _SLOTS, _MODE, _ROOT = range(11)
 _DOUBLES = types.CPointer(types.float64)
 _DIVERGED = 4  # the status that nutpie takes as a divergence
 Pointer = Any
+
+
+class Packed(NamedTuple):
+    """All that the callbacks need: first the arguments of the densities, then what describes the coordinates."""
+
+    t: Array
+    values: Array
+    precision: Array
+    rates: Array
+    numbers: Array
+    settings: Array
+    families: Array  # of each coordinate's prior
+    scales: Array  # likewise
+    slots: Array  # which of the numbers each coordinate sets
+    mode: Array
+    root: Array
+    ridge: Array  # empty, or the indices of β and the memory, and the ridge's frequency and end
+
+    def as_vector(self) -> Array:
+        """The offsets of the fields, followed by the fields."""
+        offsets = np.cumsum([len(self) + 1, *map(np.size, self)])
+        return np.concatenate([offsets, *map(np.ravel, self)])
+
+
+_T, _VALUES, _PRECISION, _RATES, _NUMBERS, _SETTINGS, _FAMILIES, _SCALES, _SLOTS, _MODE, _ROOT, _RIDGE = range(12)
 
 
 @register_jitable
@@ -32,13 +54,22 @@ def log_prior(family: int, u: Number) -> tuple[Number, Number]:
     if family == TIMESCALE:
         return -((u / MEMORY_SD) ** 2) / 2, -u / MEMORY_SD**2
     # The barrier keeps the noise above rounding error. A channel with none would have no proper posterior.
-    barrier = (family == NOISE) * 1e-28 * np.exp(-u)
+    barrier = (1e-28 if family == NOISE else 0.0) * np.exp(-u)
     return (u - np.exp(u)) / 2 - barrier, (1 - np.exp(u)) / 2 + barrier
 
 
-def pack(*parts: Array) -> Array:
-    """All that the callbacks need, as one vector that starts with the offsets of its parts."""
-    return np.concatenate([np.cumsum([len(parts) + 1, *map(np.size, parts)]), *map(np.ravel, parts)])
+@register_jitable
+def from_ridge(x_beta: Number, x_memory: Number, frequency: float, end: float) -> tuple[Number, Number]:
+    """The coordinates u of β and the memory, from those of ``ridge``. Time is in units of the memory's prior scale."""
+    memory = end * np.logaddexp(0.0, x_memory)
+    return x_beta + np.log1p((frequency * memory) ** 2), np.log(memory)
+
+
+@register_jitable
+def ridge_jacobian(u_memory: Number, end: float) -> Number:
+    """That of ``from_ridge``, which is the slope of the memory's u in its x."""
+    share = np.exp(u_memory) / end
+    return -np.expm1(-share) / share
 
 
 @cache
@@ -54,13 +85,13 @@ def _recorder() -> Any:
 
 
 def _by_pair(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
-    u, by_u, arguments = _arguments(z, packed)
-    return _report(u, by_u, pair_density(*arguments), packed, gradient, logp)
+    u, number_slopes, arguments = _arguments(z, packed)
+    return _report(u, number_slopes, pair_density(*arguments), packed, gradient, logp)
 
 
 def _by_chain(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
-    u, by_u, arguments = _arguments(z, packed)
-    return _report(u, by_u, chain_density(*arguments)[:2], packed, gradient, logp)
+    u, number_slopes, arguments = _arguments(z, packed)
+    return _report(u, number_slopes, chain_density(*arguments)[:2], packed, gradient, logp)
 
 
 def _record(size: int, recorded: int, z: Pointer, out: Pointer, packed: Pointer) -> int:
@@ -70,42 +101,63 @@ def _record(size: int, recorded: int, z: Pointer, out: Pointer, packed: Pointer)
 
 
 @register_jitable
-def _part(packed: Pointer, which: int) -> Array:
-    return carray(packed, int(packed[which + 1]))[int(packed[which]) :]
+def _field(packed: Pointer, which: int) -> Array:
+    start, end = int(packed[which]), int(packed[which + 1])
+    return carray(packed, end)[start:]
 
 
 @register_jitable
 def _arguments(z: Pointer, packed: Pointer) -> tuple[Array, Array, tuple[Array, ...]]:
-    """The coordinates, the slope in each of the number that it sets, and the arguments of a density."""
-    u, root, t = _part(packed, _MODE).copy(), _part(packed, _ROOT), _part(packed, _T)
-    for i in range(len(root)):
-        u[i % len(u)] += z[i // len(u)] * root[i]
-    numbers, slopes = _part(packed, _NUMBERS).copy(), np.ones(len(u))
-    for k in range(len(u)):
-        family, scale, slot = _part(packed, _FAMILIES)[k], _part(packed, _SCALES)[k], int(_part(packed, _SLOTS)[k])
+    """The coordinates u, the slope in each of the number that it sets, and the arguments of a density."""
+    u, root, ridge = _field(packed, _MODE).copy(), _field(packed, _ROOT), _field(packed, _RIDGE)
+    size = len(u)
+    for i in range(size):
+        for k in range(size):
+            u[k] += z[i] * root[i * size + k]
+    if len(ridge):
+        beta, memory, frequency, end = int(ridge[0]), int(ridge[1]), ridge[2], ridge[3]
+        u[beta], u[memory] = from_ridge(u[beta], u[memory], frequency, end)
+
+    numbers, slopes = _field(packed, _NUMBERS).copy(), np.ones(size)
+    for k in range(size):
+        family, scale = _field(packed, _FAMILIES)[k], _field(packed, _SCALES)[k]
+        slot = int(_field(packed, _SLOTS)[k])
         if family == CORRELATION:
             numbers[slot], slopes[k] = np.tanh(u[k]), 1 - np.tanh(u[k]) ** 2
         elif family == TIMESCALE:
             numbers[slot] = np.log(scale) + u[k]
         else:
             numbers[slot] = slopes[k] = scale * np.exp(u[k])
-    values, precision = _part(packed, _VALUES).reshape(-1, len(t), 2), _part(packed, _PRECISION).reshape(-1, len(t), 2)
-    rates = _part(packed, _RATES).reshape(len(t) + 1, -1)
-    return u, slopes, (t, values, precision, rates, numbers.reshape(1, -1), _part(packed, _SETTINGS))
+
+    t = _field(packed, _T)
+    values = _field(packed, _VALUES).reshape(-1, len(t), 2)
+    precision = _field(packed, _PRECISION).reshape(-1, len(t), 2)
+    rates = _field(packed, _RATES).reshape(len(t) + 1, -1)
+    return u, slopes, (t, values, precision, rates, numbers.reshape(1, -1), _field(packed, _SETTINGS))
 
 
 @register_jitable
 def _report(
-    u: Array, by_u: Array, likelihood: tuple[Array, ...], packed: Pointer, gradient: Pointer, logp: Pointer
+    u: Array, number_slopes: Array, likelihood: tuple[Array, ...], packed: Pointer, gradient: Pointer, logp: Pointer
 ) -> int:
     """Add the prior to the axes' likelihoods, and carry the gradient from the numbers to u to z."""
-    logp[0], root = likelihood[0].sum(), _part(packed, _ROOT)
-    for k in range(len(u)):
-        value, slope = log_prior(int(_part(packed, _FAMILIES)[k]), u[k])
-        logp[0] += value
-        by_u[k] = slope + by_u[k] * likelihood[1][:, int(_part(packed, _SLOTS)[k])].sum()
-    for i in range(len(u)):
+    log_likelihoods, by_numbers = likelihood
+    root, ridge, size = _field(packed, _ROOT), _field(packed, _RIDGE), len(u)
+    logp[0] = log_likelihoods.sum()
+    by_u = np.ones(size)
+    for k in range(size):
+        prior, prior_slope = log_prior(int(_field(packed, _FAMILIES)[k]), u[k])
+        logp[0] += prior
+        by_u[k] = prior_slope + number_slopes[k] * by_numbers[:, int(_field(packed, _SLOTS)[k])].sum()
+    if len(ridge):
+        beta, memory, frequency, end = int(ridge[0]), int(ridge[1]), ridge[2], ridge[3]
+        jacobian, timescale = ridge_jacobian(u[memory], end), np.exp(u[memory])
+        ridge_slope = 2 - 2 / (1 + (frequency * timescale) ** 2)
+        log_jacobian_slope = np.exp(-timescale / end) - jacobian
+        logp[0] += np.log(jacobian)
+        by_u[memory] = (by_u[memory] + by_u[beta] * ridge_slope) * jacobian + log_jacobian_slope
+    for i in range(size):
         gradient[i] = 0.0
-        for k in range(len(u)):
-            gradient[i] += root[i * len(u) + k] * by_u[k]
+        for k in range(size):
+            gradient[i] += root[i * size + k] * by_u[k]
     return 0 if np.isfinite(logp[0] + by_u.sum()) else _DIVERGED

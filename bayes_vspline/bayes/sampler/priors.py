@@ -39,7 +39,7 @@ def sampled_names(tuned: Tuned) -> tuple[str, ...]:
     return tuple(name for name in varying_names(tuned.solver.data) if name not in held)
 
 
-def with_held(tuned: Tuned, sampled: Mapping[str, Tensor]) -> Parameters:
+def with_fixed(tuned: Tuned, sampled: Mapping[str, Tensor]) -> Parameters:
     """All the hyperparameters, given the sampled ones."""
     best = tuned.parameters
     p = best._replace(**sampled)

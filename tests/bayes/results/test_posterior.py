@@ -293,6 +293,23 @@ def test_chains_do_not_stick_in_a_long_tail():
     assert post.summary()["ess_bulk"].min() > 500
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["sine, 20 rows", "sine, 50 rows"])
+def test_nuts_does_not_diverge_on_the_memory_of_a_sine(name):
+    posts = [bv.sample(*shape(name, i)[:3], memory="estimate", random_seed=i, progressbar=False) for i in range(10)]
+    assert all(post._groups["sample_stats"]["depth"].max() > 0 for post in posts)
+    assert sum(bool(post._groups["sample_stats"]["diverging"].any()) for post in posts) <= 1
+
+
+@pytest.mark.slow
+def test_nor_does_it_with_a_prior_of_ones_own():
+    priors = {"sigma2": pm.LogNormal.dist(-5, 2)}
+    post = bv.sample(*shape("sine, 50 rows", 0)[:3], memory="estimate", priors=priors, **QUIET)
+    assert not post._groups["sample_stats"]["diverging"].any()
+    assert np.all(pm.draw(post.model["beta"], 3, mode="FAST_COMPILE") > 0)
+
+
 def test_poor_acceptance_falls_back_to_nuts(monkeypatch):
     monkeypatch.setattr(metropolis, "_GOOD_EFFICIENCY", 1.0)
     assert "sampler" not in bv.sample(*bv.simulate(5001, random_seed=0)[:3], draws=300, **QUIET)._draws_of.attrs
