@@ -28,31 +28,26 @@ def _measure(data: Observations) -> Scales:
     gaps = np.diff(data.t[data.used])
     gaps = np.sort(gaps[gaps > 0])
     step = gaps[3 * len(gaps) // 4] if len(gaps) else data.span  # the median may be a near-duplicate
+    y_precision, v_precision = (float(np.median(p[p > 0])) if p.any() else 1.0 for p in data.precision.T)
+    roughness = float(np.exp(np.log(data.roughness).mean()))
+    spread, exact = _spread_about_a_polynomial(data)
+    return Scales(float(step), roughness, (y_precision, v_precision), spread, exact)
 
-    # Fit a polynomial to y and v together, with time running over [-1, 1].
-    half = data.span / 2
-    unit = np.array([1.0, half])
-    squares, size = np.zeros(2), 0.0
+
+def _spread_about_a_polynomial(data: Observations) -> tuple[tuple[float, float], bool]:
+    """Fit one to y and v together, with time running over [-1, 1]. Return ``spread`` and ``exact``."""
+    half_span = data.span / 2
+    unit = np.array([1.0, half_span])
+    squares, largest = np.zeros(2), 0.0
     for values, precision in zip(data.values, data.precision, strict=True):
         row, channel = np.nonzero(precision)
-        basis = Kernel(data.order).basis((data.t[row] - data.t[0]) / half - 1, channel)
+        basis = Kernel(data.order).basis((data.t[row] - data.t[0]) / half_span - 1, channel)
         target = values[row, channel] * unit[channel]
         coefficients = np.linalg.lstsq(basis, target)[0]
         squares += np.bincount(channel, (target - basis @ coefficients) ** 2, minlength=2)
-        size = max(size, np.abs(target).max())
+        largest = max(largest, np.abs(target).max())
     spread = np.sqrt(squares / np.maximum(data.counts, 1))
-    rounding = 64 * np.finfo(float).eps * (size or 1.0)
+    rounding = 64 * np.finfo(float).eps * (largest or 1.0)
     exact = bool(spread.max() <= rounding)
-    spread = np.maximum(spread, max(1e-6 * spread.max(), rounding)) / unit
-
-    y, v = (float(np.median(p[p > 0])) if p.any() else 1.0 for p in data.precision.T)
-    roughness = float(np.exp(np.log(data.roughness).mean()))
-    return Scales(float(step), roughness, (y, v), (float(spread[0]), float(spread[1])), exact)
-
-
-def scatter(data: Observations, c: int) -> float:
-    """A robust size of a channel's second differences, scaled to equal the standard deviation of white noise."""
-    bends = np.abs(
-        np.concatenate([np.diff(x[p > 0], 2) for x, p in zip(data.values[..., c], data.precision[..., c], strict=True)])
-    )
-    return float(np.median(bends[bends > 0]) / (0.6745 * np.sqrt(6))) if bends.any() else measure(data).spread[c]
+    y_spread, v_spread = np.maximum(spread, max(1e-6 * spread.max(), rounding)) / unit
+    return (float(y_spread), float(v_spread)), exact

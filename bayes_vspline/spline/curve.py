@@ -48,12 +48,13 @@ class Curve(ABC):
     def __init__(self, solver: Solver, notes: tuple[str, ...]) -> None:
         self._solver, self._data, self.notes = solver, solver.data, notes
         self._axes: tuple[int, ...] = () if self._data.flat else (self._data.axes,)  # the last dimensions of results
+        self._last_read: tuple[Query, tuple[Array, Array]] | None = None
 
     def mean(self, t: Times, nu: int = 0) -> Array:
         """The posterior mean of derivative ``nu``."""
         data, times, nu = self._data, self._data.clock.seconds(t), whole("nu", nu, 0)
         if nu < data.derivatives and np.array_equal(times, data.t):
-            values = self._at_rows[0][..., nu].T.copy()
+            values = self._mean_at_rows[..., nu].T.copy()
         elif data.memory is None and data.origin is None:
             values = self._pieces(times, nu)
         elif nu < data.derivatives:
@@ -113,10 +114,9 @@ class Curve(ABC):
     @property
     def outliers(self) -> Array:
         """Under Student-t errors, which rows hold an outlier: shape (n, 2), for ``y`` and for ``v``."""
-        marked = np.empty((len(self._data.t), 2), bool)
-        marked[self._data.source_row] = (
-            robust.outliers(self._data) if self._data.outliers is None else self._data.outliers
-        )
+        data = self._data
+        marked = np.empty((len(data.t), 2), bool)
+        marked[data.source_row] = robust.outliers(data) if data.outliers is None else data.outliers
         return marked
 
     def to_dataframe(self, t: Times | None = None, *, prob: float = 0.95) -> "pd.DataFrame":
@@ -195,13 +195,23 @@ class Curve(ABC):
         return self._reader if certain else cast(Solver, Widened(self._reader))
 
     @cached_property
+    def _mean_at_rows(self) -> Array:
+        """Of each derivative. Widened bands take a second pass, which the mean alone does not need."""
+        solver, p, _ = self._cases[0]
+        if len(self._cases) == 1 and isinstance(solver, Widened):
+            return solver.most_probable.smooth(p).mean
+        return self._at_rows[0]
+
+    @cached_property
     def _at_rows(self) -> tuple[Array, Array]:
         """The mean and variance of each derivative."""
-        smoothed = (solver.smooth(p)[:2] for solver, p, _ in self._cases)
-        if len(self._cases) == 1:
-            return next(smoothed)
-        mean, sd = mixture.moments(lambda: smoothed)
-        return mean, sd**2
+        if len(self._cases) > 1:
+            mean, sd = mixture.moments(lambda: (solver.smooth(p)[:2] for solver, p, _ in self._cases))
+            return mean, sd**2
+        solver, p, _ = self._cases[0]
+        if isinstance(solver, Widened):
+            return self._mean_at_rows, solver.variance_at_rows(p)
+        return solver.smooth(p)[:2]
 
     @cached_property
     def _pieces(self) -> PPoly:
@@ -213,7 +223,11 @@ class Curve(ABC):
         data = self._data
         if whole("nu", nu, 0) >= data.derivatives:
             kind = f"a spline of order {data.order} has a mean but" if data.memory is None else "a path with memory has"
-            way = f"order={nu + 1}" + ' or memory="estimate"' * (nu == 2) + ' and engine="dense"' * (nu > 2)
+            way = f"order={nu + 1}"
+            if nu == 2:
+                way += ' or memory="estimate"'
+            elif nu > 2:
+                way += ' and engine="dense"'
             raise InputError(f"derivative {nu} of {kind} no band: its variance is infinite; fit with {way}")
         return Query(data.clock.seconds(t), nu, self._axes)
 
@@ -222,15 +236,26 @@ class Curve(ABC):
         if np.array_equal(self._data.t[rows], query.times):  # the solution at the rows holds all that is asked
             mean, variance = (each[:, rows, query.nu] for each in self._at_rows)
             return mean, np.sqrt(variance)
-        return mixture.moments(components(self._cases, query))
+        last = self._last_read  # a mean and its band are often read one after the other
+        if last is None or last[0].nu != query.nu or not np.array_equal(last[0].times, query.times):
+            last = self._last_read = query, mixture.moments(components(self._cases, query))
+        return last[1]
 
 
 def columns(curve: Curve, times: Times, names: Sequence[str], prob: float = 0.95) -> dict[str, Array]:
     """The columns of ``to_dataframe``, for a vector of times. The velocity of an order-1 spline has no band."""
-    found, derivatives = {}, typical(curve).data.derivatives
+    derivatives = typical(curve).data.derivatives
+    found = {}
     for nu, prefix in enumerate(["", "v_", "a_"][: max(derivatives, 2)]):
         mean = curve.mean(times, nu)
-        spread = (curve.std(times, nu), *curve.band(times, nu, prob)) if nu < derivatives else (mean * np.nan,) * 3
-        for suffix, values in zip(["", "_sd", "_lo", "_hi"], [mean, *spread], strict=True):
+        if nu < derivatives:
+            sd, (lower, upper) = curve.std(times, nu), curve.band(times, nu, prob)
+        else:
+            sd = lower = upper = np.full(mean.shape, np.nan)
+        for suffix, values in {"": mean, "_sd": sd, "_lo": lower, "_hi": upper}.items():
             found[prefix, suffix] = values.reshape(len(values), len(names))
-    return {prefix + name + suffix: x[:, i] for i, name in enumerate(names) for (prefix, suffix), x in found.items()}
+    return {
+        prefix + name + suffix: values[:, axis]
+        for axis, name in enumerate(names)
+        for (prefix, suffix), values in found.items()
+    }

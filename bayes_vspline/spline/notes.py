@@ -5,8 +5,10 @@ from itertools import product
 
 import numpy as np
 
+from bayes_vspline.model.observations import CHANNELS
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.spline.optimisation.problem import DECADE, Problem
+from bayes_vspline.support.inputs import Array
 
 
 class Kind(Enum):
@@ -37,100 +39,153 @@ def kind_of(note: str) -> Kind:
     return note.kind if isinstance(note, Note) else Kind.OTHER
 
 
-EXACT = Note("The data are exactly a polynomial, such as a straight line: there is no noise to measure.", Kind.EXACT)
+_RICHER = 'memory="estimate" and weights="estimate" (--memory estimate --weights estimate)'
+_CHANNELS = ("positions", "velocities")
+_FIXED = (Kind.POSITION_NOISE_FIXED, Kind.VELOCITY_NOISE_FIXED)
+
+EXACT = Note(
+    "The data are exactly a polynomial, such as a straight line, so there is no noise to measure. "
+    "The curve is that polynomial, and its bands have no width. Check that the data are measurements.",
+    Kind.EXACT,
+)
 FEW_ROWS = Note(
-    "So few rows say little about the size of the noise, and the bands may be far too narrow; sample allows for that.",
+    "So few rows say little about the size of the noise, and the bands may be far too narrow. "
+    "Use sample in place of fit: its bands allow for that.",
     Kind.UNCERTAIN_TUNING,
 )
 UNLIKE_AXES = Note(
-    "The axes clearly differ in noise or roughness, but they share one set of hyperparameters, which can leave "
+    "The axes clearly differ in noise or roughness, but they are smoothed alike, which can leave "
     "the quieter axis worse than its data. Fit each axis by itself.",
     Kind.UNLIKE_AXES,
 )
-REPEATS = Note("Long runs of one value hold no noise, so the noise is learnt from the other rows.")
+REPEATS = Note(
+    "Long runs of rows repeat one value, as when a logger has no new measurement or the object is at rest. "
+    "They hold no noise, so the size of the noise is learnt from the other rows. No action is needed."
+)
 SMOOTH_PATH = Note(
-    "The likelihood takes the velocities' noise for roughness, so their variance is held at what a smoother prior "
-    'finds. The bands are then honest but wide; memory="estimate" with weights="estimate" suits this path better.',
+    "The path is smoother or more uneven than the model expects, so the likelihood takes the velocities' noise for "
+    "roughness of the path. The size of that noise is taken from a model that suits the path better. "
+    f"The bands are safe but wide; for a closer fit, use {_RICHER}.",
     Kind.VELOCITY_NOISE_FIXED,
 )
 # Each of these is a pair, for the positions and for the velocities.
-ROUNDED = (
+ROUNDED = tuple(
     Note(
-        "The positions are rounded, so their noise is taken to be at least the rounding error.",
-        Kind.POSITION_NOISE_FIXED,
-    ),
-    Note(
-        "The velocities are rounded, so their noise is taken to be at least the rounding error.",
-        Kind.VELOCITY_NOISE_FIXED,
-    ),
+        f"The {name} are rounded, so their noise is taken to be at least the rounding error. "
+        "The bands allow for it; values with more digits would give narrower ones.",
+        kind,
+    )
+    for name, kind in zip(_CHANNELS, _FIXED, strict=True)
 )
 NOISE_RAISED = (
     Note(
-        "The likelihood takes the positions' noise for roughness, and would run to the edge where the curve passes "
-        "through them, so their variance is held at a better estimate.",
+        "The likelihood takes the positions' noise for roughness of the path, and runs to the edge of the search, "
+        "where the curve passes through them. The curve and its bands use a larger and safer estimate of that noise. "
+        "No action is needed.",
         Kind.POSITION_NOISE_FIXED,
     ),
     Note(
-        "The likelihood takes the velocities' noise for roughness, so their variance is held at what differences "
-        "between neighbouring rows show.",
+        "The likelihood takes the velocities' noise for roughness of the path. The curve and its bands use the larger "
+        "noise that differences between neighbouring rows show. No action is needed.",
         Kind.VELOCITY_NOISE_FIXED,
     ),
 )
 NOISE_TOO_SMALL = (
     Note(
-        "The curve passes through the positions, at the edge of the search: their noise is too small to be measured. "
-        "The bands allow for the most that the data make likely.",
+        "The curve passes through the positions, at the edge of the search, because their noise is too small to be "
+        "measured beside the movement from row to row. The bands allow for as much noise as could go unnoticed. "
+        "Rows that are closer together in time would measure it.",
         Kind.NOISE_TOO_SMALL,
     ),
     Note(
-        "The velocities count as exact, at the edge of the search: their noise is too small to be measured. The bands "
-        "allow for the most that the data make likely. "
-        'Give gamma if you know it, or try memory="estimate".',
+        "The velocities count as exact, at the edge of the search, because their noise is too small to be measured "
+        "beside their change from row to row. The bands allow for as much noise as could go unnoticed. If you know "
+        "both noises, give gamma, the variance of the positions' errors over that of the velocities'. "
+        'If the path is smooth, try memory="estimate".',
         Kind.NOISE_TOO_SMALL,
     ),
 )
+# What it means when the best value of a hyperparameter lies at an edge of the search.
 _EDGES = {
-    "lam": ("the curve passes through the data", "the data show no curvature beyond their noise"),
-    "gamma": (
-        "the velocities are all but ignored",
-        'the velocities count as exact, so their bands are too narrow; try memory="estimate"',
+    ("lam", "lower"): "the curve passes through the data, and its bands may be too narrow. Give lam to smooth more",
+    ("lam", "upper"): (
+        "the data show no curvature beyond their noise, so the curve is a single polynomial, such as a straight line. "
+        "If you know that the path bends, give lam"
     ),
-    "y_rho": ("the position errors alternate", "the position errors cannot be told from the path"),
-    "v_rho": ("the velocity errors alternate", "the velocity errors look like a constant bias"),
+    ("gamma", "lower"): (
+        "the velocities are all but ignored, because they do not agree with the positions. Check their unit and sign"
+    ),
+    ("gamma", "upper"): (
+        'the velocities count as exact, so their bands are too narrow. Give gamma, or try memory="estimate"'
+    ),
+    ("y_rho", "lower"): "the position errors alternate in sign. Check whether the rows come from two sources",
+    ("y_rho", "upper"): (
+        "the position errors cannot be told from the path, so the bands are unreliable. Give rho, or a known drift"
+    ),
+    ("v_rho", "lower"): "the velocity errors alternate in sign. Check whether the rows come from two sources",
+    ("v_rho", "upper"): "the velocity errors look like a constant bias, which the curve allows for. Check the sensor",
 }
 _FEW_ROWS = 10  # below this, 95% bands at the tuned values cover less than 85%
-_AXES_ROWS = 1000
-# Shares of the shared variances: those that sharing hardly harms, and those that must gain this much log-likelihood.
-_NEAR_SHARES, _FAR_SHARES, _AXES_GAIN = (1, 1 / 4), (1 / 16, 1 / 1000), 8.0
+_AXES_ROWS, _AXES_ROWS_DENSE = 1000, 100
+# An axis is tried with these shares of each shared variance: those that sharing hardly harms, and those that it does.
+_NEAR_SHARES, _FAR_SHARES = (1, 1 / 4), (1 / 16, 1 / 1000)
+_AXES_GAIN = 8.0  # the log-likelihood that a far share must gain
+
+
+def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
+    """Channels whose errors were said to be white and Gaussian, but have outliers or a size that varies."""
+    notes = []
+    if heavy_tailed:
+        names = " and ".join(_CHANNELS[c] for c in heavy_tailed)
+        options = " and ".join(f"{CHANNELS[c]}_noise=Noise(dof=4)" for c in heavy_tailed)
+        text = (
+            f"Some {names} are outliers: their errors have heavier tails than Gaussian noise. They are not taken for "
+            "manoeuvres, but they still pull the curve and widen its bands. To give them little weight, fit with "
+            f"{options}, and add a drift if the errors also wander slowly. For a track, --noise receiver does both."
+        )
+        notes.append(Note(text))
+    if varying:
+        names = " and ".join(_CHANNELS[c] for c in varying)
+        options = " and ".join(f"{CHANNELS[c]}_noise=Noise(scale=...)" for c in varying)
+        text = (
+            f"The noise of the {names} varies along the track, and the fit uses one size for all rows. The bands are "
+            f"too wide in the quiet parts and too narrow in the others. If you know each row's size, give {options}. "
+            "For a track, use --noise receiver."
+        )
+        notes.append(Note(text))
+    return notes
 
 
 def of_optimum(problem: Problem, p: Parameters) -> list[Note]:
     """Edges of the search, and a γ that the score leaves open."""
-    space, criterion = problem.space, problem.criterion
-    names, x = space.names, space.point(p)
-    notes: list[Note] = []
-    # Noise too small to be measured has a note of its own, and sends one of these to an edge.
-    told = ("lam", "gamma") if any(problem.solver.data.band_noise_floor) else ()
-    for name, value, bounds in zip(names, x, space.bounds.T, strict=True):
-        for side in np.flatnonzero(np.abs(value - bounds) < 1e-6) if name in _EDGES and name not in told else []:
-            text = f"The best {name} is at the {('lower', 'upper')[side]} edge of the search: {_EDGES[name][side]}."
-            notes.append(Note(text, Kind.UNCERTAIN_TUNING if (name, side) == ("lam", 1) else Kind.OTHER))
-    if "gamma" in names and "sigma2" not in names and not told:
-        ways = [[name == "gamma" for name in names], [name in ("lam", "gamma") for name in names]]
-        values = problem.search.function(x + 2 * DECADE * np.vstack([0 * x, ways, -np.array(ways, float)]))
-        if values[1:].min() < values[0] + 1:
-            advice = "Give gamma if you know it" + ("." if criterion == "reml" else ", or tune by REML.")
-            text = (
-                f"The data do not determine gamma: the {criterion.upper()} score hardly changes over a factor of 100."
-            )
-            notes.append(Note(f"{text} {advice}", Kind.UNCERTAIN_TUNING))
+    space, x = problem.space, problem.space.point(p)
+    # Noise too small to be measured has a note of its own, and sends λ or γ to an edge.
+    explained = ("lam", "gamma") if any(problem.solver.data.band_noise_floor) else ()
+    notes = []
+    for name, value, bounds in zip(space.names, x, space.bounds.T, strict=True):
+        for side, bound in zip(("lower", "upper"), bounds, strict=True):
+            if abs(value - bound) < 1e-6 and (name, side) in _EDGES and name not in explained:
+                kind = Kind.UNCERTAIN_TUNING if (name, side) == ("lam", "upper") else Kind.OTHER
+                notes.append(Note(f"The best {name} is at the {side} edge of the search: {_EDGES[name, side]}.", kind))
+    if "gamma" in space.names and "sigma2" not in space.names and not explained and _gamma_is_open(problem, x):
+        advice = "." if problem.criterion == "reml" else ", or tune by REML."
+        text = (
+            "The data do not determine gamma, the weight of the velocities against the positions: "
+            f"the {problem.criterion.upper()} score hardly changes over a factor of 100, "
+            f"so the velocity bands are unreliable. Give gamma if you know it{advice}"
+        )
+        notes.append(Note(text, Kind.UNCERTAIN_TUNING))
     return notes
 
 
 def of_data(problem: Problem, p: Parameters) -> list[Note]:
-    """Too few rows, and axes that should not share."""
-    data, tuned = problem.solver.data, bool(problem.space.names)
-    return [FEW_ROWS] * (tuned and data.n < _FEW_ROWS) + [UNLIKE_AXES] * (tuned and _axes_differ(problem, p))
+    """Too few rows to tune on, and axes that should not share their hyperparameters."""
+    notes = []
+    if problem.space.names and problem.solver.data.n < _FEW_ROWS:
+        notes.append(FEW_ROWS)
+    if problem.space.names and _axes_differ(problem, p):
+        notes.append(UNLIKE_AXES)
+    return notes
 
 
 def for_a_posterior(notes: tuple[str, ...], sigma2_has_prior: bool = False) -> tuple[str, ...]:
@@ -141,13 +196,26 @@ def for_a_posterior(notes: tuple[str, ...], sigma2_has_prior: bool = False) -> t
     return tuple(note for note in notes if kind_of(note) not in untrue)
 
 
+def _gamma_is_open(problem: Problem, x: Array) -> bool:
+    """Whether γ can change a hundredfold, alone or together with λ, and lose less than one in log-likelihood."""
+    names = problem.space.names
+    directions = np.array([np.isin(names, ["gamma"]), np.isin(names, ["lam", "gamma"])], float)
+    moves = 2 * DECADE * np.vstack([directions, -directions])
+    here, *elsewhere = problem.search.function(np.vstack([x, x + moves]))
+    return bool(min(elsewhere) < here + 1)
+
+
 def _axes_differ(problem: Problem, p: Parameters) -> bool:
     """Whether some axis is far likelier with far less noise or roughness than the shared values give it."""
     if problem.solver.data.axes == 1:
         return False
-    data = problem.solver.data.subsample(_AXES_ROWS // (10 if problem.solver.name == "dense" else 1))
-    y, path, v = shares = np.array(list(product(_NEAR_SHARES + _FAR_SHARES, repeat=3))).T
+    data = problem.solver.data.subsample(_AXES_ROWS_DENSE if problem.solver.name == "dense" else _AXES_ROWS)
+    shares = np.array(list(product(_NEAR_SHARES + _FAR_SHARES, repeat=3))).T
     near = np.isin(shares, _NEAR_SHARES).all(axis=0)
-    batch = p._replace(sigma2=p.sigma2 * y, beta=p.beta * path, gamma=p.gamma * y / v)
-    deviances = (problem.solver.on(data.axis(i)).evidences(batch).deviance for i in range(data.axes))
-    return any(np.nanmin(each[near]) - np.nanmin(each) > 2 * _AXES_GAIN for each in deviances)
+    y_share, path_share, v_share = shares
+    batch = p._replace(sigma2=p.sigma2 * y_share, beta=p.beta * path_share, gamma=p.gamma * y_share / v_share)
+    for axis in range(data.axes):
+        deviance = problem.solver.on(data.axis(axis)).evidences(batch).deviance
+        if np.nanmin(deviance[near]) - np.nanmin(deviance) > 2 * _AXES_GAIN:
+            return True
+    return False

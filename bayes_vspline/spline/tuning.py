@@ -7,7 +7,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from bayes_vspline.model.observations import Observations
-from bayes_vspline.model.parameters import RHOS, Parameters
+from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver
 from bayes_vspline.spline import notes
@@ -15,12 +15,12 @@ from bayes_vspline.spline.floors import collapse, repeats
 from bayes_vspline.spline.optimisation.problem import DECADE, Problem
 from bayes_vspline.spline.optimisation.search import Search
 from bayes_vspline.spline.optimisation.space import Space
-from bayes_vspline.spline.reweighting import learning, robust
+from bayes_vspline.spline.reweighting import gaps, learning, robust, stiffness
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import to_estimate
 
 _STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from a subsample of this size
-_MEMORY_WORTH_IT = 3.0  # in log-likelihood. Noise gains that once in a hundred, and then narrows the velocity bands
+_LEAST_MEMORY_GAIN = 3.0  # in log-likelihood. Noise gains that once in a hundred, and then narrows the velocity bands
 
 
 class Tuned(NamedTuple):
@@ -33,48 +33,48 @@ class Tuned(NamedTuple):
     fixed: tuple[str, ...] = ()  # of "sigma2", "v_variance" and "memory": what a posterior must leave as it is
 
 
+class _Optimum(NamedTuple):
+    """What one stage of the tuning hands to the next."""
+
+    problem: Problem
+    parameters: Parameters
+    notes: tuple[str, ...] = ()
+
+
 def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, criterion: str | None = None) -> Tuned:
     """Tune λ and γ by ``criterion``. All else is tuned first, by REML.
 
-    Without a criterion, REML is guarded against repeated and rounded values, and against taking noise for roughness.
+    The default, without a criterion, is REML with floors under the noise variances (``floors``).
     """
-    data, guarded = solver.data, criterion is None and lam is None
-    heavy_tailed = any(noise.dof for noise in data.noise)
-    if guarded or (heavy_tailed and lam is None):
+    data = solver.data
+    by_default = criterion is None and lam is None
+    if by_default or (_has_student_errors(data) and lam is None):
         data = repeats.thin(data)
-    thinned, evidence = data.tuning_weights is not None, data.for_learning()
-    problem, said = Problem(solver.on(evidence), _space(evidence, lam, gamma)), [notes.REPEATS] * thinned
-    space = problem.space
-    if space.scales.exact and not thinned:
-        x = np.array([{"lam": DECADE, "sigma2": -4 * DECADE}.get(name, 0.0) for name in space.names])
-        return Tuned(solver, problem.finish(space.parameters(x)), (notes.EXACT,))
+    has_repeats = data.tuning_weights is not None
+    rows = data.for_learning()
+    space = _space(rows, lam, gamma)
+    problem = Problem(solver.on(rows), space)
+    if space.scales.exact and not has_repeats:
+        return Tuned(solver, _without_noise(problem), (notes.EXACT,))
 
-    curve = tuple(name for name in space.names if name in ("lam", "gamma"))
     cross_validated = criterion not in (None, "reml")
-    if cross_validated and curve == space.names and not heavy_tailed and not data.learns_weights:
-        p = space.fixed
-    else:
-        problem, p = _by_reml(problem, heavy_tailed)
+    curve_names = tuple(name for name in space.names if name in ("lam", "gamma"))
+    needs_reml = not cross_validated or curve_names != space.names or _has_student_errors(data) or data.learns_weights
+    found = _by_reml(problem) if needs_reml else _Optimum(problem, space.fixed)
     if criterion is None:
-        problem, p = _guard(problem, p, said, solver.data if guarded else None)
-    if cross_validated:
-        problem = Problem(problem.solver, replace(space, names=curve, fixed=p), str(criterion))
-        p = problem.solve()
-    said += notes.of_optimum(problem, p) + notes.of_data(problem, p)
+        found = _with_floors(found, solver.data if by_default else None)
+    elif cross_validated:
+        problem = Problem(found.problem.solver, replace(space, names=curve_names, fixed=found.parameters), criterion)
+        found = _Optimum(problem, problem.solve(), found.notes)
 
-    learnt = problem.solver.data
-    if thinned:
-        learnt = replace(
-            data,
-            roughness=learnt.roughness,
-            roughness_inflation=learnt.roughness_inflation,
-            band_noise_floor=learnt.band_noise_floor,
-        )
-        solver = robust.settle(solver.on(robust.screen(learnt)), p) if heavy_tailed else solver.on(learnt)
+    problem, p, said = found
+    said += (*notes.of_optimum(problem, p), *notes.of_data(problem, p))
+    if has_repeats:
+        solver, said = _on_all_rows(solver.on(data), problem.solver.data, p), (notes.REPEATS, *said)
     else:
         solver = problem.solver
-    fixed = ("sigma2",) * problem.space.fixed_y_noise + ("v_variance",) * problem.space.fixed_v_noise
-    return Tuned(solver, p, tuple(said), () if cross_validated else problem.space.names, fixed)
+    solver = solver.on(gaps.with_usual_roughness_in_gaps(solver.data, given=data.roughness))
+    return Tuned(solver, p, said, () if cross_validated else problem.space.names, problem.space.fixed_variances)
 
 
 def tune_curve(
@@ -102,49 +102,84 @@ def plausible_sets(solver: Solver, p: Parameters, estimated: tuple[str, ...], co
 
 def _space(data: Observations, lam: float | None, gamma: float | None) -> Space:
     """What is left to tune, and the values of the rest."""
-    v_noise, scales = data.noise[1], measure(data)
-    given = dict(zip(RHOS, (noise.rho for noise in data.noise), strict=True))
-    given |= {"memory": data.memory or 0.0, "factor": v_noise.factor, "lag": v_noise.lag}
-    names = ["lam"] * (lam is None) + ["gamma"] * (gamma is None and data.has_velocity)
-    names += sorted((name for name, value in given.items() if to_estimate(value)), key=lambda name: name != "memory")
-    names += ["v_drift", "v_drift_time"] * to_estimate(v_noise.drift)
-    names += ["sigma2"] * any(noise.drift for noise in data.noise)
+    (y_noise, v_noise), scales = data.noise, measure(data)
+    options = {
+        "memory": data.memory or 0.0,
+        "y_rho": y_noise.rho,
+        "v_rho": v_noise.rho,
+        "factor": v_noise.factor,
+        "lag": v_noise.lag,
+    }
+    names = []
+    if lam is None:
+        names.append("lam")
+    if gamma is None and data.has_velocity:
+        names.append("gamma")
+    names += [name for name, value in options.items() if to_estimate(value)]
+    if to_estimate(v_noise.drift):
+        names += ["v_drift", "v_drift_time"]
+    if y_noise.drift or v_noise.drift:
+        names.append("sigma2")  # it has no closed form beside a drift
     if names and data.n < 3:
         raise InputError(f"too few rows: tuning needs 3 with a value, and y and v have {data.n}")
-    fixed = Parameters(1.0, 1 / (data.n * (lam or 1.0)), (gamma or 1.0) * data.has_velocity)
-    fixed = fixed._replace(**{name: value for name, value in given.items() if name not in names})
-    fixed = fixed._replace(memory=scales.step) if "memory" in names else fixed
-    fixed = fixed._replace(factor=_rough_factor(data)) if "factor" in names else fixed
+
+    values = {name: value for name, value in options.items() if name not in names}
+    if "memory" in names:
+        values["memory"] = scales.step
+    if "factor" in names:
+        values["factor"] = _starting_factor(data)
+    beta = 1 / (data.n * (lam or 1.0))
+    fixed = Parameters(1.0, beta, (gamma or 1.0) if data.has_velocity else 0.0)._replace(**values)
     return Space(data, scales, tuple(names), fixed)
 
 
-def _rough_factor(data: Observations) -> float:
+def _starting_factor(data: Observations) -> float:
     """How far the velocities say that the track went, over how far it did."""
     ratios = [1.0]
-    for values, seen in zip(data.values, data.precision.transpose(0, 2, 1) > 0, strict=True):
-        if seen[1].any():
-            t, y, reach = data.t[seen[0]], values[seen[0], 0], max(seen[0].sum() // 10, 1)
-            travel = np.interp(t, data.t[seen[1]], cumulative_trapezoid(values[seen[1], 1], data.t[seen[1]], initial=0))
-            moved, told = (np.median(np.abs(each[reach:] - each[:-reach])) for each in (y, travel))
-            ratios += [told / moved] * 2 if moved and told else []
+    for values, precision in zip(data.values, data.precision, strict=True):
+        has_y, has_v = precision.T > 0
+        if not has_v.any():
+            continue
+        travel = cumulative_trapezoid(values[has_v, 1], data.t[has_v], initial=0)
+        travel = np.interp(data.t[has_y], data.t[has_v], travel)
+        y, lag = values[has_y, 0], max(has_y.sum() // 10, 1)
+        by_positions = np.median(np.abs(y[lag:] - y[:-lag]))
+        by_velocities = np.median(np.abs(travel[lag:] - travel[:-lag]))
+        if by_positions and by_velocities:
+            ratios += [by_velocities / by_positions] * 2  # twice, so that one axis outvotes the starting 1
     return float(np.median(ratios))
 
 
-def _by_reml(problem: Problem, heavy_tailed: bool) -> tuple[Problem, Parameters]:
+def _has_student_errors(data: Observations) -> bool:
+    return any(noise.dof for noise in data.noise)
+
+
+def _without_noise(problem: Problem) -> Parameters:
+    """Hyperparameters for data that lie exactly on a polynomial, which any of them fit equally well."""
+    coordinates = {"lam": DECADE, "sigma2": -4 * DECADE}
+    point = np.array([coordinates.get(name, 0.0) for name in problem.space.names])
+    return problem.finish(problem.space.parameters(point))
+
+
+def _by_reml(problem: Problem) -> _Optimum:
+    """The REML optimum, with the rows' weights and the stiffness learnt where the model has them."""
     data = problem.solver.data
-    if heavy_tailed:
-        whole = robust.screen(data)
-        part = problem.on(whole.subsample(_STUDENT_ROWS))
-        part, p, _ = learning.with_student_weights(part, part.solve())
-        first = part if len(part.solver.data.t) == len(whole.t) else problem.on(whole)
-        problem = replace(problem, solver=robust.settle(first.solver, p))
-    else:
-        p = problem.solve()
+    problem, p = _with_student_weights(problem) if _has_student_errors(data) else (problem, problem.solve())
+    said: tuple[str, ...] = ()
     if data.learns_weights:
-        start = learning.with_velocity_noise(problem, p) if "gamma" in problem.space.names else p
-        if (learnt := learning.with_stiffness(problem, start)).gain:
-            problem, p, _ = learnt
-    return _without_idle_memory(problem, p) if "memory" in problem.space.names else (problem, p)
+        problem, p, said = stiffness.learn_stiffness(problem, p)
+    if "memory" in problem.space.names:
+        problem, p = _without_idle_memory(problem, p)
+    return _Optimum(problem, p, said)
+
+
+def _with_student_weights(problem: Problem) -> tuple[Problem, Parameters]:
+    whole = robust.screen(problem.solver.data)
+    part = problem.on(whole.subsample(_STUDENT_ROWS))
+    learnt = learning.with_row_weights(part, part.solve())
+    is_whole = len(part.solver.data.t) == len(whole.t)
+    start = learnt.problem if is_whole else problem.on(whole)
+    return replace(problem, solver=robust.settle(start.solver, learnt.parameters)), learnt.parameters
 
 
 def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Parameters]:
@@ -154,24 +189,42 @@ def _without_idle_memory(problem: Problem, p: Parameters) -> tuple[Problem, Para
     start = space.parameters(x)
     plain = replace(problem, space=space.without("memory", start))
     best = plain.refine(start)
-    lost = (problem.solver.evidence(best).deviance - problem.solver.evidence(p).deviance) / 2
-    return (plain, best) if lost < _MEMORY_WORTH_IT else (problem, p)
+    if problem.log_likelihood(p) - problem.log_likelihood(best) < _LEAST_MEMORY_GAIN:
+        return plain, best
+    return problem, p
 
 
-def _guard(
-    problem: Problem, p: Parameters, said: list[notes.Note], raw: Observations | None
-) -> tuple[Problem, Parameters]:
-    """Mend the variances that the likelihood makes too small, and say so. Rounding shows in the ``raw`` rows."""
-    if raw is not None and p.sigma2 < (least := repeats.rounding_variance(raw, 0)):
-        problem, p = problem.with_fixed_noise(p, 0, least)
-        p = problem.solve()
-        said.append(notes.ROUNDED[0])
+def _with_floors(found: _Optimum, raw: Observations | None) -> _Optimum:
+    """Raise the noise variances that the likelihood makes too small.
+
+    ``raw`` has all the rows, in which any rounding shows. It is None if the user gave λ, and then σ² has no floor.
+    """
+    problem, p, said = found
+    if raw is not None and p.sigma2 < (rounding := repeats.rounding_variance(raw, 0)):
+        problem, _ = problem.with_fixed_noise(p, 0, rounding)
+        p, said = problem.solve(), (*said, notes.ROUNDED[0])
+
     tunes_v = "gamma" in problem.space.names
     tunes_y = raw is not None and problem.space.profiles and (tunes_v or not raw.has_velocity)
-    floors = collapse.find_floors(problem, p, [0] * tunes_y + [1] * tunes_v)
+    floors = collapse.find_floors(problem, p, [c for c, tuned in enumerate([tunes_y, tunes_v]) if tuned])
     if tunes_v and raw is not None:
-        floor = floors.get(1, collapse.Floor(notes.ROUNDED[1]))
-        if (least := repeats.rounding_variance(raw, 1)) > max(p.variance[1], floor.in_fit):
-            floors[1] = floor._replace(in_fit=least, note=notes.ROUNDED[1])
-    said += [each.note for each in floors.values()]
-    return collapse.apply_floors(problem, p, floors)
+        rounding, floor = repeats.rounding_variance(raw, 1), floors.get(1, collapse.Floor(notes.ROUNDED[1]))
+        if rounding > max(p.variance[1], floor.in_fit):
+            floors[1] = floor._replace(in_fit=rounding, note=notes.ROUNDED[1])
+    problem, p = collapse.apply_floors(problem, p, floors)
+    if tunes_y and 0 not in floors and problem.space.fixed_v_noise:  # the likelihood may now call the positions exact
+        position_floor = collapse.find_floors(problem, p, [0])
+        problem, p = collapse.apply_floors(problem, p, position_floor)
+        floors |= position_floor
+    return _Optimum(problem, p, (*said, *(floor.note for floor in floors.values())))
+
+
+def _on_all_rows(solver: Solver, learnt: Observations, p: Parameters) -> Solver:
+    """Give the whole track what was ``learnt`` from the rows that are left when repeated values count once."""
+    data = replace(
+        solver.data,
+        roughness=learnt.roughness,
+        roughness_inflation=learnt.roughness_inflation,
+        band_noise_floor=learnt.band_noise_floor,
+    )
+    return robust.settle(solver.on(robust.screen(data)), p) if _has_student_errors(data) else solver.on(data)

@@ -75,12 +75,12 @@ def test_precise_data_keep_their_bands_and_come_out_no_worse(name, n, options):
     assert np.all(found[2:] >= 0.88)
 
 
-def test_a_hold_of_the_positions_is_said_and_explicit_choices_are_obeyed():
+def test_a_floor_under_the_positions_is_said_and_explicit_choices_are_obeyed():
     t, y, v, position, _ = precise("ringing", 50, 0)
-    held, plain = bv.fit(t, y, v), bv.fit(t, y, v, criterion="reml")
-    assert "positions' noise" in held.notes[0]
-    assert np.sqrt(held.sigma2) == pytest.approx(np.std(y - position), rel=0.4)
-    assert plain.sigma2 < 1e-3 * held.sigma2
+    floored, plain = bv.fit(t, y, v), bv.fit(t, y, v, criterion="reml")
+    assert "positions' noise" in floored.notes[0]
+    assert np.sqrt(floored.sigma2) == pytest.approx(np.std(y - position), rel=0.4)
+    assert plain.sigma2 < 1e-3 * floored.sigma2
     assert "positions' noise" not in "".join(bv.fit(t, y, v, gamma=plain.gamma).notes)
 
 
@@ -103,11 +103,19 @@ def test_white_noise_is_told_from_a_random_walk():
     assert walks == 0
 
 
-def test_a_hold_is_said_and_explicit_choices_are_obeyed():
+def test_raising_the_velocities_noise_does_not_leave_the_positions_exact():
+    """With six rows to a period, either channel's noise can pass for roughness."""
+    t, rng = np.arange(100.0), np.random.default_rng(1)
+    for _ in range(6):
+        spline = bv.fit(t, rng.normal(np.sin(t), 0.035), rng.normal(np.cos(t), 0.035), **BOTH)
+        assert spline.std(t).mean() > 0.035 / 5
+
+
+def test_a_floor_is_said_and_explicit_choices_are_obeyed():
     track = shape("sinusoidal speed", 0)[:3]
-    held, plain = bv.fit(*track), bv.fit(*track, criterion="reml")
-    assert 'memory="estimate"' in held.notes[0]
-    assert held.sigma2 / held.gamma == pytest.approx(0.2**2, rel=0.25)
+    floored, plain = bv.fit(*track), bv.fit(*track, criterion="reml")
+    assert 'memory="estimate"' in floored.notes[0]
+    assert floored.sigma2 / floored.gamma == pytest.approx(0.2**2, rel=0.25)
     assert plain.sigma2 / plain.gamma < 1e-4
     assert bv.fit(*track, gamma=1e6).gamma == 1e6
 
@@ -141,6 +149,7 @@ def test_noise_too_small_to_measure_widens_the_bands_and_leaves_the_curve(tmp_pa
     assert_allclose(bv.load(tmp_path / "spline.nc").band(t, 1), spline.band(t, 1), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_eight_signals():
     tracks = [track for seed in range(2) for track in signals(seed)]
     default, both, *fixed = (
@@ -168,7 +177,7 @@ def test_estimating_both_costs_little_on_data_from_the_model():
 
 
 @pytest.mark.parametrize("noise", [None, bv.Noise(dof=4), bv.Noise(rho=0.2), bv.Noise(drift=(0.01, 0.1))])
-def test_stops_are_stiffer_and_bands_allow_for_the_doubt(noise):
+def test_stops_are_stiffer_and_bands_allow_for_the_uncertain_weights(noise):
     t, y, v, _, velocity = shape("stop and go", 0)
     spline, stopped = bv.fit(t, y, v, weights="estimate", y_noise=noise), velocity[1:] == 0
     assert np.median(spline.weights[stopped]) > 30 * np.median(spline.weights[~stopped])
@@ -179,6 +188,7 @@ def test_stops_are_stiffer_and_bands_allow_for_the_doubt(noise):
         assert_allclose(spline.draw(t, 4000, 1, random_seed=0).std(axis=0), spline.std(t, 1), rtol=0.06)
 
 
+@pytest.mark.slow
 def test_both_engines_learn_the_same_weights():
     t, rng = np.arange(30.0), np.random.default_rng(0)
     y, v = rng.normal(np.hypot(t - 15, 1), 0.1), rng.normal((t - 15) / np.hypot(t - 15, 1), 0.02)  # one sharp turn

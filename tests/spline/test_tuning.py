@@ -49,6 +49,8 @@ def test_reml_recovers_the_truth_at_a_true_optimum(n):
         assert bv.fit(*track, lam=spline.lam * a, gamma=spline.gamma * b).score() > spline.score()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_engines_tune_alike_and_given_values_are_kept():
     track = smooth_track(0)
     fast, dense = bv.fit(*track), bv.fit(*track, engine="dense")

@@ -70,9 +70,10 @@ def apply_floors(problem: Problem, p: Parameters, floors: dict[int, Floor]) -> t
         problem, p = problem.with_fixed_noise(p, c, variance)
     if fixed:
         p = problem.refine(p)
-    in_bands = tuple(floors[c].in_bands if c in floors else 0.0 for c in range(2))
-    if any(in_bands):
-        problem = problem.on(replace(problem.solver.data, band_noise_floor=in_bands))
+    if any(floor.in_bands for floor in floors.values()):
+        data = problem.solver.data
+        in_bands = tuple(float(floors[c].in_bands) if c in floors else data.band_noise_floor[c] for c in range(2))
+        problem = problem.on(replace(data, band_noise_floor=in_bands))
     return problem, p
 
 
@@ -117,14 +118,14 @@ def _richer_optimum(problem: Problem, p: Parameters, is_subsample: bool) -> Para
         p = problem.refine(p)
 
     data = replace(data, memory="estimate")
-    names = ["lam", "gamma", "memory"] if data.has_velocity else ["lam", "memory"]
+    names = ["lam", "gamma", "memory"] if data.has_velocity and not space.fixed_v_noise else ["lam", "memory"]
     if "sigma2" in space.names:
         names.append("sigma2")
     richer = Problem(problem.solver.on(data), replace(space, data=data, names=tuple(names), fixed=p))
     best = richer.solve()
     gain = richer.log_likelihood(best) - problem.log_likelihood(p)
     if np.ptp(data.roughness) == 0:
-        learnt = learning.with_stiffness(richer, learning.with_velocity_noise(richer, best))
+        learnt = learning.with_stiffness(richer, best)
         if learnt.gain:
             best, gain = learnt.parameters, gain + learnt.gain
     return best if gain > _DECISIVE else None
@@ -167,13 +168,3 @@ def _where_the_loss_is_one_standard_error(profile: list[tuple[float, float]]) ->
         if curvature > 0:
             return (np.sqrt(slope**2 + 4 * curvature * _ONE_STANDARD_ERROR) - slope) / (2 * curvature)
     return x * np.sqrt(_ONE_STANDARD_ERROR / max(loss, _NEGLIGIBLE))
-
-
-def findable(problem: Problem, p: Parameters) -> float:
-    """A velocity variance from which a descent can find the true one. From none at all it has no slope."""
-    return 0.1 * problem.step_variance(p, 1)
-
-
-def at_least(p: Parameters, variance: float) -> Parameters:
-    """Raise the velocity variance to that."""
-    return p._replace(gamma=p.sigma2 / variance) if variance > p.variance[1] else p

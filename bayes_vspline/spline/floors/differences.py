@@ -6,6 +6,7 @@ only adds to them, so the smallest over several orders is the best estimate, and
 """
 
 import numpy as np
+from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
 from bayes_vspline.model.observations import Observations
@@ -13,6 +14,7 @@ from bayes_vspline.support.inputs import Array
 
 _ORDERS = (2, 4, 6)
 _FEWEST = 8  # differences, for a useful median
+_LOCAL_ROWS = 15
 _RATIO_ERROR = 1.6  # the standard error of the logarithm of a ratio of two robust sizes, times √count
 
 
@@ -24,6 +26,24 @@ def noise_variance(data: Observations, channel: int) -> float:
     if channel == 0 and data.noise[1].direct:
         sizes.append(_robust_sd(_steps_less_travel(data)))
     return min(sizes) ** 2
+
+
+def scatter(data: Observations, channel: int) -> float:
+    """A robust size of the second differences that are not zero, as the noise of a row of unit scale; zero if none."""
+    sizes = np.abs(divided_differences(data, channel, 2))
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0)]
+    return float(np.median(sizes) / ndtri(0.75)) if len(sizes) else 0.0
+
+
+def local_variance(data: Observations, channel: int) -> Array:
+    """The noise variance about each row, up to a factor, from a running median of fourth differences."""
+    total = np.zeros(len(data.t))
+    for axis in range(data.axes):
+        squares = divided_differences(data.axis(axis), channel, 4) ** 2
+        if len(squares):
+            centres = np.unique(data.t[data.precision[axis, :, channel] > 0])[2:-2]
+            total += np.interp(data.t, centres, median_filter(squares, _LOCAL_ROWS, mode="mirror"))
+    return total if total.any() else np.ones(len(data.t))
 
 
 def surely_white(data: Observations, channel: int) -> bool:

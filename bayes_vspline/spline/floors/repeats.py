@@ -9,45 +9,43 @@ from bayes_vspline.support.inputs import Array
 
 _LONG_RUN = 5  # equal values in a row; shorter runs happen by chance when noise is rounded
 _FEWEST_RUNS = 4  # that leave something to learn from
-_FROM_THE_ENDS = (0, 2, 1, 5, 15)  # the rows that a stop keeps, by preference
-_STOPS_SHARE = 0.2  # of the other runs; these values have no noise, and so lower its estimate
-_LOOKED_AT = 2000  # rows in which to look for a grid
+_FROM_THE_ENDS = (0, 2, 1, 5, 15)  # how far from each end of a stop its rows still count, by preference
+_STOPS_SHARE = 0.2  # the most that those rows may be of all runs; they lower the estimate of the noise
+_GRID_ROWS = 2000  # rows in which to look for a grid
 
 
 def thin(data: Observations) -> Observations:
     """Let each long run count as one value while the noise is learnt, and as little more in the fit.
 
-    A run far longer than the usual is a stop, which is real evidence. It keeps a few values at each end,
-    so that the path that is learnt can stand still and set off.
+    A run far longer than the usual is a stop, which is real evidence. A few rows at each end of a stop still count
+    while the noise is learnt, so that the path that is learnt can stand still and set off.
     """
-    if not (channels := [c for c in range(2) if _may_repeat(data, c)]):
+    channels = [c for c in range(2) if _may_repeat(data, c)]
+    if not channels:
         return data
-    kept, shares = np.ones((2, len(data.t), 2))
+    counts_in_tuning, weight_in_fit = np.ones((2, len(data.t), 2))
     for c in channels:
         rows, starts, lengths = _runs(data, c)
-        if len(lengths) < _FEWEST_RUNS or not (long := lengths >= _LONG_RUN).any():
+        is_long = lengths >= _LONG_RUN
+        if len(lengths) < _FEWEST_RUNS or not is_long.any():
             continue
         usual = np.quantile(lengths, 0.75, method="lower")
-        shares[rows, c] = np.repeat(np.where(long, 1 / np.minimum(lengths, usual), 1), lengths)
-        kept[rows, c] = np.repeat(~long, lengths)
-        kept[rows[starts + lengths // 2], c] = 1
-        if (stops := lengths >= _LONG_RUN * usual).any():
-            inwards = _FROM_THE_ENDS[: int(np.ceil(_STOPS_SHARE * len(lengths) / stops.sum() / 2))]
-            inwards = np.minimum.outer(inwards, lengths[stops] // 2)
-            kept[rows[starts[stops] + np.vstack([inwards, lengths[stops] - 1 - inwards])], c] = 1
-    return data if kept.all() else replace(data, precision=data.precision * shares, tuning_weights=kept / shares)
+        weight_in_fit[rows, c] = np.repeat(np.where(is_long, 1 / np.minimum(lengths, usual), 1), lengths)
+        counts_in_tuning[rows, c] = np.repeat(~is_long, lengths)
+        counts_in_tuning[rows[starts + lengths // 2], c] = 1
+        is_stop = lengths >= _LONG_RUN * usual
+        if is_stop.any():
+            counts_in_tuning[rows[_ends_of_stops(starts[is_stop], lengths[is_stop], len(lengths))], c] = 1
+    if counts_in_tuning.all():
+        return data
+    return replace(data, precision=data.precision * weight_in_fit, tuning_weights=counts_in_tuning / weight_in_fit)
 
 
-def for_whole_runs(data: Observations, per_value: Array) -> Array:
-    """Give each row of a run, in shape (rows, 2), what was learnt for the row that stood for it."""
-    if data.tuning_weights is None:
-        return per_value
-    per_value = per_value.copy()
-    for c in np.flatnonzero((data.tuning_weights == 0).any(axis=0)).tolist():
-        rows, starts, lengths = _runs(data, c)
-        skipped = data.tuning_weights[rows, c] == 0
-        per_value[rows[skipped], c] = per_value[np.repeat(rows[starts + lengths // 2], lengths)[skipped], c]
-    return per_value
+def _ends_of_stops(starts: Array, lengths: Array, runs: int) -> Array:
+    """The places near both ends of each stop that still count, in a channel that has so many ``runs`` in all."""
+    per_end = int(np.ceil(_STOPS_SHARE * runs / len(starts) / 2))
+    inwards = np.minimum.outer(_FROM_THE_ENDS[:per_end], lengths // 2)
+    return starts + np.vstack([inwards, lengths - 1 - inwards])
 
 
 def _may_repeat(data: Observations, c: int) -> bool:
@@ -67,7 +65,7 @@ def rounding_variance(data: Observations, c: int) -> float:
     """step²/12, if a channel's values lie on a grid; else zero. It is relative, like σ²."""
     steps = []
     for values, precision in zip(data.values[..., c], data.precision[..., c], strict=True):
-        every = slice(None, None, len(values) // _LOOKED_AT + 1)
+        every = slice(None, None, len(values) // _GRID_ROWS + 1)
         steps.append(_grid_step(values[every][precision[every] > 0]))
     if not min(steps):
         return 0.0

@@ -28,6 +28,7 @@ _STARTS: dict[str, list[float]] = {
 # Rows of the subsample on which the whole space is searched. Cross-validation scores are noisier than REML.
 _SURVEY_ROWS, _SURVEY_ROWS_DENSE, _SURVEY_ROWS_CROSS_VALIDATED = 1500, 200, 25_000
 _FINE_GRID_ROWS = 2000  # shorter tracks have more minima, and can afford to look for them
+_GRID_DECADES, _GRID_DECADES_CROSS_VALIDATED = (1.0, 2.0), (1 / 3, 1.0)  # the spacing of a fine and a coarse grid
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Problem:
         return self if data is self.solver.data else replace(self, solver=self.solver.on(data))
 
     def solve(self) -> Parameters:
-        """Search everywhere on a subsample of the track, then refine on all of it."""
+        """Search everywhere on a subsample of the track, then descend on all of it."""
         if not self.space.names:
             return self.finish(self.space.fixed)
         reml, data = self.criterion == "reml", self.solver.data
@@ -60,10 +61,12 @@ class Problem:
             survey = self.on(data.subsample(_SURVEY_ROWS_DENSE, blocks=4))
         else:
             survey = self.on(data.subsample(_SURVEY_ROWS if reml else _SURVEY_ROWS_CROSS_VALIDATED))
-        fine = self.solver.fast and len(data.t) <= _FINE_GRID_ROWS
-        spacing = DECADE * ((1.0 if fine else 2.0) if reml else (1 / 3 if fine else 1.0))
+        fine, coarse = _GRID_DECADES if reml else _GRID_DECADES_CROSS_VALIDATED
+        spacing = DECADE * (fine if self.solver.fast and len(data.t) <= _FINE_GRID_ROWS else coarse)
         best = survey.search.best_from(survey._starts(spacing), spacing).x
-        return self.finish(self.space.parameters(best if survey is self else self.search.descend(best).x))
+        if survey is not self:
+            best = self.search.descend(best).x
+        return self.finish(self.space.parameters(best))
 
     def refine(self, p: Parameters, steps: int = 60, enough: float = 0.0) -> Parameters:
         """Descend from ``p``, until a step gains less than ``enough``."""
@@ -72,7 +75,7 @@ class Problem:
         return self.finish(p)
 
     def descend(self, p: Parameters, enough: float) -> tuple[Parameters, float]:
-        """Like ``refine`` for a space that has no closed form for σ², and with the ``loss`` that was reached."""
+        """Like ``refine``, and also return the ``loss`` that was reached."""
         if not self.space.names:
             return p, self.loss(p)
         best = self.search.descend(self.space.point(p), enough=enough)
@@ -93,7 +96,7 @@ class Problem:
         space = self.space
         names = [name for name in space.names if name != "sigma2"]
         if channel == 0:
-            keeps_v_variance = "gamma" in names
+            keeps_v_variance = "gamma" in names or space.fixed_v_noise
             p = p._replace(sigma2=variance, gamma=p.gamma * (variance / p.sigma2) if keeps_v_variance else p.gamma)
             space = replace(space, fixed_y_noise=True)
         else:
@@ -125,13 +128,15 @@ class Problem:
         return space.point(replace(self, space=space.without("memory", lasting)).solve())
 
     def _starts(self, spacing: float) -> list[Array]:
+        """Points to descend from: the minima of a grid, or the best of some moves about the fit with white noise."""
         space, data = self.space, self.solver.data
         curve = tuple(name for name in space.names if name in _CURVE)
         if curve == space.names:
-            starts = self.search.grid_minima(spacing, 6 if self.criterion != "reml" else 2)
+            starts = self.search.grid_minima(spacing, most=2 if self.criterion == "reml" else 6)
             return [*starts, self._with_a_long_memory()] if "memory" in curve else starts
         plain = replace(data, noise=(Noise(), Noise(factor=space.fixed.factor)), small_lag=False)
         white = Problem(self.solver.on(plain), replace(space, data=plain, names=curve, fixed_v_noise=False))
         moves = np.array(list(product(*(_STARTS.get(name, [0]) for name in space.names))))
         points = np.clip(space.point(white.solve()) + moves, *space.bounds)
-        return list(points[np.argsort(self.search.function(points))[: 1 if space.names[-1] == "sigma2" else 2]])
+        count = 1 if space.names[-1] == "sigma2" else 2  # a descent is slower where σ² has no closed form
+        return list(points[np.argsort(self.search.function(points))[:count]])

@@ -1,7 +1,7 @@
 """The dimensionless coordinates in which hyperparameters are searched."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.model.scales import Scales, scatter
+from bayes_vspline.model.scales import Scales
+from bayes_vspline.spline.floors.differences import scatter
 from bayes_vspline.support.inputs import Array, Number
 
 _MOST_RHO = float(np.arctanh(0.999))
@@ -31,8 +32,8 @@ class Coordinate(NamedTuple):
 class Space:
     """Some of the hyperparameters, each over its natural unit. The others keep their values in ``fixed``.
 
-    ``names`` are fields of ``Parameters``, or "lam" for σ²/β, or "v_variance" for σ²/γ. When σ² moves,
-    λ and γ stay, unless β or the velocity variance is itself a coordinate or ``fixed_v_noise`` is set.
+    ``names`` are fields of ``Parameters``, or "lam" for σ²/β. When σ² moves, λ stays, and so does γ unless the
+    velocities' noise is fixed.
     """
 
     data: Observations
@@ -41,44 +42,27 @@ class Space:
     fixed: Parameters
     fixed_y_noise: bool = False  # whether σ² is known
     fixed_v_noise: bool = False  # whether σ²/γ is
-    own: Mapping[str, Coordinate] = field(default_factory=dict)  # in place of the usual ones
 
     @property
     def profiles(self) -> bool:
         """Whether σ² has a closed form. It has none beside a variance that does not scale with it."""
         return not (self.fixed_y_noise or self.fixed_v_noise or any(noise.drift for noise in self.data.noise))
 
+    @property
+    def fixed_variances(self) -> tuple[str, ...]:
+        """The names of the noise variances that are known."""
+        known = {"sigma2": self.fixed_y_noise, "v_variance": self.fixed_v_noise}
+        return tuple(name for name, is_known in known.items() if is_known)
+
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        """The units make path, position noise and velocity noise alike over one step.
-
-        The limits are wide enough to hold both interpolation and a single polynomial.
-        """
-        data, (step, roughness, (y, v), spread, _) = self.data, self.scales
-        steps = max(data.span / step, 1.0)
-        drift, widest = data.noise[0].drifts[:1], y * spread[0] ** 2
-        # Beside a known drift, white noise that is a hundredth of it no longer matters.
-        sigma2, least = (y * drift[0][0] ** 2, 1e-4) if drift else (widest, 1e-24)
-        rho = Coordinate(1.0, -_MOST_RHO, _MOST_RHO, np.inf, np.tanh, np.arctanh)
-        stiffest = 1e6 * steps ** (2 * data.derivatives - 1) * data.n
-        usual = {
-            "lam": Coordinate(y * roughness * step ** (2 * data.order - 1), np.log(1e-8), np.log(stiffest)),
-            "gamma": Coordinate(y / v * step**2, np.log(1e-8), np.log(1e8 * steps**2)),
-            "sigma2": Coordinate(sigma2, np.log(least), np.log(1e2 * max(widest / sigma2, 1.0))),
-            "y_rho": rho,
-            "v_rho": rho,
-            "memory": Coordinate(step, np.log(0.01), np.log(10 * steps)),
-            "factor": Coordinate(1.0, -4 * _WEAK, 4 * _WEAK, _WEAK),
-            "lag": Coordinate(step, -np.arcsinh(steps / 4), np.arcsinh(steps / 4), _WEAK, np.sinh, np.arcsinh),
-            "v_drift": Coordinate(scatter(data, 1) if "v_drift" in self.names else 1.0, -3 * _WEAK, 4 * _WEAK, _WEAK),
-            "v_drift_time": Coordinate(step * np.sqrt(steps), -np.log(steps) / 2, np.log(steps) / 2 + _WEAK, _WEAK),
-        }
-        return {name: self.own.get(name) or usual[name] for name in self.names}
+        """The coordinate of each name."""
+        return {name: self._coordinate(name) for name in self.names}
 
     @cached_property
     def bounds(self) -> Array:
-        """Lower and upper limits."""
-        return np.array([each[1:3] for each in self.coordinates.values()]).reshape(-1, 2).T
+        """Lower and upper limits, shape (2, names)."""
+        return np.array([(each.lower, each.upper) for each in self.coordinates.values()]).reshape(-1, 2).T
 
     def without(self, name: str, fixed: Parameters) -> "Space":
         """The space in which that coordinate stays as it is in ``fixed``."""
@@ -90,27 +74,61 @@ class Space:
 
     def parameters(self, x: Array) -> Parameters:
         """The set at a point of shape (d,), or the batch at points of shape (k, d)."""
-        found = {
-            name: c.unit * c.forward(column) for (name, c), column in zip(self.coordinates.items(), x.T, strict=True)
-        }
         fixed = self.fixed
-        values = fixed._asdict() | found
-        sigma2, lasting = values["sigma2"], self._lasting(values["memory"])
-        if "beta" in found:
-            found["beta"] = found["beta"] * lasting
+        found: dict[str, Number] = {}
+        for (name, coordinate), column in zip(self.coordinates.items(), x.T, strict=True):
+            found[name] = coordinate.unit * coordinate.forward(column)
+        sigma2: Number = found.get("sigma2", fixed.sigma2)
+        if "lam" in found:
+            lam: Number = found.pop("lam") / self._memory_factor(found.get("memory", fixed.memory))
         else:
-            lam = found.pop("lam") / lasting if "lam" in found else fixed.sigma2 / fixed.beta
-            found["beta"] = np.ones(x.shape[:-1]) * sigma2 / lam
-        if self.fixed_v_noise or "v_variance" in found:
-            found["gamma"] = sigma2 / found.pop("v_variance", fixed.variance[1])
+            lam = fixed.sigma2 / fixed.beta
+        found["beta"] = np.ones(x.shape[:-1]) * sigma2 / lam
+        if self.fixed_v_noise:
+            found["gamma"] = sigma2 / fixed.variance[1]
         return fixed._replace(**found)
 
     def point(self, p: Parameters) -> Array:
         """Undo ``parameters``."""
-        beta = p.beta / self._lasting(p.memory)
-        values = p._asdict() | {"beta": beta, "lam": p.sigma2 / beta, "v_variance": p.variance[1]}
-        return np.array([c.backward(values[name] / c.unit) for name, c in self.coordinates.items()])
+        values = p._asdict() | {"lam": p.sigma2 / (p.beta / self._memory_factor(p.memory))}
+        return np.array([each.backward(values[name] / each.unit) for name, each in self.coordinates.items()])
 
-    def _lasting(self, memory: Number) -> Number:
+    def _memory_factor(self, memory: Number) -> Number:
         """How much larger β must be with this memory, for the velocity to change as much over one step."""
         return (1 + memory / self.scales.step) ** 2
+
+    def _coordinate(self, name: str) -> Coordinate:
+        """The units make path, position noise and velocity noise alike over one step.
+
+        The limits are wide enough to hold both interpolation and a single polynomial.
+        """
+        data, scales, step = self.data, self.scales, self.scales.step
+        y_precision, v_precision = scales.precision
+        steps = max(data.span / step, 1.0)
+        match name:
+            case "lam":
+                stiffest = 1e6 * steps ** (2 * data.derivatives - 1) * data.n
+                unit = y_precision * scales.roughness * step ** (2 * data.order - 1)
+                return Coordinate(unit, np.log(1e-8), np.log(stiffest))
+            case "gamma":
+                return Coordinate(y_precision / v_precision * step**2, np.log(1e-8), np.log(1e8 * steps**2))
+            case "sigma2":
+                unit = widest = y_precision * scales.spread[0] ** 2
+                least = 1e-24
+                if drifts := data.noise[0].drifts:  # white noise that is a hundredth of a known drift does not matter
+                    unit, least = y_precision * drifts[0][0] ** 2, 1e-4
+                return Coordinate(unit, np.log(least), np.log(1e2 * max(widest / unit, 1.0)))
+            case "y_rho" | "v_rho":
+                return Coordinate(1.0, -_MOST_RHO, _MOST_RHO, forward=np.tanh, backward=np.arctanh)
+            case "memory":
+                return Coordinate(step, np.log(0.01), np.log(10 * steps))
+            case "factor":
+                return Coordinate(1.0, -4 * _WEAK, 4 * _WEAK, _WEAK)
+            case "lag":
+                return Coordinate(step, -np.arcsinh(steps / 4), np.arcsinh(steps / 4), _WEAK, np.sinh, np.arcsinh)
+            case "v_drift":
+                unit = scatter(data, 1) / np.sqrt(v_precision) or scales.spread[1]
+                return Coordinate(unit, -3 * _WEAK, 4 * _WEAK, _WEAK)
+            case "v_drift_time":
+                return Coordinate(step * np.sqrt(steps), -np.log(steps) / 2, np.log(steps) / 2 + _WEAK, _WEAK)
+        raise KeyError(name)

@@ -1,5 +1,10 @@
-"""Tune the hyperparameters together with what has a value in every row: Student-t weights and stiffness."""
+"""Tune the hyperparameters together with what has a value in every row: the rows' weights and the stiffness.
 
+Both are variational EM. A pass of the smoother gives the expected size of each disturbance, those sizes give new
+weights, and one Newton step updates the hyperparameters.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,69 +18,86 @@ from bayes_vspline.spline.reweighting import rates, robust
 
 FEWEST_GAPS = 8  # on which to learn a stiffness
 _STARTING_NOISE = 0.1  # as a share of the variance that the velocity gains in a step
-_ROUNDS = 30
-_STIFFNESS_ROUNDS = 16
-_FRESH_LOOKS = (4, 9)  # rounds after which to search anew: a few jumps hide a memory until they have their own weights
-_STILL = 0.05  # the change in every log-weight that ends those rounds
-_SETTLED = 0.01  # the relative change in every hyperparameter that ends the rounds
-_WORTH_IT = 1.0  # the log Bayes factor for uneven weights, below which they stay even
+_WEIGHT_ROUNDS, _STIFFNESS_ROUNDS = 30, 16
+_NEW_SEARCHES = (4, 9)  # rounds after which to search anew: a few jumps hide a memory until they have their own weights
+_STIFFNESS_TOLERANCE = 0.05  # the change in every log-weight that ends those rounds
+_PARAMETER_TOLERANCE = 0.01  # the relative change in every hyperparameter that ends the rounds
+_LEAST_GAIN = 1.0  # the log Bayes factor for uneven weights, below which they stay even
+
+Reweigh = Callable[[Observations, Disturbances], Observations]  # one update of the rows' weights, from their errors
 
 
 class Learnt(NamedTuple):
-    """The problem holds the reweighted rows."""
+    """A problem that holds the rows with their new weights, and its optimum."""
 
     problem: Problem
     parameters: Parameters
-    gain: float = 0.0  # the log Bayes factor of the learnt stiffness over an even one
+    gain: float = 0.0  # the log Bayes factor of the learnt stiffness over an even one; zero if it stayed even
+    penalty: float = 0.0  # what the prior on the stiffness takes off the log-likelihood
 
 
-def stiffness_prior(data: Observations, noises: Disturbances) -> rates.Prior:
+def _stiffness_prior(data: Observations, noises: Disturbances) -> rates.Prior:
     """Stiffness may change e-fold over two degrees of freedom of the curve, and a thousandfold in all."""
-    return rates.Prior(step=float(np.clip(0.5 * noises.freedom[0].sum() / (data.n * data.axes), 1e-4, 0.25)), sd=3.0)
+    dof_per_row = noises.freedom[0].sum() / (data.n * data.axes)
+    return rates.Prior(step=float(np.clip(dof_per_row / 2, 1e-4, 0.25)), sd=3.0)
 
 
 def with_velocity_noise(problem: Problem, p: Parameters) -> Parameters:
     """A start with enough velocity noise for a descent to find the true amount. At none, the likelihood is flat."""
     least = _STARTING_NOISE * problem.step_variance(p, 1)
-    if problem.solver.data.has_velocity and least > p.variance[1]:
+    if "gamma" in problem.space.names and least > p.variance[1]:
         return p._replace(gamma=p.sigma2 / least)
     return p
 
 
-def with_student_weights(problem: Problem, p: Parameters) -> Learnt:
-    """Variational EM: alternate the Student-t weights with a Newton step on the hyperparameters."""
-    for _ in range(_ROUNDS):
-        problem = replace(problem, solver=robust.settle(problem.solver, p, steps=3))
+def with_row_weights(problem: Problem, p: Parameters, reweigh: Reweigh = robust.reweighed) -> Learnt:
+    """Learn the weight of each row under heavy-tailed errors; by default, the Student-t errors of the data's noise."""
+    for _ in range(_WEIGHT_ROUNDS):
+        problem = replace(problem, solver=robust.settle(problem.solver, p, steps=3, reweigh=reweigh))
         before, p = p, problem.refine(p, steps=1)
-        if np.allclose(p, before, rtol=_SETTLED, atol=0):
+        if np.allclose(p, before, rtol=_PARAMETER_TOLERANCE, atol=0):
             break
     return Learnt(problem, p)
 
 
-def with_stiffness(problem: Problem, p: Parameters) -> Learnt:
-    """Learn the weights wᵢ, if the data speak for uneven ones."""
-    even, data = Learnt(problem, p), problem.solver.data
-    if len(data.t) <= FEWEST_GAPS:
+def with_stiffness(problem: Problem, p: Parameters, reweigh: Reweigh = robust.reweighed) -> Learnt:
+    """Learn the weights wᵢ, if the data speak for uneven ones. Any weights of the rows are updated alongside."""
+    even = Learnt(problem, p)
+    if len(problem.solver.data.t) <= FEWEST_GAPS:
         return even
-    logarithms, prior, tunes_level = np.zeros(len(data.t) - 1), None, "lam" in problem.space.names
-    for done in range(_STIFFNESS_ROUNDS):
+    problem, p, found = _alternate(problem, with_velocity_noise(problem, p), reweigh)
+
+    data = problem.solver.data
+    flat = problem.on(replace(data, roughness=even.problem.solver.data.roughness))
+    flat_optimum = flat.refine(with_velocity_noise(even.problem, even.parameters), enough=0.1)
+    gain = problem.log_likelihood(p) - found.penalty - flat.log_likelihood(flat_optimum)
+    if not gain > _LEAST_GAIN:
+        return even
+    mean_over_mode = rates.for_intervals(found.variance / 2)  # of a log-normal
+    return Learnt(problem.on(replace(data, roughness_inflation=mean_over_mode)), p, gain, found.penalty)
+
+
+def _alternate(problem: Problem, p: Parameters, reweigh: Reweigh) -> tuple[Problem, Parameters, rates.Rates]:
+    """Update the roughness, the rows' weights and the hyperparameters in turn, until the roughness stops moving."""
+    given = problem.solver.data.roughness  # all ones, but where a track pauses
+    logarithms, prior = np.zeros(len(given) - 2), None
+    for round_ in range(_STIFFNESS_ROUNDS):
         errors, noises = problem.solver.disturbances(p)
-        prior = prior or stiffness_prior(data, noises)
+        prior = prior or _stiffness_prior(problem.solver.data, noises)
         found = rates.improve(logarithms, noises.square[0, :-1], noises.freedom[0, :-1], prior, logarithms.mean())
+        moved = np.abs(found.mode - logarithms).max()
+
+        # The roughness keeps a geometric mean of one, and β takes its level.
         level = found.mode.mean()
-        moved, logarithms = np.abs(found.mode - logarithms).max(), found.mode - level
-        data = robust.reweighed(problem.solver.data, errors)
-        problem = problem.on(replace(data, roughness=rates.for_intervals(logarithms)))
-        p = problem.refine(p._replace(beta=p.beta * np.exp(level * tunes_level)), steps=1)
-        if done in _FRESH_LOOKS and "memory" in problem.space.names:
-            p = min(p, problem.solve(), key=lambda each: problem.solver.evidence(each).deviance)
-        if moved < _STILL:
+        logarithms = found.mode - level
+        if "lam" in problem.space.names:
+            p = p._replace(beta=p.beta * np.exp(level))
+
+        data = reweigh(problem.solver.data, errors)
+        problem = problem.on(replace(data, roughness=given * rates.for_intervals(logarithms)))
+        p = problem.refine(p, steps=1)
+        if round_ in _NEW_SEARCHES and "memory" in problem.space.names:
+            p = max(p, problem.solve(), key=problem.log_likelihood)
+        if moved < _STIFFNESS_TOLERANCE:
             break
-    flat = problem.on(replace(data, roughness=np.ones(len(data.t) + 1)))
-    deviances = flat.solver.evidence(flat.refine(even.parameters, enough=0.1)), problem.solver.evidence(p)
-    gain = (deviances[0].deviance - deviances[1].deviance) / 2 - found.cost
-    if not gain > _WORTH_IT:
-        return even
-    return Learnt(
-        problem.on(replace(problem.solver.data, roughness_inflation=rates.for_intervals(found.variance / 2))), p, gain
-    )
+    return problem, p, found

@@ -1,7 +1,8 @@
 """Learn how a source of noise varies along a track, from the smoother's disturbances.
 
 The logarithm of its variance has a prior that wanders from row to row with heavy-tailed steps, and
-returns slowly to its mean. That prior's precision is tridiagonal, so a Newton step takes linear time.
+returns slowly to its mean. That prior's precision is tridiagonal, so a Newton step takes linear time. This is a
+stochastic volatility model, fitted at its posterior mode with Laplace's approximation for the uncertainty.
 """
 
 from typing import NamedTuple
@@ -37,11 +38,13 @@ class Rates(NamedTuple):
         return 1 / np.maximum(precision, 1 / self.most_variance)
 
     @property
-    def cost(self) -> float:
+    def penalty(self) -> float:
         """The log-likelihood that these rates must gain, to be more probable than even ones."""
-        (diagonal, beside), x = self.prior, self.mode - self.mode.mean()
-        occam = np.log(_pivots(diagonal + self.information, beside) / _pivots(diagonal, beside)).sum()
-        return float(diagonal @ x**2 + 2 * beside @ (x[1:] * x[:-1]) + occam) / 2
+        diagonal, beside = self.prior
+        x = self.mode - self.mode.mean()
+        prior_misfit = diagonal @ x**2 + 2 * beside @ (x[1:] * x[:-1])
+        log_det_ratio = np.log(_pivots(diagonal + self.information, beside) / _pivots(diagonal, beside)).sum()
+        return float(prior_misfit + log_det_ratio) / 2
 
 
 def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean: float = 0.0) -> Rates:
@@ -51,12 +54,13 @@ def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean
     keeps every step within a factor of e², however wrong a rate is.
     """
     steps = np.diff(logarithms)
-    links = (_STEP_DOF + 1) / ((_STEP_DOF + 1) * prior.step + steps * steps)
-    pull, curvature = prior.step / (4 * prior.sd**4), (square + freedom) / 4
+    links = (_STEP_DOF + 1) / ((_STEP_DOF + 1) * prior.step + steps * steps)  # the precision of each step
+    pull = prior.step / (4 * prior.sd**4)  # towards the mean; it gives the prior a variance of about sd²
+    slope, curvature = (square - freedom) / 2, (square + freedom) / 4
     diagonal = np.full(len(logarithms), pull)
     diagonal[1:] += links
     diagonal[:-1] += links
-    mode = dptsv(diagonal + curvature, -links, curvature * logarithms + (square - freedom) / 2 + pull * mean)[2]
+    mode = dptsv(diagonal + curvature, -links, curvature * logarithms + slope + pull * mean)[2]
     return Rates(mode, (diagonal, -links), freedom / 2, prior.sd**2)
 
 
