@@ -21,6 +21,7 @@ LAYERS = ["support", "model", "solvers", "spline", "bayes", "files", "tracks", "
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")  # the pages read files from there
 
 
 def example(name):

@@ -25,6 +25,7 @@ _NO_TIMES = np.zeros(0)
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large
 _MOST_ROWS_SMOOTHED_TOGETHER = 50_000
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
+_FEWEST_DRAWN_AT_ONCE = 4  # the paths of a batch share one pass of the filter
 
 
 def require_linear_time(order: int, noise: tuple[Noise, Noise], other: str) -> None:
@@ -96,12 +97,14 @@ class StateSpace(Solver):
     def draws(self, p: Parameters, times: Array, nu: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
         data, rows = self._rows(p, times)
         chains, shape = self._chains(p, data), (len(data.t), data.state.size)
-        batch = max(1, _NUMBERS_DRAWN_AT_ONCE // (shape[0] * shape[1] * len(chains)))
+        batch = max(_FEWEST_DRAWN_AT_ONCE, _NUMBERS_DRAWN_AT_ONCE // (shape[0] * shape[1] * len(chains)))
         for done in range(0, size, batch):
-            states = rng.standard_normal((len(chains), *shape, min(batch, size - done)))
-            for chain, axis in zip(chains, states, strict=True):
-                sweeps.draw(chain, axis)
-            yield np.moveaxis(states[:, :, nu].take(rows, axis=1), -1, 0)
+            paths = np.empty((min(batch, size - done), len(chains), len(rows)))
+            states = np.empty((*shape, len(paths)))
+            for axis, chain in enumerate(chains):
+                sweeps.draw(chain, rng.standard_normal(out=states))
+                paths[:, axis] = states[rows, nu].T
+            yield paths
 
     def influence(self, p: Parameters) -> Influence:
         data = self._rows(p)[0]

@@ -56,14 +56,14 @@ def _under_the_users_errors(
     learnt, flexible_p = flexible.problem.solver.data, flexible.parameters
     sizes = flexible.problem.solver.disturbances(flexible_p)[0]
     heavy_tailed = [c for c in errors.channels if errors.has_outliers(learnt, sizes, c)]
-    varying = [c for c in errors.channels if errors.varies(c) and c not in heavy_tailed]
+    varying = [c for c in errors.channels if errors.varies(c)]
     said = tuple(notes.of_errors(heavy_tailed, varying))
     if not flexible.gain:
         return Stiffness(problem, p, said)
 
     data = replace(problem.solver.data, roughness=learnt.roughness, roughness_inflation=learnt.roughness_inflation)
     problem, p, tuned = problem.on(data), flexible_p, problem.space.names
-    for c in sorted(heavy_tailed + varying):
+    for c in sorted({*heavy_tailed, *varying}):
         if ("lam", "gamma")[c] in tuned:
             mean_square = robust.expected_squares(learnt, sizes, c).sum() / learnt.counts[c]
             problem, p = problem.with_fixed_noise(p, c, mean_square * flexible_p.variance[c])
