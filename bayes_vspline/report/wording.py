@@ -12,7 +12,7 @@ from bayes_vspline.tracks.batch.summary import duration_in_words
 from bayes_vspline.tracks.path import FittedPath
 
 _KNOT, _KM_AN_HOUR = 1852 / 3600, 1 / 3.6
-_MOST_DIGITS = 5
+_MOST_DIGITS, _MOST_DECIMALS = 5, 6
 _TITLES = {
     "distance": "Distance",
     "moving_time": "Moving time",
@@ -97,13 +97,15 @@ class _Scale(NamedTuple):
             unit, everyday, width = units.speed, units.everyday_speed, max(width, value / 200)
         elif name == "distance" and unit == "m" and value >= 1000:
             unit, size = "km", 1000.0
-        decimals = int(np.clip(np.ceil(-np.log10(width / size / 5)), 0, 6)) if width > 0 else 0
+        decimals = int(np.clip(np.ceil(-np.log10(width / size / 5)), 0, 99)) if width > 0 else 0
         if value > 0:
             decimals = min(decimals, max(_MOST_DIGITS - 1 - int(np.floor(np.log10(value / size))), 0))
         return cls(unit, size, decimals, everyday)
 
     def number(self, value: float) -> str:
-        return f"{value / self.size:,.{self.decimals}f}" if value else "0"
+        if not value or self.decimals > _MOST_DECIMALS:
+            return f"{value / self.size:.3g}"
+        return f"{value / self.size:,.{self.decimals}f}"
 
     def with_everyday_speed(self, value: float) -> str:
         if not self.unit:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.options import NOISE_MODELS
+from bayes_vspline.spline.optimisation.scores import CRITERIA
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import one_of, positive
 
@@ -50,6 +51,10 @@ class Plan:
                 positive(name, getattr(self, name), zero=name == "gamma")
                 if name in ("accuracy", "drift_time") and (self.noise == "white" or self.rho is not None):
                     raise InputError(f"{name} belongs to the receiver model, not to white or AR(1) noise")
+        if self.criterion is not None:
+            one_of("criterion", self.criterion, CRITERIA)
+        if not isinstance(self.weights, str | None):
+            raise InputError('weights must be "estimate", "adaptive" or "none"; to give an array of them, use fit')
         if self.rho is not None and self.noise == "receiver":
             raise InputError("rho replaces the receiver model; give one of them")
 
@@ -65,11 +70,16 @@ class Plan:
 
     def path(self, receiver: bool) -> dict[str, int | float | str | None]:
         """The path's keywords. A given order or λ keeps its meaning, so it turns the receiver model's defaults off."""
-        defaults = {"memory": self.order is None and self.lam is None, "weights": self.lam is None}
-        chosen = {name: getattr(self, name) for name in defaults}
-        chosen |= {name: "estimate" for name, on in defaults.items() if receiver and on and chosen[name] is None}
-        return {name: None if value == "none" else value for name, value in chosen.items()} | {
-            "order": 2 if self.order is None else self.order
+        memory, weights = self.memory, self.weights
+        if receiver and self.lam is None:
+            if memory is None and self.order is None:
+                memory = "estimate"
+            if weights is None:
+                weights = "estimate"
+        return {
+            "memory": None if memory == "none" else memory,
+            "weights": None if weights == "none" else weights,
+            "order": 2 if self.order is None else self.order,
         }
 
 

@@ -1,11 +1,11 @@
 """The times at which a path is read to answer a question: its rows, and more where it bends between them."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, percentile_filter
 
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.path import FittedPath
-from bayes_vspline.tracks.timeline import PAUSED
+from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
 # As shares of the track's greatest speed: how far the velocity may bend from a straight line between two times of
 # the grid, and how much it may change.
@@ -13,22 +13,19 @@ _BEND, _CHANGE = 0.003, 0.25
 _MOST_PIECES = 32  # of one gap between rows
 _FEWEST_TIMES, _MOST_ADDED = 200, 200_000
 _REFINED_TIMES, _REFINED_PIECES = 2000, 8
-_SAME_TIME = 1e-3  # of the usual gap; between times that are closer, a speed would be mostly rounding error
+_SAME_TIME = 0.1  # of the gaps nearby; between rows that are closer, a speed would be mostly noise
 
 
 def grid_for(path: FittedPath) -> Array:
     """Rising seconds, which hold the ends of every segment and none inside a pause."""
     timeline = path.timeline
-    rows = np.unique(timeline.seconds)
-    usual_gap = np.median(np.diff(rows))
-    is_end = np.isin(rows, [timeline.starts, timeline.ends])
-    rows = rows[is_end | (np.diff(rows, prepend=-np.inf) > _SAME_TIME * usual_gap)]
+    rows = _distinct_rows(timeline)
     if path.coarse:  # nothing is known of the path between the fixes
         return np.union1d(np.intersect1d(rows, timeline.seconds[path.measured.rows]), [timeline.starts, timeline.ends])
     gaps = np.diff(rows)
     recorded = timeline.segment_at(middles(rows)) != PAUSED
 
-    longest_step = min(usual_gap, gaps[recorded].sum() / _FEWEST_TIMES)
+    longest_step = min(np.median(gaps), gaps[recorded].sum() / _FEWEST_TIMES)
     pieces = np.maximum(_pieces_for_shape(path, rows, recorded), np.round(gaps / longest_step))
     added = np.where(recorded, np.clip(pieces, 1, _MOST_PIECES) - 1, 0)
     if added.sum() > _MOST_ADDED:
@@ -62,6 +59,16 @@ def runs(flags: Array) -> tuple[Array, Array]:
 def length(vectors: Array) -> Array:
     """The Euclidean length along the last dimension."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def _distinct_rows(timeline: Timeline) -> Array:
+    """The seconds of the rows. Of two that are almost at one time, only one is kept."""
+    rows = np.unique(timeline.seconds)
+    gaps = np.diff(rows)
+    is_tiny = gaps < _SAME_TIME * percentile_filter(gaps, 70, size=9, mode="mirror")
+    is_end = np.isin(rows, [timeline.starts, timeline.ends])
+    dropped = np.append(False, is_tiny) | np.append(is_tiny & is_end[1:], False)
+    return rows[is_end | ~dropped]
 
 
 def _subdivided(seconds: Array, pieces: Array) -> Array:
