@@ -28,6 +28,12 @@ def example(name):
     return runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
 
 
+def test_arrays_example():
+    found = example("arrays")
+    assert found["error"] < found["raw_error"] / 3
+    assert bv.load("cart.nc").lam == found["spline"].lam
+
+
 def test_bands_example():
     found = example("bands")
     assert np.all(found["bands"]["simultaneous"][0] < found["bands"]["pointwise"][0])
@@ -56,19 +62,32 @@ def test_operating_states_example():
     assert 30 < found["low"] < 100 < found["high"] < 300
 
 
+@pytest.mark.slow
 def test_tuning_study_example(monkeypatch):
     monkeypatch.setattr(sys, "argv", ["", "1"])
     errors = example("tuning_study")["results"].groupby("method")["velocity MSE"].median()
     assert errors["reml"] < errors["SciPy"]
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages_run_and_their_links_resolve(page):
-    text, names = page.read_text("utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+def test_a_pages_code_runs(page):
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(block, names)
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_resolve(page):
+    text = page.read_text("utf-8")
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 

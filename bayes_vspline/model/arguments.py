@@ -38,38 +38,55 @@ def observe(
     """Check a user's arrays and sort them by time."""
     order = whole("order", order, 1)
     clock, times = Clock.start(t)
-    memory, v, names = check_memory(memory, order), _in_the_columns_of(y, v), _names(y)
+    memory, names = check_memory(memory, order), _names(y)
+    v = _in_the_columns_of(y, v)
     y = _channel("y", y, len(times))
-    given = [y] if v is None else [y, _channel("v", v, len(times))]
-    if given[-1].shape != y.shape:
-        raise InputError(f"v must have the shape of y, {y.shape}, not {given[-1].shape}")
-    given = given[: 1 + use_v]
+    channels = [y]
+    if v is not None:
+        v = _channel("v", v, len(times))
+        if v.shape != y.shape:
+            raise InputError(f"v must have the shape of y, {y.shape}, not {v.shape}")
+        if use_v and not np.isnan(v).all():
+            channels.append(v)
     if len(times) < 2:
         raise InputError(f"too few rows: t has {len(times)}, and a spline needs at least 2")
 
-    in_order = bool(np.all(times[1:] >= times[:-1]))
-    source_row = np.arange(len(times)) if in_order else np.argsort(times, kind="stable")
-    sort: slice | Array = slice(None) if in_order else source_row
-    noise = [check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)]
+    noise = check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)
     if any(is_symbolic(value) for each in noise for value in (each.scale, each.rho, each.factor)):
         raise InputError("a Noise with a tensor is for VSplineNormal; here, give numbers or 'estimate'")
+    if len(channels) == 1:
+        noise = noise[0], Noise()
+
+    in_order = bool(np.all(times[1:] >= times[:-1]))
+    source_row = np.arange(len(times)) if in_order else np.argsort(times, kind="stable")
+    sort: slice | Array = slice(None) if in_order else source_row  # a slice copies nothing
+
+    def by_axis(per_row: Array) -> Array:
+        return per_row.reshape(len(source_row), -1)[sort].T
+
     values = np.zeros((y.size // len(y), len(y), 2))
     precision = np.zeros(values.shape)
-    for c, channel in enumerate(given):
-        channel = channel.reshape(len(y), -1)[sort].T
-        seen = ~np.isnan(channel)
+    for c, channel in enumerate(map(by_axis, channels)):
+        seen, scale = ~np.isnan(channel), noise[c].scale
         np.copyto(values[..., c], channel, where=seen)
-        scale = noise[c].scale
-        precision[..., c] = seen if scale is None else seen / scale.reshape(len(y), -1)[sort].T ** 2
-    if len(given) == 1 or np.isnan(given[1]).all():
-        noise[1] = Noise()
+        precision[..., c] = seen if scale is None else seen / by_axis(scale) ** 2
 
     times = np.array(times[sort])
     require_determined(times, precision, order)
-    rough = roughness(weights, times, y.reshape(len(y), -1)[sort].T)
-    columns = times, values, precision, rough, source_row
-    model = (noise[0], noise[1]), order, clock, y.ndim == 1
-    return Observations(*columns, *model, memory=memory, learns_weights=to_estimate(weights), names=names)
+    return Observations(
+        t=times,
+        values=values,
+        precision=precision,
+        roughness=roughness(weights, times, by_axis(y)),
+        source_row=source_row,
+        noise=noise,
+        order=order,
+        clock=clock,
+        flat=y.ndim == 1,
+        memory=memory,
+        learns_weights=to_estimate(weights),
+        names=names,
+    )
 
 
 def check_memory(memory: Number, order: int) -> Number:

@@ -51,7 +51,26 @@ class Curve(ABC):
         self._last_read: tuple[Query, tuple[Array, Array]] | None = None
 
     def mean(self, t: Times, nu: int = 0) -> Array:
-        """The posterior mean of derivative ``nu``."""
+        """The posterior mean of derivative ``nu``.
+
+        Parameters
+        ----------
+        t : number, datetime, or an array of them
+            Times between, on or beyond those of the rows.
+        nu : int
+            The derivative: 0 for position, 1 for velocity.
+
+        Returns
+        -------
+        ndarray, shape (*t.shape[, axes])
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> bv.fit(t, y, v).mean([1.5, 2.5, 60.0], nu=1).shape
+        (3, 2)
+        """
         data, times, nu = self._data, self._data.clock.seconds(t), whole("nu", nu, 0)
         if nu < data.derivatives and np.array_equal(times, data.t):
             values = self._mean_at_rows[..., nu].T.copy()
@@ -67,7 +86,18 @@ class Curve(ABC):
         return values.reshape(times.shape + self._axes)
 
     def std(self, t: Times, nu: int = 0) -> Array:
-        """The posterior standard deviation of derivative ``nu``."""
+        """The posterior standard deviation of derivative ``nu``.
+
+        The arguments and the shape of the result are those of ``mean``.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> inside, forecast = bv.fit(t, y, v).std([25.0, 70.0])[:, 0]
+        >>> print(forecast > 10 * inside)
+        True
+        """
         query = self._query(t, nu)
         return query.for_caller(self._mean_and_sd(query)[1])
 
@@ -78,12 +108,27 @@ class Curve(ABC):
 
         Parameters
         ----------
+        t, nu
+            As for ``mean``.
         prob : float
             The probability that the band holds the truth.
         simultaneous : bool
             Hold the truth at all of ``t`` and on all axes at once, not at each point alone.
         predictive : bool
             Hold a new measurement of ``y`` or ``v``, from a row of typical scale, not the path.
+
+        Returns
+        -------
+        lower, upper : ndarray, shape (*t.shape[, axes])
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> spline = bv.fit(t, y, v)
+        >>> lower, upper = spline.band(t, prob=0.9)
+        >>> print((lower < spline.mean(t)).all(), upper.shape)
+        True (50, 2)
         """
         query = self._query(t, nu)
         if not positive("prob", prob) < 1:
@@ -103,7 +148,23 @@ class Curve(ABC):
         return query.for_caller(limits[0]), query.for_caller(limits[1])
 
     def draw(self, t: Times, size: int, nu: int = 0, random_seed: Seed = None) -> Array:
-        """Draw paths, shape (size, len(t)[, axes]). One seed and ``t`` give the same paths for every ``nu``."""
+        """Draw paths, shape (size, len(t)[, axes]). One seed and ``t`` give the same paths for every ``nu``.
+
+        Parameters
+        ----------
+        t, nu
+            As for ``mean``.
+        size : int
+            The number of paths.
+        random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> bv.fit(t, y, v).draw(t, 100, nu=1, random_seed=0).shape
+        (100, 50, 2)
+        """
         query, rng = self._query(t, nu), np.random.default_rng(random_seed)
         paths = np.empty((whole("size", size, 0), self._data.axes, len(query.times)))
         slots = rng.permutation(size)
@@ -113,7 +174,16 @@ class Curve(ABC):
 
     @property
     def outliers(self) -> Array:
-        """Under Student-t errors, which rows hold an outlier: shape (n, 2), for ``y`` and for ``v``."""
+        """Under Student-t errors, which rows hold an outlier: shape (n, 2), for ``y`` and for ``v``.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> y[20] += 50
+        >>> bv.fit(t, y, v, y_noise=bv.Noise(dof=4)).outliers[:, 0].nonzero()[0].tolist()
+        [20]
+        """
         data = self._data
         marked = np.empty((len(data.t), 2), bool)
         marked[data.source_row] = robust.outliers(data) if data.outliers is None else data.outliers
@@ -124,6 +194,20 @@ class Curve(ABC):
 
         Each axis ``A`` has the columns ``A``, ``A_sd``, ``A_lo`` and ``A_hi``, and the same for ``v_A``, and for
         ``a_A`` if the acceleration has a band. Axes are named after the columns of ``y``, if it had any.
+
+        Parameters
+        ----------
+        t : array, optional
+            The times of the table's rows.
+        prob : float
+            The probability of the pointwise bands from ``A_lo`` to ``A_hi``.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> list(bv.fit(t, y, v).to_dataframe().columns[:5])
+        ['y0', 'y0_sd', 'y0_lo', 'y0_hi', 'v_y0']
         """
         import pandas as pd
 
@@ -152,6 +236,13 @@ class Curve(ABC):
             Of the axes of ``y``.
         units : (str, str), optional
             Of position and of time, such as ("m", "s").
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> bv.fit(t, y, v).plot(names=["east", "north"], units=("m", "s")).shape
+        (3, 2)
         """
         from bayes_vspline.report.figures import plot
 

@@ -1,7 +1,7 @@
 """``fit``, and the ``Spline`` that it returns."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,13 +45,22 @@ class Spline(Curve):
         The AR(1) correlations of the errors of ``y`` and ``v``.
     memory : float or None
         The timescale of the acceleration.
+    notes : tuple of str
+        The warnings that were given when it was fitted.
+
+    Examples
+    --------
+    >>> import bayes_vspline as bv
+    >>> spline = bv.fit(*bv.simulate(2000, sigma2=4.0, random_seed=0)[:3])
+    >>> round(spline.sigma2), spline.mean([1.0, 2.0]).shape
+    (4, (2,))
     """
 
     def __init__(self, tuned: Tuned) -> None:
         super().__init__(tuned.solver, tuned.notes)
         p = self._parameters = tuned.parameters
         self._estimated = tuned.estimated
-        self.sigma2, self.beta, self.gamma = p[:3]
+        self.sigma2, self.beta, self.gamma = p.sigma2, p.beta, p.gamma
         self.lam, self.rho = self.sigma2 / (self._data.n * self.beta), p.rho
         self.memory = None if self._data.memory is None else p.memory
 
@@ -75,11 +84,27 @@ class Spline(Curve):
         return float(np.trace(self._influence.hat, axis1=-2, axis2=-1).sum() / self._data.axes)
 
     def score(self, criterion: str = "reml") -> float:
-        """The negative log marginal likelihood ("reml"), or "gcv" or "loocv". Lower is better."""
+        """The negative log marginal likelihood ("reml"), or "gcv" or "loocv". Lower is better.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> print(bv.fit(t, y, v).score() < bv.fit(t, y, v, lam=100.0).score())
+        True
+        """
         return float(score(self._solver, self._parameters, one_of("criterion", criterion, CRITERIA))[0])
 
     def coefficients(self, origin: Times = 0.0) -> Coefficients:
-        """The paper's d, shape (order[, axes]), and c and b, shape (n[, axes]), with times from ``origin``."""
+        """The paper's d, shape (order[, axes]), and c and b, shape (n[, axes]), with times from ``origin``.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> [each.shape for each in bv.fit(t, y, v).coefficients()]
+        [(2, 2), (50, 2), (50, 2)]
+        """
         self._require_polynomial("coefficients")
         if not self._data.noise[1].direct:
             raise InputError("the paper's coefficients are for velocities without a lag or factor; use to_ppoly")
@@ -88,13 +113,35 @@ class Spline(Curve):
         return Coefficients(d, c_and_b[..., 0], c_and_b[..., 1])
 
     def to_ppoly(self) -> PPoly:
-        """The mean as a SciPy piecewise polynomial. Datetimes become Unix seconds."""
+        """The mean as a SciPy piecewise polynomial. Datetimes become Unix seconds.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> bv.fit(t, y, v).to_ppoly().integrate(0, 10).shape
+        (2,)
+        """
         self._require_polynomial("to_ppoly")
         pieces = self._pieces
         return PPoly((pieces.c[..., 0] if self._data.flat else pieces.c).copy(), pieces.x + self._data.clock.epoch)
 
     def save(self, path: AnyPath) -> None:
-        """Write one netCDF file, which ``load`` reads."""
+        """Write one netCDF file, which ``load`` reads.
+
+        Later releases open this file too. A pickle is only for passing a result between processes.
+
+        Examples
+        --------
+        >>> import bayes_vspline as bv
+        >>> t, y, v, *_ = bv.simulate(50, axes=2, random_seed=0)
+        >>> from tempfile import TemporaryDirectory
+        >>> spline = bv.fit(t, y, v)
+        >>> with TemporaryDirectory() as folder:
+        ...     spline.save(f"{folder}/spline.nc")
+        ...     print(bv.load(f"{folder}/spline.nc").lam == spline.lam)
+        True
+        """
         from bayes_vspline.spline import store
 
         store.write(path, store.Saved("spline", Tuned(self._solver, self._parameters, self.notes, self._estimated), {}))
@@ -137,8 +184,11 @@ def extras(case: Case) -> dict[str, float]:
     """The hyperparameters that the paper's model does not have, where they are in use."""
     p, v_noise = case.parameters, case.data.noise[1]
     values = {name: getattr(p, name) for name in ("memory", "y_rho", "v_rho", "lag") if getattr(p, name)}
-    values |= {"factor": p.factor} if p.factor != 1 else {}
-    return values | ({"v_drift": p.v_drift, "v_drift_time": p.v_drift_time} if v_noise.drift == "estimate" else {})
+    if p.factor != 1:
+        values["factor"] = p.factor
+    if v_noise.drift == "estimate":
+        values |= {"v_drift": p.v_drift, "v_drift_time": p.v_drift_time}
+    return values
 
 
 def fit(
@@ -165,12 +215,14 @@ def fit(
     y, v : array, shape (n,) or (n, axes)
         Positions and velocities, with NaN where missing. Axes share the hyperparameters.
     lam, gamma : float, optional
+        The amount of smoothing λ, and the weight γ of the velocities against the positions.
         Whichever is left out is tuned. ``gamma=0`` ignores ``v``.
     criterion : {"reml", "gcv", "loocv"}, optional
-        The score to tune by. The default is REML, but with a noise variance held up where REML would
-        take noise for roughness or miss rounding; a note says so.
+        The score to tune by. The default is REML, but a noise variance is raised where REML would
+        take noise for roughness of the path, or miss rounding; a note then says so.
     weights : array, "estimate" or "adaptive", optional
         One stiffness for each gap between distinct sorted times, or two more for the outer intervals.
+        "estimate" learns them, which suits a path with stops and turns.
     memory : float or "estimate", optional
         How long an acceleration lasts. The path then lies between orders 2 and 3, and has acceleration with bands.
     y_noise, v_noise : Noise, optional
@@ -179,6 +231,11 @@ def fit(
         The derivative that is penalised. Order 3 has acceleration with bands.
     engine : {"statespace", "dense"}
         Linear time, or the paper's matrices.
+
+    Returns
+    -------
+    Spline
+        Read it with ``mean``, ``band``, ``draw`` and ``to_dataframe``.
 
     Examples
     --------
@@ -190,14 +247,9 @@ def fit(
         one_of("criterion", criterion, CRITERIA)
     lam = None if lam is None else positive("lam", lam)
     gamma = None if gamma is None else positive("gamma", gamma, zero=True)
-    model: dict[str, Any] = {
-        "weights": weights,
-        "memory": memory,
-        "y_noise": y_noise,
-        "v_noise": v_noise,
-        "order": order,
-    }
-    data = observe(t, y, v, use_v=gamma != 0, **model)
+    data = observe(
+        t, y, v, use_v=gamma != 0, weights=weights, memory=memory, y_noise=y_noise, v_noise=v_noise, order=order
+    )
     spline = Spline(tune(solver_for(engine, data), lam, gamma, criterion))
     for note in spline.notes:
         warn(note)
