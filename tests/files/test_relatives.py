@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
-from tests.files.test_gpx_nmea import gga, rmc, sentence
+from tests.files.formats.test_gpx_nmea import gga, rmc, sentence
 from tests.receivers import on_earth
 
 N = 40
