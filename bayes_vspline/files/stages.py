@@ -1,6 +1,5 @@
 """One file's records, through the stages in their order, to a standard table."""
 
-import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.columns.ids import named_ids
@@ -32,7 +31,7 @@ def standardise(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple
     times = choose_times(columns, decimal, ids, values, summary)
 
     table = validity.usable_rows(_assembled(columns, ids, times, values), columns, summary)
-    _require_positions(table, columns, summary)
+    table = _without_empty_columns(table, columns, summary)
     table = movers.with_found_ids(table, columns, summary)
     if columns.axes:
         angles.doubt_local_axes(table, columns)
@@ -59,15 +58,19 @@ def _say_source(columns: Columns, summary: Summary) -> None:
 
 
 def _assembled(columns: Columns, ids: Array | None, times: Array, values: Values) -> pd.DataFrame:
-    """Without the columns that turned out to hold nothing."""
     table = {} if ids is None else {"id": ids}
     table["time"] = pd.DatetimeIndex(times, tz="UTC").as_unit("ns") if is_dated(times) else times
+    return pd.DataFrame(table | values, columns.frame.index, copy=False)
+
+
+def _without_empty_columns(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
+    """Those that hold nothing in the rows that are left. There must be some position."""
     position = columns.axes or ["lat", "lon"]
-    table |= {name: each for name, each in values.items() if name in position or not np.isnan(each).all()}
-    return pd.DataFrame(table, columns.frame.index, copy=False)
-
-
-def _require_positions(table: pd.DataFrame, columns: Columns, summary: Summary) -> None:
-    for role in columns.axes or ["lat", "lon"]:
-        if table[role].isna().all():
-            raise InputError(f"there are no positions in {columns.names[role]!r} ({summary.rows(len(table))})")
+    empty = [name for name in table.columns if table[name].isna().all()]
+    if set(position) <= set(empty):
+        raise InputError(f"there are no positions in {columns.names[position[0]]!r} ({summary.rows(len(table))})")
+    if not empty:
+        return table
+    summary.say(f"No values in the rows that are used: {', '.join(empty)}")
+    columns.axes = [axis for axis in columns.axes if axis not in empty]
+    return table.drop(columns=empty)

@@ -75,7 +75,8 @@ def signs_of_misreading(table: pd.DataFrame) -> list[str]:
     """A sentence for each, in a standard table."""
     axes = table.attrs["layout"]["axes"]
     stretches = [stretch for rows in _longest_tracks(table) for stretch in _stretches(table, rows, axes)]
-    sentences = list(_disagreements(stretches))
+    with np.errstate(over="ignore", invalid="ignore"):  # local axes may hold any number
+        sentences = list(_disagreements(stretches))
     if not axes:
         sentences += [sentence for sentence in map(_impossible_speed, stretches) if sentence][:1]
         if "height" in table and (table["height"].head(_ROWS).dropna().abs() > _HIGHEST).mean() > 0.5:
@@ -161,7 +162,7 @@ def _disagreements(stretches: list[_Stretch]) -> Iterator[str]:
     """
     candidates = [moves for lag in _LAGS if (moves := _larger_moves(stretches, lag)) is not None]
     moves = min(candidates, key=lambda each: each.scatter, default=None)
-    if moves is None or moves.scatter > _MOST_SCATTER:
+    if moves is None or not moves.scatter <= _MOST_SCATTER:
         return
     ratio = float(np.median(moves.ratios))
     miss = moves.miss(moves.reported / ratio)

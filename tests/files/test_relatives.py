@@ -1,35 +1,35 @@
 """The faults of the samples in other guises, on one made-up journey."""
 
 import gzip
-import io
 import json
-import struct
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
-from fitdecode.utils import compute_crc
 from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
 from tests.files.formats.test_gpx_nmea import gga, rmc, sentence
-from tests.receivers import on_earth
-
-N = 40
-TIME = pd.Series(pd.date_range("2024-05-14T23:59:45Z", periods=N, freq="s"))
-UNIX, T = (TIME - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), np.arange(N)
-TRUE = pd.DataFrame({"time": TIME, **on_earth(10 * T * np.exp(0.5j), np.full(N, 10 * np.exp(0.5j)), -33.5, -70.5)})
-LAT, LON, COURSE = TRUE["lat"], TRUE["lon"], 90 - np.degrees(0.5)
-PLACE, MOTION, GPS = {"lat": LAT, "lon": LON}, {"speed": 10.0, "course": COURSE}, UNIX - 315_964_800 + 18
-ISO = TIME.dt.strftime("%Y-%m-%dT%H:%M:%SZ")
-LOCAL = TIME.dt.tz_convert("Asia/Kolkata").dt.strftime("%Y-%m-%d %H:%M:%S")
-EASTERN = TIME.dt.tz_convert("America/New_York").dt.strftime("%Y-%m-%d %H:%M:%S")
-
-
-def csv(columns):
-    return pd.DataFrame(columns).to_csv(index=False)
+from tests.files.journey import (
+    COURSE,
+    EASTERN,
+    GPS,
+    ISO,
+    LAT,
+    LOCAL,
+    LON,
+    MOTION,
+    PLACE,
+    TIME,
+    TRUE,
+    UNIX,
+    N,
+    T,
+    csv,
+    fit_file,
+    zipped,
+)
 
 
 def dms(x, letters):
@@ -38,24 +38,6 @@ def dms(x, letters):
 
 def ddmm(x):
     return (x.abs() // 1 * 100 + x.abs() % 1 * 60).round(6)
-
-
-def fit_file():
-    fields = [(253, 4, 0x86), (0, 4, 0x85), (1, 4, 0x85), (6, 2, 0x84)]  # time, latitude, longitude and speed
-    body = struct.pack("<BBBHB", 0x40, 0, 0, 20, 4) + b"".join(bytes(each) for each in fields)
-    body += struct.pack("<BIiiH", 0, int(UNIX[0]) - 631_065_601, 2**31 - 1, 2**31 - 1, 0)
-    for time, lat, lon in zip(UNIX, LAT, LON, strict=True):
-        body += struct.pack(
-            "<BIiiH", 0, int(time) - 631_065_600, round(lat * 2**31 / 180), round(lon * 2**31 / 180), 10_000
-        )
-    whole = struct.pack("<BBHI4s", 12, 16, 2100, len(body), b".FIT") + body
-    return whole + struct.pack("<H", compute_crc(whole))
-
-
-def archive(name):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as zipped:
-        zipped.writestr(name, "x")
-    return file.getvalue()
 
 
 RECORDS = [{"time": t, "coords": {"latitude": a, "longitude": b}} for t, a, b in zip(ISO, LAT, LON, strict=True)]
@@ -190,13 +172,6 @@ def test_neither_a_heading_nor_a_mark_passes_for_the_course(read, columns):
     assert_allclose(tidy["v_east"].dropna(), TRUE["v_east"][0])
 
 
-def test_two_vehicles_side_by_side_are_not_merged_in_silence(read):
-    pair = pd.concat([TRUE.assign(boat="a"), TRUE.assign(boat="b", lat=LAT + 2e-4)])
-    with pytest.warns(UserWarning, match="give --id"):
-        read(content := pair.to_csv(index=False))
-    assert list(read(content, id="boat")["id"].value_counts()) == [N, N]
-
-
 def test_a_track_through_zero_zero_keeps_it(read):
     assert len(read(csv({"time": ISO, "lat": (T - 9) * 1e-4, "lon": (T - 9) * 1e-4}))) == N
 
@@ -252,8 +227,8 @@ def test_a_refusals_advice_gives_the_journey(read, columns, message, options):
         ("!AIVDM,1,1,,A,13@ndh@032ruAe1dm<H2G?v00000,0*14\n", "raw AIS.*pyais"),
         (b"\xb5\x62\x01\x07\x5c\x00" + bytes(92), "UBX.*NAV-PVT"),
         (b"ULog\x01\x12\x35\x01" + bytes(20), "ULog.*ulog2csv"),
-        (archive("doc.kml"), "not well-formed XML"),
-        (archive("Location.csv"), "no rows"),
+        (zipped({"doc.kml": "x"}), "not well-formed XML"),
+        (zipped({"Location.csv": "x"}), "no rows"),
         (fit_file()[:40], "FIT file has no records.*truncated"),
         (fit_file()[:99] + b"?" + fit_file()[100:], "FIT file is damaged"),
         (TRUE.to_parquet()[:-9], "Parquet file is truncated"),

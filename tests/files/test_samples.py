@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.files.vocabulary.producers import PRODUCERS
+from tests.files.journey import SAMPLES
 from tests.receivers import EARTH
 
-SAMPLES = Path(__file__).parent / "samples"
 MAY, JULY = pd.Timestamp("2024-05-14T10:00:00Z"), pd.Timestamp("2024-07-20T10:00:40Z")
 KNOT = 1852 / 3600
 
@@ -29,16 +29,18 @@ def apart(a, b):
     return EARTH.inv(*(table[name].to_numpy() for table in (a, b) for name in ("lon", "lat")))[2]
 
 
-def assert_usual_motion(table, start=0):
+def assert_usual_motion(table, start=0, noise=1):
     """From 33.5° S, 70.5° W, 500 m high, at 10 m/s on a course of 60°."""
     seconds = (table["time"] - MAY).dt.total_seconds().to_numpy()
     lon, lat, _ = EARTH.fwd(*np.broadcast_arrays(-70.5, -33.5, 60.0, 10 * seconds))
     assert seconds[0] == pytest.approx(start)
-    assert apart(table, pd.DataFrame({"lat": lat, "lon": lon})).max() < 3
+    assert apart(table, pd.DataFrame({"lat": lat, "lon": lon})).max() < 3 * noise
     for name, value, tolerance in [("height", 500, 2), ("v_east", 8.66, 0.5), ("v_north", 5, 0.5), ("speed", 10, 0.5)]:
-        assert_allclose(table.get(name, value), value, atol=tolerance)
+        assert_allclose(table.get(name, value), value, atol=tolerance * noise)
 
 
+# These have a metre of noise on each axis.
+NOISY = ("geolife.plt", "marinecadastre.csv.zst", "owntracks.rec", "suunto_radians.json", "undeclared_prefix.gpx")
 # The rows, and the columns beside time and position.
 USUAL = {
     "activity.tcx": (30, "height speed"),
@@ -65,13 +67,41 @@ USUAL = {
     "rtklib_dms.pos": (4, "height sd_east"),
     "vbox.vbo": (30, "height v_east"),
     "void_fixes.nmea": (20, "v_east"),
+    "ardupilot.log": (4, "height v_east v_up hdop"),
+    "fitcsvtool_records.csv": (12, "height speed"),
+    "g1000_magnetic_track.csv": (40, "height v_east"),
+    "geolife.plt": (60, "height"),
+    "geoparquet.parquet": (12, "v_east"),
+    "glider.igc": (30, "height"),
+    "google_records.json": (4, "sd_east"),
+    "gpsd_dead_reckoning.json": (9, "height v_east"),
+    "gpsd_two_reports_an_epoch.json": (40, "height v_east"),
+    "gpsd_with_ais.json": (12, "height v_east"),
+    "gpslogger_accuracy.geojson": (12, "height v_east sd_east"),
+    "heading_and_empty_gps_course.csv": (12, "v_east"),
+    "marinecadastre.csv.zst": (60, "v_east"),
+    "mavlogdump_gps_raw_int.csv": (12, "height v_east sd_east"),
+    "mavlogdump_gps_raw_int.json": (12, "height v_east sd_east"),
+    "movebank_argos.csv": (4, "sd_east"),
+    "navsatfix_covariance.csv": (12, "height sd_east"),
+    "opentracks_accuracy.gpx": (40, "height speed sd_east"),
+    "osmand_hdop_is_metres.gpx": (40, "height speed sd_east"),
+    "owntracks.rec": (60, "height v_east sd_east"),
+    "points.kml": (12, "height"),
+    "rtklib_utc_week.pos": (12, "height sd_east"),
+    "rtklib_with_velocities.pos": (12, "height v_east sd_v_east"),
+    "suunto_radians.json": (60, "height"),
+    "track.kml": (30, "height"),
+    "undeclared_prefix.gpx": (60, "height"),
+    "vbox_flag_bits.vbo": (10, "height v_east"),
+    "vbox_time_first.vbo": (12, "height v_east"),
 }
 
 
 @pytest.mark.parametrize("name", USUAL)
 def test_the_usual_motion(name):
     (table, said), (rows, columns) = read(name), USUAL[name]
-    assert_usual_motion(table)
+    assert_usual_motion(table, noise=2.5 if name in NOISY else 1)
     assert len(table) == rows
     assert set(columns.split()) <= set(table)
     assert "Warning" not in said
@@ -92,9 +122,9 @@ def test_an_accuracy_has_its_producers_meaning(name, sd):
 
 
 def test_every_producer_has_a_sample_and_is_in_the_manual():
-    names = [path.name for path in SAMPLES.iterdir() if path.suffix not in (".kml", ".igc")]
+    names = [path.name for path in SAMPLES.iterdir() if path.suffix not in (".srt", ".trc")]
     sources = " ".join(line for name in names for line in read(name)[1].splitlines() if line.startswith("Source"))
-    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "formats.md").read_text("utf-8")
     assert [each.name for each in PRODUCERS if each.name not in sources or f"| {each.name} |" not in manual] == []
 
 
@@ -199,6 +229,19 @@ def test_each_vehicle_has_its_own_midnight():
         ("opensky_baro_only.csv", 0, {"height": 1000}),
         ("ublox_mm.csv", 0, {"height": 139.856, "sd_east": 1.5, "v_north": 7.66, "v_up": -0.055, "sd_v_east": 0.2}),
         ("gnsslogger.txt", 0, {"sd_east": 3 / np.sqrt(-2 * np.log(0.32))}),
+        ("g1000_magnetic_track.csv", 0, {"v_east": 8.66, "v_north": 5}),
+        ("gpslogger_accuracy.geojson", 0, {"sd_east": 3}),
+        ("mavlogdump_gps_raw_int.csv", 0, {"sd_east": 0.9, "sd_up": 1.5, "sd_v_north": 0.2}),
+        ("navsatfix_covariance.csv", 0, {"sd_east": 0.02, "sd_north": 0.02, "sd_up": 0.04}),
+        ("opentracks_accuracy.gpx", 0, {"sd_east": 10, "sd_up": 20}),
+        ("osmand_hdop_is_metres.gpx", 0, {"sd_east": 6 / 1.51}),
+        ("px4_local_epv.csv", 0, {"sd_x": 0.3, "sd_y": 0.3, "sd_z": 2.5}),
+        ("rtklib_with_velocities.pos", 0, {"sd_up": 0.6, "sd_v_east": 0.05, "sd_v_up": 0.1}),
+        ("movebank_argos.csv", 0, {"sd_east": 1000, "sd_north": 100}),
+        ("argos.csv", 1, {"sd_east": 8000, "sd_north": 8000}),
+        ("tum.txt", 1, {"x": 8.66, "y": 5, "z": 1.5}),
+        ("euroc.csv", 1, {"x": 8.66, "y": 5, "z": 1.5, "v_x": 8.66, "v_y": 5}),
+        ("ros_odometry.csv", 1, {"x": 8.66, "y": 5, "z": 1.5, "sd_x": 0.2, "sd_z": 0.3}),
     ],
 )
 def test_values(name, row, expected):
@@ -207,7 +250,7 @@ def test_values(name, row, expected):
 
 def test_accuracies_reach_the_fit():
     assert read("nmea_rtk_gst.nmea", smooth=True)[0]["east_sd"].max() < 0.5  # its fixes scatter by 0.3 m
-    assert "drift of 10 m, from --accuracy" in read("ais_accuracy_flag.csv", smooth=True, accuracy=10)[1]
+    assert "10 m, from --accuracy" in read("ais_accuracy_flag.csv", smooth=True, accuracy=10)[1]
     assert_allclose(read("ios_invalid.csv", smooth=True)[0]["height"], 300, atol=8)
 
 
@@ -216,3 +259,75 @@ def test_tagged_lines_that_a_spreadsheet_saved_again(cell, tmp_path):
     lines = (SAMPLES / "flysight2.csv").read_text().splitlines()
     (path := tmp_path / "in.csv").write_text("\n".join(",".join(map(cell.format, x.split(","))).strip() for x in lines))
     pd.testing.assert_frame_equal(bv.read_tracks(path), read("flysight2.csv")[0])
+
+
+@pytest.mark.parametrize("name", ["tum.txt", "euroc.csv", "ros_odometry.csv", "navsatfix_covariance.csv"])
+def test_robots_are_timed_by_their_own_stamps(name):
+    table = read(name)[0]
+    assert list(table["time"]) == list(pd.date_range(MAY, periods=len(table), freq="s"))
+
+
+def test_two_receivers_are_two_tracks_with_their_own_times():
+    table, said = read("ardupilot_two_receivers.csv")
+    assert "by 'I'" in said
+    assert_usual_motion(table[table["id"] == "0"])
+    assert list(table["time"][table["id"] == "1"]) == list(pd.date_range(MAY, periods=40, freq="s"))
+
+
+def test_subtitles_are_refused_by_name():
+    with pytest.raises(bv.InputError, match="SRT subtitles"):
+        read("dji.srt")
+
+
+def test_text_times_may_be_gps_time():
+    table, said = read("gps_time_text.csv")
+    assert (table["time"][0], "--timezone GPS" in said) == (MAY + pd.Timedelta(18, "s"), True)
+    assert_usual_motion(read("gps_time_text.csv", timezone="GPS")[0])
+    assert_usual_motion(read("gps_time_text.csv", units={"time": "gps"})[0])
+
+
+def speeds(table, x="x", y="y"):
+    """From each track's first row to its last."""
+    change = table.groupby("id")[["time", x, y]].agg(lambda column: column.iloc[-1] - column.iloc[0])
+    return np.hypot(change[x], change[y]) / change["time"]
+
+
+@pytest.mark.parametrize("position", ["3,4,5", "HIP X1,HIP Y1,HIP Z1"])
+def test_the_advice_for_motion_capture_markers_works(position):
+    with pytest.raises(bv.InputError, match=r"names or numbers .* --position .* 'HIP X1', 'HIP Y1'"):
+        read("markers.trc")
+    table = read("markers.trc", position=position)[0]
+    assert len(table) == 60
+    assert_allclose(speeds(table.assign(id=0), "HIP X1", "HIP Y1"), 10_000, rtol=0.01)
+
+
+def test_players_without_a_height_keep_their_other_axes():
+    table = read("players.csv", smooth=True)[0]
+    assert_allclose(speeds(table), [10] * 6, rtol=0.03)
+
+
+def test_two_people_are_two_tracks():
+    for _, rows in read("uid_two_people.csv")[0].groupby("id"):
+        seconds = (rows["time"].iloc[-1] - rows["time"].iloc[0]).total_seconds()
+        assert (len(rows), apart(rows[:1], rows[-1:])[0] / seconds) == (100, pytest.approx(10, rel=0.01))
+
+
+def test_an_id_stays_whole_where_some_are_missing():
+    assert set(read("pq_nullint.parquet")[0]["id"].astype(str)) == {"725000001"}
+
+
+def test_an_aircraft_on_the_ground_has_no_height():
+    table = read("readsb_ground.csv")[0]
+    assert list(table["height"].isna()) == [True] * 3 + [False] * 9
+    assert_usual_motion(table[3:], start=3)
+
+
+def test_a_calendar_without_minutes():
+    table = read("year_month_day_hour.csv")[0]
+    assert list(table["time"]) == list(pd.date_range("2024-05-14T12:00Z", periods=40, freq="6h"))
+    assert_allclose(apart(table[:-1], table[1:]) / (6 * 3600), 10, rtol=0.02)
+
+
+@pytest.mark.parametrize("name", ["argos.csv", "cell_bounce.csv", "sparse_spike.csv", "steady_ais.csv"])
+def test_wild_fixes_and_steady_velocities_are_no_sign_of_misreading(name):
+    assert "Warning" not in read(name)[1]

@@ -30,7 +30,7 @@ _COMPANIONS = {
     "var_": _Companion(None, "var{} {}var variance{} {}variance cov{}{}", "var variance"),
     "sd_v_": _Companion("speed", "sdv{} v{}sd stdv{} sigmav{}", "sdv vsd"),
 }
-_PLANES = ["east north up", "easting northing", "x y z", "posx posy posz", "px py pz", "e n u", "tx ty tz"]
+_PLANES = ["east north up", "easting northing", "x y z", "posx posy posz", "px py pz", "e n u"]
 _OTHERS = ["position", "pos", "positionx positiony positionz", "ebaseline nbaseline ubaseline", "xecef yecef zecef"]
 _HEIGHTS = ["height", "altitude"]
 _COMPASS = (["east", "north"], ["easting", "northing"], ["x", "y"])  # axes on which a course has a meaning

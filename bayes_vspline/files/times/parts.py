@@ -78,7 +78,7 @@ def from_parts(columns: Columns, decimal: str, summary: Summary) -> Assembled | 
 def with_fraction(times: Array, columns: Columns, decimal: str, summary: Summary) -> Array:
     """Add to whole seconds a column such as ``stamp.nanosec``, if it stays within about a second."""
     for name in columns.free():
-        *qualifiers, unit = [word.lower() for word in words_of(name)] or [""]
+        *qualifiers, unit = [word.lower() for word in words_of(name.removeprefix(columns.prefix))] or [""]
         if unit not in _FRACTIONS or not set(qualifiers[-1:]) <= {"stamp", "timestamp", "utc"}:
             continue
         try:

@@ -9,8 +9,10 @@ from bayes_vspline.files.values.accuracy import standard_deviations
 from bayes_vspline.files.values.coordinates import are_ddmm
 from bayes_vspline.files.values.measures import Values, read_measures
 from bayes_vspline.files.vocabulary.cells import bad_cell
+from bayes_vspline.files.vocabulary.names import ROLES
 
 _UNKNOWN_HEIGHTS = (-9999, -99_999)  # marks that many producers share
+_FILL_VALUES = 1e30  # larger numbers, such as the largest float, stand for none
 _UNKNOWN_LAT, _UNKNOWN_LON = 91, 181
 
 
@@ -24,13 +26,15 @@ def _geographic(columns: Columns, decimal: str, summary: Summary) -> Values:
     motion.choose_velocity_columns(columns)
     values = read_measures(columns, decimal, summary)
     _blank_impossible_positions(values, columns, summary)
-    if "height" in values:
-        unknown = np.isin(values["height"], _UNKNOWN_HEIGHTS)
-        summary.count(unknown.sum(), "Height marked as unknown")
-        values["height"][unknown] = np.nan
+    for role, numbers in values.items():
+        unknown = np.abs(numbers) > _FILL_VALUES
+        if role == "height":
+            unknown |= np.isin(numbers, _UNKNOWN_HEIGHTS)
+        summary.count(unknown.sum(), f"{role.capitalize()} marked as unknown")
+        numbers[unknown] = np.nan
     motion.geographic_velocities(values, columns, summary)
     standard_deviations(values, columns, summary)
-    return values
+    return {role: values[role] for role in ROLES if role in values}
 
 
 def _blank_impossible_positions(values: Values, columns: Columns, summary: Summary) -> None:

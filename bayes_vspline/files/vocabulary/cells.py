@@ -9,6 +9,8 @@ from bayes_vspline.support.inputs import Array
 
 TEXT = "string[pyarrow]"
 TIME_OF_DAY = r"(?i)\d+:\d\d?:\d\d?([.,]\d+|:\d{3})?( ?[ap]m)?( ?(z|utc|gmt))?"
+# Alternatives are always in brackets, because pandas 2 does not add them to a pattern that must match in full.
+_ANY_CLOCK = rf"(?i)({TIME_OF_DAY.removeprefix('(?i)')}|\d+:\d\d( ?[ap]m)?)"
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n", "<na>"]
 _COULD_BE_GROUPED = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"
 _LOOKED_AT = 200  # cells, to judge a column by
@@ -50,7 +52,7 @@ def are_words(column: pd.Series) -> Array:
     """Which cells hold something that is no attempt at a number, such as "ground" or a spreadsheet's "#DIV/0!"."""
     if not holds_text(column):
         return np.zeros(len(column), bool)
-    words = where(column.astype(TEXT).str.fullmatch(r"[^0-9]+|\s*#[^0-9].*")).copy()
+    words = where(column.astype(TEXT).str.fullmatch(r"([^0-9]+|\s*#[^0-9].*)")).copy()
     if words.any():
         words[words] = where(as_text(column[words]).str.contains(r"[A-Za-z*]"))
     return words
@@ -75,7 +77,7 @@ def holds_numbers(column: pd.Series) -> bool:
 def holds_times_of_day(column: pd.Series) -> bool:
     """Whether a column holds clock times without dates."""
     head = first_cells(column)
-    return len(head) > 0 and head.str.fullmatch(TIME_OF_DAY + r"|\d+:\d\d( ?[ap]m)?").mean() > 0.5
+    return len(head) > 0 and head.str.fullmatch(_ANY_CLOCK).mean() > 0.5
 
 
 def holds_datetimes(column: pd.Series) -> bool:

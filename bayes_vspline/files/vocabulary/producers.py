@@ -101,7 +101,6 @@ AIS = Producer(
     units={"speed": "knots"},
     unknown={"lat": (91,), "lon": (181,), "speed": (102.3,), "course": (360,)},
 )
-TUM = Producer("TUM trajectory", ("timestamp tx ty tz qw",), axes={"x": "tx", "y": "ty", "z": "tz"})
 
 PRODUCERS = (
     Producer("OsmAnd", creator="^OsmAnd", columns={"accuracy": "accuracy hdop", "hdop": ""}, accuracy=RADIUS_68),
@@ -222,7 +221,7 @@ PRODUCERS = (
         },
         axes={axis: f"poseposition{axis} poseposeposition{axis}" for axis in "xyz"},
     ),
-    TUM,
+    Producer("TUM trajectory", ("tx ty tz",), axes={"x": "tx", "y": "ty", "z": "tz"}, namesakes=("tz",)),
     Producer(
         "EuRoC",
         ("prsrx prsry",),
@@ -251,7 +250,7 @@ PRODUCERS = (
     Producer(
         "Suunto",
         ("timeiso8601 latitude",),
-        columns={"height": "gpsaltitude", "accuracy": "ehpe", "sd_up": "evpe"},
+        columns={"height": "gpsaltitude", "accuracy": "ehpe", "sd_up": "evpe", "speed": "", "v_up": ""},
         units={"lat": "rad", "lon": "rad"},
     ),
     Producer(

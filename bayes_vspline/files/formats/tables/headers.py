@@ -61,7 +61,7 @@ def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind:
     summary.say(f"Format: {kind}, header on line {line + 1}")
     if not any(rows[line]):
         raise InputError(f"line {line + 1} is empty, so it cannot be the --header-line")
-    names = [rows[line][0].lstrip("#/% "), *rows[line][1:]]
+    names = [re.sub(r"^(#|%|//)[#% ]*", "", rows[line][0]), *rows[line][1:]]
     line = _next_filled(rows, line)
     if line in above and _completes(names, above[line]):
         names = _joined(names, above[line])
