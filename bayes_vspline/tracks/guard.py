@@ -74,7 +74,8 @@ class _Moves(NamedTuple):
 def signs_of_misreading(table: pd.DataFrame) -> list[str]:
     """A sentence for each, in a standard table."""
     axes = table.attrs["layout"]["axes"]
-    stretches = [stretch for rows in _longest_tracks(table) for stretch in _stretches(table, rows, axes)]
+    seconds = seconds_of(table)
+    stretches = [stretch for rows in _longest_tracks(table) for stretch in _stretches(table, seconds, rows, axes)]
     with np.errstate(over="ignore", invalid="ignore"):  # local axes may hold any number
         sentences = list(_disagreements(stretches))
     if not axes:
@@ -93,9 +94,10 @@ def _longest_tracks(table: pd.DataFrame) -> list[Array]:
     return [np.flatnonzero(tracks == track) for track in longest]
 
 
-def _stretches(table: pd.DataFrame, rows: Array, axes: Sequence[str]) -> Iterator[_Stretch]:
+def _stretches(table: pd.DataFrame, seconds: Array, rows: Array, axes: Sequence[str]) -> Iterator[_Stretch]:
     """The whole of a short track, or two stretches of a long one."""
-    seconds = seconds_of(table)[rows] if len(rows) == len(table) else seconds_of(table[["time"]].iloc[rows])
+    if len(rows) < len(table):
+        seconds = seconds[rows]
     if (np.diff(seconds) < 0).any():
         order = np.argsort(seconds, kind="stable")
         rows, seconds = rows[order], seconds[order]

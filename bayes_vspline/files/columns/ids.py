@@ -5,9 +5,11 @@ import pandas as pd
 
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import TEXT
+from bayes_vspline.files.vocabulary.cells import TEXT, first_cells, holds_text
 from bayes_vspline.files.vocabulary.names import ID_NAMES, SURE_ID_NAMES
 from bayes_vspline.support.inputs import Array
+
+_GROUPING = r"\.0$|[,.' " + "\u00a0\u202f]"  # what a spreadsheet may add to an MMSI, which is nine digits
 
 
 def named_ids(columns: Columns, summary: Summary) -> Array | None:
@@ -16,6 +18,8 @@ def named_ids(columns: Columns, summary: Summary) -> Array | None:
     rejected = set(columns.extras)
     while "id" in columns:
         ids, name = as_labels(columns["id"]), columns.names["id"]
+        if columns.stem("id") == "mmsi" and holds_text(ids) and first_cells(ids).str.contains(_GROUPING).any():
+            ids = ids.str.replace(_GROUPING, "", regex=True)
         count = ids.nunique()
         is_vague = columns.stem("id") in set(ID_NAMES.split()) - set(SURE_ID_NAMES.split())
         if count and (is_given or not is_vague or count <= len(ids) / 2):

@@ -16,7 +16,9 @@ _COARSE_TICKS = (1, 60)  # seconds
 def mend(table: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
     """Warn of a jump, and spread out the fixes of a geographic track that share each tick of the clock."""
     steps = np.diff(seconds_of(table))
-    same_vehicle = np.diff(pd.factorize(table["id"])[0]) == 0 if "id" in table else np.ones(len(steps), bool)
+    same_vehicle = np.ones(len(steps), bool)
+    if "id" in table:
+        same_vehicle = np.asarray(table["id"].array[1:] == table["id"].array[:-1], bool)
     if not steps[same_vehicle].any():
         return table
     runs_forward = np.sign(steps[same_vehicle]).sum() >= 0

@@ -73,29 +73,40 @@ def with_found_ids(table: pd.DataFrame, columns: Columns, summary: Summary) -> p
 
 
 def _sample(table: pd.DataFrame, columns: Columns) -> _Sample:
-    """Of the first track, around its fastest step. Axes that many rows lack are left out."""
+    """Rows of the first track that have a position. Axes that many rows lack are left out.
+
+    They are from the middle of a long track; or, if there are columns to try, from around its fastest step.
+    """
     rows = table[table["id"] == table["id"].iloc[0]] if "id" in table else table
+    if not rows["time"].is_monotonic_increasing:
+        rows = rows.sort_values("time", kind="stable")
+    if len(rows) > _LOOKED_AT:
+        centre = _fastest_step(rows, columns.axes[:2] or ["lat", "lon"]) if columns.free() else len(rows) // 2
+        start = np.clip(centre - _LOOKED_AT // 2, 0, len(rows) - _LOOKED_AT)
+        rows = rows.iloc[start : start + _LOOKED_AT]
     axes = [axis for axis in columns.axes if rows[axis].notna().mean() > 0.9] or columns.axes
-    plane, seconds = rows[axes or ["lat", "lon"]].to_numpy(float), seconds_of(rows)
-    order = np.flatnonzero(~np.isnan(plane.sum(axis=1)))
-    if (np.diff(seconds[order]) < 0).any():
-        order = order[np.argsort(seconds[order], kind="stable")]
-    if len(order) > _LOOKED_AT:
-        durations = np.diff(seconds[order])
-        shortest = max(np.median(durations[:: len(order) // _LOOKED_AT]), 1e-9)
-        fastest = np.argmax(lengths(np.diff(plane[order], axis=0)) / np.maximum(durations, shortest))
-        start = np.clip(fastest - _LOOKED_AT // 2, 0, len(order) - _LOOKED_AT)
-        order = order[start : start + _LOOKED_AT]
-    return _Sample(rows.index[order], seconds[order], points_of(rows.iloc[order], axes))
+    points = points_of(rows, axes)
+    located = ~np.isnan(points).any(axis=1)
+    return _Sample(rows.index[located], seconds_of(rows)[located], points[located])
+
+
+def _fastest_step(rows: pd.DataFrame, coordinates: list[str]) -> int:
+    durations = np.diff(seconds_of(rows))
+    shortest = max(np.median(durations[:: len(rows) // _LOOKED_AT]), 1e-9)
+    distances = sum(np.abs(np.diff(rows[name].to_numpy())) for name in coordinates)
+    return int(np.nan_to_num(distances / np.maximum(durations, shortest), copy=False).argmax())
 
 
 def _best_column(sample: _Sample, columns: Columns, has_ids: bool) -> str | None:
     """Of those that tell movers apart about equally well, the first with the fewest."""
+    if not columns.free():
+        return None
     merged = _steps(sample, np.zeros(len(sample.seconds), int))
     rows = columns.frame.index.get_indexer(sample.index)
     roughness, counts = {}, {}
     for name in columns.free():
-        movers, labels = pd.factorize(columns.frame[name].iloc[rows].astype(str), use_na_sentinel=False)
+        cells = columns.frame[name].iloc[rows]
+        movers, labels = pd.factorize(cells.astype(str) if cells.dtype == object else cells, use_na_sentinel=False)
         sizes = np.bincount(movers)
         are_tracks = (sizes >= _FEWEST_ROWS).sum() > 1 and sizes.mean() >= _FEWEST_ROWS
         if are_tracks and not mentions(name, _ABOUT_THE_FIX):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.vocabulary.timescales import SECOND, is_dated
+from bayes_vspline.files.vocabulary.timescales import is_dated
 from bayes_vspline.files.vocabulary.units import EARTH_RADIUS
 from bayes_vspline.support.inputs import Array
 
@@ -31,7 +31,7 @@ def seconds_of(rows: pd.DataFrame) -> Array:
     if not is_dated(rows["time"]):
         return rows["time"].to_numpy(float)
     times = rows["time"].to_numpy("datetime64[ns]")
-    return (times - times[:1]) / SECOND
+    return (times - times[:1]).astype(np.int64) / 1e9
 
 
 def lengths(vectors: Array) -> Array:

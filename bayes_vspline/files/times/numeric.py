@@ -43,7 +43,7 @@ def from_numbers(columns: Columns, column: pd.Series, decimal: str, ids: Array |
         parsed = pd.to_datetime(digits, format="%Y%m%d%H%M%S.%f", errors="coerce")
         text.require_all_read(column, digits, parsed)
         return to_utc(parsed, options)
-    if unit == HHMMSS or (unit is None and _are_hhmmss(values[~np.isnan(values)])):
+    if unit == HHMMSS or (unit is None and _are_hhmmss(values)):
         times = text.times_of_day(timescales.from_hhmmss(values), ids, options)
         return times._replace(how=f"hhmmss, as {times.how}")
     if since := _unit_with_epoch(values, str(column.name), unit, columns):
@@ -73,8 +73,9 @@ def _typical(values: Array) -> float:
 
 def _are_hhmmss(values: Array) -> bool:
     """Whether every value could be, and their steps are more even if they are."""
-    if not len(values) or ((values < 0) | (values >= 240_000) | (values % 10_000 >= 6000) | (values % 100 >= 61)).any():
+    if not _could_be_hhmmss(values[:1000]) or not _could_be_hhmmss(values):  # the first look is only for speed
         return False
+    values = values[~np.isnan(values)]
     as_numbers = np.abs(np.diff(values))
     as_clock = np.abs(np.diff(timescales.across_midnight(timescales.from_hhmmss(values))))
     new_minute = np.abs(as_numbers - as_clock) > 1
@@ -84,6 +85,10 @@ def _are_hhmmss(values: Array) -> bool:
     clock_is_even = np.median(as_clock[new_minute]) < 3 * usual
     numbers_are_uneven = steps.max() / np.median(steps) > 1.5 * as_clock[new_minute].min() / usual and np.ptp(steps) > 1
     return bool(clock_is_even and numbers_are_uneven)
+
+
+def _could_be_hhmmss(values: Array) -> bool:
+    return not ((values < 0) | (values >= 240_000) | (values % 10_000 >= 6000) | (values % 100 >= 61)).any()
 
 
 def _unit_with_epoch(values: Array, name: str, unit: Unit | None, columns: Columns) -> Unit | None:

@@ -1,5 +1,7 @@
 """What the cells of a column hold: nothing, words, numbers with either decimal mark, or times."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -29,7 +31,7 @@ def where(condition: pd.Series) -> Array:
 
 def first_cells(column: pd.Series) -> pd.Series:
     """The first cells that are not missing, as text."""
-    head = as_text(column.head(_LOOKED_AT)).dropna()
+    head = as_text(column.iloc[:_LOOKED_AT]).dropna()
     return head if len(head) else as_text(column).dropna().head(_LOOKED_AT)
 
 
@@ -45,17 +47,28 @@ def filled(column: pd.Series) -> Array:
 
 def is_empty(column: pd.Series) -> bool:
     """Whether every cell is missing."""
-    return not (filled(column.head(_LOOKED_AT)).any() or filled(column).any())
+    if len(column) and str(column.array[0]).strip().lower() not in _MISSING:
+        return False
+    return not (filled(column.iloc[:_LOOKED_AT]).any() or filled(column).any())
 
 
 def are_words(column: pd.Series) -> Array:
     """Which cells hold something that is no attempt at a number, such as "ground" or a spreadsheet's "#DIV/0!"."""
     if not holds_text(column):
         return np.zeros(len(column), bool)
-    words = where(column.astype(TEXT).str.fullmatch(r"([^0-9]+|\s*#[^0-9].*)")).copy()
+    text = column.astype(TEXT)
+    words = where((text >= ":") | ((text < "+") & (text != ""))).copy()  # quickly, those that start unlike a number
     if words.any():
-        words[words] = where(as_text(column[words]).str.contains(r"[A-Za-z*]"))
+        codes, cells = pd.factorize(as_text(text[words]).fillna(""))
+        words[words] = np.array([_is_word(cell) for cell in cells], bool)[codes]
     return words
+
+
+def _is_word(cell: str) -> bool:
+    """Stars count too, which Fortran prints for a number that does not fit."""
+    if re.match(r"#[A-Z]", cell):
+        return True
+    return not any(map(str.isdigit, cell)) and any(each.isalpha() or each == "*" for each in cell)
 
 
 def bad_cell(column: pd.Series, bad: Array, problem: str) -> InputError:
@@ -70,7 +83,9 @@ def holds_numbers(column: pd.Series) -> bool:
     if not holds_text(column):
         return column.dtype.kind in "fiu"
     head = first_cells(column)
-    plain = head.str.fullmatch(r"[-+−]?[\d.,' ]+([eE][-+]?\d+)?") & ~head.str.fullmatch(r"\d+\.\d\d?\.\d+")
+    plain = head.str.fullmatch("[-+−]?[0-9.,' \u00a0\u202f]+([eE][-+]?[0-9]+)?") & ~head.str.fullmatch(
+        r"\d+\.\d\d?\.\d+"
+    )
     return bool(len(head) > 0 and plain.mean() > 0.5)
 
 
@@ -135,7 +150,7 @@ def _parse(column: pd.Series, decimal: str) -> Array:
     number = rf"[-+]?(({whole})({point}[0-9]*)?|{point}[0-9]+)([eE][-+]?[0-9]+)?"
     bad = where(~text.str.fullmatch(number))
     if bad.any():
-        if text[bad].iloc[:1].str.fullmatch(r"[-+]?\d*[.,]\d+").all():
-            raise bad_cell(column, bad, f"lacks the decimal mark {decimal!r} that other cells have (see --decimal)")
+        if text[bad].iloc[:1].str.fullmatch(r"[-+]?(\d*[.,]\d+|\d+([.,]\d{3})+)").all():
+            raise bad_cell(column, bad, f"is no number with the decimal mark {decimal!r} (see --decimal)")
         raise bad_cell(column, bad, "is not a finite number")
     return _cast(text.str.replace(grouping, "", regex=True).str.replace(",", "."))

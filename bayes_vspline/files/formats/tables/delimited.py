@@ -159,9 +159,10 @@ def _read_regular(
         all_text = [pa.string()] * len(types)
         return None if types == all_text else _read_regular(text, offset, delimiter, names, all_text)
     frame = table.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get, split_blocks=True)
+    may_be_padded = not text.isascii() or any(text.find(each, offset) >= 0 for each in (b" ", b"\t"))
     blank = np.ones(len(frame), bool)
     for key, kind in zip(keys, types, strict=True):
-        if kind == pa.string():
+        if kind == pa.string() and may_be_padded:
             frame[key] = frame[key].str.strip()
         if blank.any():
             blank &= (frame[key] == "" if kind == pa.string() else frame[key].isna()).to_numpy(bool)

@@ -67,7 +67,7 @@ def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind:
         names = _joined(names, above[line])
         line = _next_filled(rows, line)
     if line in above and _are_units(above[line]):
-        units = (unit.strip("()[]") for unit in above[line] + [""] * len(names))
+        units = (unit.strip("()[]-") for unit in above[line] + [""] * len(names))
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
         line = _next_filled(rows, line)
     while line < first and len(rows[line]) == len(names) > 1 and _is_subheading(rows[line]):
@@ -117,7 +117,8 @@ def _likeliest(above: dict[int, Row], width: int, lengths: set[int]) -> int | No
         return (_known(row) > 1 and len(row) >= width) or (_known(row) > 2 and len(row) in lengths)
 
     wide = list(filter(is_wide, above))
-    wide = [i for i in wide if not above[i][0].startswith(COMMENTS)] or wide
+    if any(not above[i][0].startswith(COMMENTS) and not _are_units(above[i]) for i in wide):
+        wide = [i for i in wide if not above[i][0].startswith(COMMENTS)]
     named = wide[:1] + [i for i in wide[1:] if not _are_units(above[i])]
     return max(named, key=lambda i: (min(_known(above[i]), 2), i), default=None)
 
