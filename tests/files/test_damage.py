@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import re
 import warnings
 from functools import cache
@@ -15,6 +16,7 @@ import bayes_vspline as bv
 from tests.files.formats.test_kml_igc import FLIGHT
 from tests.files.journey import ISO, LAT, LOCAL, LON, PLACE, SAMPLES, TIME, TRUE, T, csv, fit_file, zipped
 
+EXAMPLES = 40 if os.environ.get("BAYES_VSPLINE_SLOW") else 4  # for each file
 NAMES = (
     *("activity.tcx", "heart_rate.gpx", "track.kml", "points.kml", "geolife.plt", "tum.txt", "euroc.csv", "argos.csv"),
     *("nmea_rtk_gst.nmea", "nmea_vtg_first.nmea", "owntracks.rec", "gpslogger_accuracy.geojson", "ardupilot.log"),
@@ -94,7 +96,7 @@ def damaged(content, random):
 
 
 @pytest.mark.parametrize("name", [*NAMES, *MADE])
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=15)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=EXAMPLES)
 @given(random=st.randoms(use_true_random=True))
 def test_damage_gives_a_table_or_a_clear_error(read, name, random):
     try:

@@ -121,6 +121,7 @@ def test_an_accuracy_has_its_producers_meaning(name, sd):
     assert_allclose(read(name)[0].get("sd_east", 0), sd)
 
 
+@pytest.mark.slow
 def test_every_producer_has_a_sample_and_is_in_the_manual():
     names = [path.name for path in SAMPLES.iterdir() if path.suffix not in (".srt", ".trc")]
     sources = " ".join(line for name in names for line in read(name)[1].splitlines() if line.startswith("Source"))

@@ -105,13 +105,14 @@ def _parse(text: pd.Series) -> pd.Series:
 
     times = attempt(text, "ISO8601")
     rest = times.isna().to_numpy() & where(text.str.contains(r"\d{4}|[A-Za-z]{3}"))
-    if rest.any():
+    if not rest.any():
+        return times
+    try:
         with warnings.catch_warnings(action="error"):  # such as a time zone's abbreviation, which would be ignored
-            try:
-                times[rest] = attempt(text[rest], "mixed").array
-            except (Warning, ValueError, OverflowError):
-                return times
-    return times
+            others = attempt(text[rest], "mixed")
+    except (Warning, ValueError, OverflowError):
+        return times
+    return times.mask(rest, others)
 
 
 def _in_their_zones(parsed: pd.Series, zoned: Array, options: ReadOptions) -> Times:

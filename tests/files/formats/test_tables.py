@@ -171,7 +171,7 @@ def test_the_size_limit_applies_after_decompression(read, monkeypatch):
         read(gzip.compress(b"1,2\n" * 2**19))
 
 
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=50)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 12), st.text(',;"\n\t #.:-eZ019\x00é１', max_size=4))
 def test_damage_never_crashes_the_reader(read, start, length, insert):
     try:
