@@ -63,7 +63,7 @@ def fleet_totals(totals: Mapping[Hashable, Mapping[str, float]], source: Source)
     table = pd.DataFrame(list(totals.values()))
     if table.empty:
         return []
-    units = wording.Units.of_layout(source.layout, dated=source.table["time"].dtype.kind == "M")
+    units = wording.Units.of_layout(source.layout, source.dated)
     least = "at least " if table["top_speed"].isna().any() else ""
     lines = [
         f"Distance: {least}{wording.amount('distance', table['distance'].sum(), units)} over all tracks; "

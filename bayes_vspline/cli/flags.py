@@ -43,6 +43,7 @@ results = _together(
 )
 smoothing = _together(
     option("--every", metavar="STEP", help="Give results on a grid, such as 1s or 500ms, not at the input times."),
+    option("--at", metavar="FILE", help="Give results at the times in this file, as for tagging photographs."),
     scheduler,
 )
 tuning = _together(

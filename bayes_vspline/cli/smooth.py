@@ -4,10 +4,14 @@ from collections.abc import Callable, Hashable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from bayes_vspline.cli import describe
 from bayes_vspline.cli.job import Job
 from bayes_vspline.files import writing
+from bayes_vspline.files.reading import read_times
 from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
 from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.analysis.stats import TOO_COARSE, estimates
@@ -15,8 +19,9 @@ from bayes_vspline.tracks.batch.run import Run, fit_each
 from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.path import FittedPath, fit_paths
 from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track
-from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
+from bayes_vspline.tracks.tables.assembly import MAX_OUTPUT_ROWS, assemble, require_few_enough
 from bayes_vspline.tracks.tables.columns import Piece, When, tabulate
+from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
 if TYPE_CHECKING:
     from bayes_vspline.report.view import Outline
@@ -37,13 +42,14 @@ def smooth(job: Job) -> None:
     source = job.read()
     if job.out:
         writing.writer_for(job.out, source.table)
-    when, alone = When(every=job.every), len(source.rows) == 1
-    if job.every is not None:
-        require_few_enough(source.durations(), job.every)
+    when, alone = _when(job, source), len(source.rows) == 1
     run = _fit(job, source, partial(_share, when=when, alone=alone, for_report=job.report is not None))
     shares: dict[Hashable, _Share] = run.results
     table = assemble({key: share.piece for key, share in shares.items()}, source.carried, source.layout, when)
     summary, lines, page = source.summary + run.summary, [], None
+    if when.times is not None and alone:
+        (share,) = shares.values()
+        summary += _unrecorded_times(share.piece.timeline, when.times)
 
     longest = max(shares, key=lambda key: len(source.rows[key]))
     path = shares[longest].path
@@ -82,6 +88,35 @@ def stats(job: Job) -> None:
     units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"
     job.finish(table, None, [*summary, f"The figures are in {units}; _lo and _hi are the limits of 95% intervals."], [])
     _require_all_finished(run)
+
+
+def _when(job: Job, source: Source) -> When:
+    if job.every is not None:
+        require_few_enough(source.durations(), job.every)
+    if job.at is None:
+        return When(every=job.every)
+    times = read_times(job.at, **{name: job.reading[name] for name in ("timezone", "date", "date_order")})
+    has_dates = times.dtype.kind == "M"
+    if has_dates != source.dated:
+        with_dates, without = (job.at, job.title) if has_dates else (job.title, job.at)
+        raise InputError(
+            f"{with_dates} has dates, but {without} has none; give --date, or the same kind of time in both"
+        )
+    if len(times) * len(source.rows) > MAX_OUTPUT_ROWS:
+        raise InputError(f"--at would give more than {MAX_OUTPUT_ROWS:,} rows; give fewer times, or choose a --track")
+    return When(times=times)
+
+
+def _unrecorded_times(timeline: Timeline, times: Array) -> list[str]:
+    seconds, lines = timeline.clock.seconds(times), []
+    if outside := np.count_nonzero((seconds < timeline.starts[0]) | (seconds > timeline.ends[-1])):
+        lines.append(
+            f"Warning: For {outside:,} of the {len(times):,} times the position is a forecast, as the track runs only "
+            f"{timeline.span()}. If those times are local ones, give --timezone."
+        )
+    if paused := np.count_nonzero(timeline.segment_at(seconds) == PAUSED):
+        lines.append(f"Note: For {paused:,} of the {len(times):,} times there are no values, as the track was paused.")
+    return lines
 
 
 def _fit(job: Job, source: Source, ask: Callable[[FittedPath], object]) -> Run:

@@ -2,21 +2,15 @@
 
 from concurrent.futures import Executor
 from dataclasses import fields
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.support.errors import InputError
+from bayes_vspline.files.options import ReadOptions, require_known
 from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.plan import Plan, Sampling, seconds_of
 
 _GENERAL = ("every", "track", "executor", "progressbar")
 _SAMPLING_DEFAULTS: dict[str, Any] = {"draws": 1000, "chains": 4, "random_seed": None, "tau2": None}
 _ONLY_FOR_FIT = ("criterion", "lam", "gamma")
-
-
-class UnknownOptionError(InputError, TypeError):
-    """A keyword that the function does not take. It is a ``TypeError`` too, as for any other Python function."""
 
 
 class Request(NamedTuple):
@@ -35,7 +29,7 @@ def request(caller: str, source: Any, options: dict[str, Any], sampling: bool = 
     model = [field.name for field in fields(Plan) if field.name != "sampling"]
     if sampling:
         model = [name for name in model if name not in _ONLY_FOR_FIT]
-    _require_known(caller, options, [*_GENERAL, *reading, *model, *(_SAMPLING_DEFAULTS if sampling else ())])
+    require_known(caller, options, [*_GENERAL, *reading, *model, *(_SAMPLING_DEFAULTS if sampling else ())])
 
     def among(names: Any) -> dict[str, Any]:
         return {name: options[name] for name in names if name in options}
@@ -48,11 +42,3 @@ def request(caller: str, source: Any, options: dict[str, Any], sampling: bool = 
     tracks = Source.read(source, among(reading), options.get("track"))
     tracks.repeat_warnings()
     return Request(tracks, checked, every, options.get("executor"), progressbar)
-
-
-def _require_known(caller: str, options: dict[str, Any], known: list[str]) -> None:
-    for name in options:
-        if name not in known:
-            similar = get_close_matches(name, known, 1) or [each for each in known if name in each.split("_")]
-            advice = f"did you mean {similar[0]!r}?" if similar else f"its options are {', '.join(sorted(known))}"
-            raise UnknownOptionError(f"{caller} has no option {name!r}; {advice}")

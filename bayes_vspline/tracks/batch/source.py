@@ -35,10 +35,9 @@ class Source:
 
     def __init__(self, table: pd.DataFrame, warnings: list[str]) -> None:
         self.table, self.warnings = table, warnings
-        described = table.attrs["layout"]
-        self.layout, self.summary = Layout(**described), list(table.attrs["summary"])
+        self.layout, self.summary = Layout(**table.attrs["layout"]), list(table.attrs["summary"])
         self.unread = dict(table.attrs.get("skipped", {}))
-        kept = list(described.get("kept", ()))
+        kept = list(self.layout.kept)
         self._columns = {name: table[name].to_numpy() for name in table if name not in ("id", "time", *kept)}
         self._columns["time"] = plain_times(table["time"])
         self.rows: dict[Hashable, Array]
@@ -55,6 +54,11 @@ class Source:
         if track is not None:
             table = _only(table, track)
         return cls(table, warnings)
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are datetimes, not plain numbers."""
+        return self._columns["time"].dtype.kind == "M"
 
     def repeat_warnings(self) -> None:
         """Give the reader's warnings to a Python user."""
@@ -78,7 +82,7 @@ class Source:
     def durations(self) -> list[float]:
         """How many seconds each track lasts."""
         times = self._columns["time"]
-        second = np.timedelta64(1, "s") if times.dtype.kind == "M" else 1.0
+        second = np.timedelta64(1, "s") if self.dated else 1.0
         return [np.ptp(times[rows]) / second for rows in self.rows.values()]
 
     def longest(self) -> Hashable:
