@@ -12,7 +12,7 @@ stats = track.stats()  # metres and seconds, each with a 95% interval
 print(stats.round(1))
 print(track.stops()[["start", "duration", "lat", "lon"]])
 
-# A line across the east end of the park, as two points (lat, lon). Each crossing of it ends a lap.
+# A line across the east end of the park, as two points (lat, lon). The last lap includes the pause.
 laps = track.crossings((-45.8660, 170.5210), (-45.8660, 170.5225))
 print(laps["time"].diff().dropna())
 

@@ -38,7 +38,7 @@ def compare(job: Job) -> None:
         from bayes_vspline.report.page import Details, render
 
         path = FittedPath.of(fixes, [Fitted(fixes.parts[0].names, posterior, noise)], plan)
-        findings = describe.findings(path.parts[0], checked=True)
+        findings = describe.findings(path, checked=True)
         assert findings.checks is not None
         details = Details(findings.checks, findings.tables | {"Tunings": result}, scores=True)
         page = render(job.title, path, answers_of(path) if path.ground.has_velocity else {}, details, summary)

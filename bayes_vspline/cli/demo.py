@@ -30,7 +30,8 @@ def run(out: str) -> None:
     say(f"Sampling {_ROWS} simulated rows with the linear-time engine, exactly diffuse")
     fast = sample(t, y, v, random_seed=0)
     say(f"Sampling them with VSplineCov in pm.gp.Marginal, at tau2 = {DENSE_TAU2:g}; compiling takes a moment")
-    dense, spline = sample(t, y, v, engine="dense", random_seed=0), fit(t, y, v)
+    dense = sample(t, y, v, engine="dense", random_seed=0)
+    spline = fit(t, y, v)
 
     def errors(curve: Curve) -> dict[str, float]:
         lower, upper = curve.band(t)
@@ -44,7 +45,8 @@ def run(out: str) -> None:
     for label, post in [("VSplineCov", dense), ("statespace", fast)]:
         gap = {"gap to closed form (sd)": post.compare_to_limit().max_gap_sd}
         columns[label] = dict(post.summary().loc[list(_TRUTH), "50.0%"]) | errors(post) | gap
-    click.echo(f"\n{as_text(pd.DataFrame(columns)).replace('NaN', '   ')}\n\nVSplineCov: {dense.compare_to_limit()}\n")
+    table = as_text(pd.DataFrame(columns)).replace("NaN", "   ")
+    click.echo(f"\n{table}\n\nVSplineCov: {dense.compare_to_limit()}\n")
 
     axes = np.ravel(dense.plot(names=["position"], units=("m", "s")))
     for panel, truth in zip(axes, [position, position - dense.mean(t), velocity], strict=True):

@@ -9,7 +9,6 @@ from bayes_vspline.report import wording
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.spline import Spline, extras
 from bayes_vspline.tracks.batch.source import Source
-from bayes_vspline.tracks.fitting import Fitted
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.tables.answers import Answers
 
@@ -31,12 +30,12 @@ def as_text(table: pd.DataFrame) -> str:
     return table.to_string(float_format="{:.4g}".format)
 
 
-def findings(part: Fitted, checked: bool) -> Findings:
-    """Describe a ``Spline`` or a ``Posterior``."""
-    curve = cast("Spline | Posterior", part.curve)
+def findings(path: FittedPath, checked: bool) -> Findings:
+    """Describe the model of the ground track, or of the first local axis that was fitted."""
+    curve = cast("Spline | Posterior", path.parts[0].curve)
     if isinstance(curve, Spline):
         values = {name: getattr(curve, name) for name in ("lam", "gamma", "sigma2", "beta")} | extras(typical(curve))
-        if typical(curve).data.noise[0].dof is None:
+        if not path.uses_receiver:
             values["edf"] = curve.edf
         tables = {"Hyperparameters": pd.DataFrame(values, ["estimate"]).T}
         lines = ["Hyperparameters: " + ", ".join(f"{name} = {value:.4g}" for name, value in values.items())]

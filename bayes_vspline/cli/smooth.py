@@ -60,7 +60,7 @@ def smooth(job: Job) -> None:
         if source.layout.axes and len(path.parts) > 1:
             summary.append(f"The model is described for {path.parts[0].names[0]}; choose another axis with --position.")
         with working("Checking the model"):
-            findings = describe.findings(path.parts[0], checked=bool(job.plan.sampling or job.report))
+            findings = describe.findings(path, checked=bool(job.plan.sampling or job.report))
         lines = findings.lines if alone else [f"For the track with the most rows, {longest}:", *findings.lines]
         if job.report:
             with working("Drawing the report"):

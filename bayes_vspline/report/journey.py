@@ -44,10 +44,11 @@ def _new_axes(view: View) -> Panels:
 
 def _from_above(view: View, panel: Axes) -> None:
     titles, size = view.plan_axes()
-    panel.plot(*view.fixes.T[:2] / size, ".", color=GREY, ms=3, alpha=0.5, mew=0, label=view.fixes_label)
-    panel.plot(*view.line.T[:2] / size, color=BLUE, lw=1.3, label="smoothed path")
+    dot = 6 if len(view.fixes) < 1000 else 3
+    panel.plot(*view.fixes.T[:2] / size, ".", color=GREY, ms=dot, alpha=0.6, mew=0, label=view.fixes_label)
+    panel.plot(*view.line.T[:2] / size, color=BLUE, lw=1.0, label="smoothed path")
     if len(view.outliers):
-        panel.plot(*view.outliers.T[:2] / size, "x", color=VERMILION, ms=4, mew=0.8, label="outliers")
+        panel.plot(*view.outliers.T[:2] / size, "x", color=VERMILION, ms=6, mew=1.2, label="outliers")
     if view.stops:
         panel.plot(*view.stop_places.T[:2] / size, "o", color=ORANGE, mfc="none", mew=2, ms=9, label="stops")
     panel.plot(*view.line[0, :2] / size, "D", color="black", ms=5, label="start")

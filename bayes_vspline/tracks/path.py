@@ -84,14 +84,14 @@ class FittedPath:
     plane: Plane | None  # None on local axes
     parts: list[Fitted]  # on the globe, the plane and then any height; else all local axes, or each by itself
     measured: Measured
-    marks_outliers: bool
+    uses_receiver: bool  # whether it has the receiver model, which marks outliers
 
     @classmethod
     def of(cls, fixes: Fixes, parts: list[Fitted], plan: Plan) -> "FittedPath":
         """Put together what was fitted to these fixes."""
         timeline = Timeline(fixes.clock, fixes.t, fixes.seconds, fixes.segment)
-        marks_outliers = plan.uses_receiver(geographic=not fixes.layout.axes)
-        return cls(fixes.layout, timeline, fixes.plane, parts, Measured.of(fixes), marks_outliers)
+        uses_receiver = plan.uses_receiver(geographic=not fixes.layout.axes)
+        return cls(fixes.layout, timeline, fixes.plane, parts, Measured.of(fixes), uses_receiver)
 
     @property
     def ground(self) -> Axes:

@@ -75,7 +75,7 @@ def _pack(path: FittedPath) -> Plain:
         "plane": None if path.plane is None else path.plane._asdict(),
         "parts": [part._asdict() | {"curve": pack_curve(part.curve)} for part in path.parts],
         "measured": path.measured._asdict(),
-        "marks_outliers": path.marks_outliers,
+        "uses_receiver": path.uses_receiver,
     }
 
 
@@ -92,5 +92,5 @@ def _unpack(plain: Plain) -> FittedPath:
         plane=None if plain["plane"] is None else Plane(**plain["plane"]),
         parts=parts,
         measured=Measured(**plain["measured"]),
-        marks_outliers=plain["marks_outliers"],
+        uses_receiver=plain["uses_receiver"],
     )

@@ -83,10 +83,10 @@ def test_sample_and_compare(capsys):
     )
 
 
-def test_sample_says_that_it_conditions_on_the_weights(capsys):
+def test_sample_says_that_it_conditions_on_the_outliers(capsys):
     receiver("open sky", 0, seconds=80)[0].to_csv("car.csv", index=False)
     main(["sample", "car.csv", "--draws", "200", "--seed", "0", "--out", "out.csv"])
-    assert "conditional on the Student-t row weights" in capsys.readouterr().err
+    assert "conditional on the outliers" in capsys.readouterr().err
     assert_allclose(pd.read_csv("out.csv")["lat"], bv.fit_tracks("car.csv")["lat"], atol=3e-6)
 
 
@@ -97,7 +97,7 @@ def test_sample_says_that_it_conditions_on_the_weights(capsys):
         (["fit", "in.csv", "--position", "z", "--out", "old.csv"], "no column 'z'"),
         (["fit", "in.csv", "--lam", "-1", "--out", "old.csv"], "lam must be"),
         (["fit", "in.csv", "--every", "soon", "--out", "old.csv"], "every must be"),
-        (["fit", "in.csv", "--noise", "receiver"], "needs --accuracy"),
+        (["fit", "in.csv", "--noise", "white", "--accuracy", "3"], "belongs to the receiver model"),
         (["fit", "in.csv", "--rho", "2"], "--rho"),
         (["fit", "in.csv", "--out", "./in.csv"], "overwrite the input"),
         (["fit", "in.csv", "--report", "link.csv"], "overwrite the input"),
@@ -113,7 +113,7 @@ def test_sample_says_that_it_conditions_on_the_weights(capsys):
         (["fit", ".", "--out", "old.csv"], "overwrite a file in the input"),
         (["fit", "in.csv", "--max-gap", "lunch"], "--max-gap must be"),
         (["stats", "in.csv", "--out", "out.gpx"], ".csv or .parquet"),
-        (["stats", "in.csv", "--order", "1"], "no finite length"),
+        (["stats", "in.csv", "--order", "1", "--velocity", "none"], "no finite length"),
         (["demo", "--out", "old.csv"], "extension"),
     ],
 )
@@ -163,6 +163,7 @@ def test_demo_runs_without_warnings(tmp_path):
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["fit", "sample"])
 def test_the_real_drive_in_local_axes(real_data, command):
     columns = ["--time", "time", "--position", "east,north", "--velocity", "v_east,v_north"]

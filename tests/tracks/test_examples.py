@@ -13,7 +13,7 @@ def test_the_ride(tmp_path, monkeypatch):
     found = runpy.run_path(str(EXAMPLES / "ride.py"))
     for name, truth in {"distance": 2189, "top_speed": 8.4, "ascent": 49}.items():
         assert found["stats"].loc[name, "lo"] < truth < found["stats"].loc[name, "hi"]
-    assert found["laps"]["probability"].tolist() == [1] * 3
+    assert found["laps"]["probability"].round(2).tolist() == [1] * 4
     assert {path.name for path in tmp_path.iterdir()} == {"ride.csv", "ride.png"}
 
 

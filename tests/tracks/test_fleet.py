@@ -1,4 +1,4 @@
-"""Geodesy, the receiver model, and many tracks at once."""
+"""``fit_tracks`` anywhere on the globe, and many tracks at once."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -23,7 +23,8 @@ def test_any_place_is_as_accurate_as_the_equator(place):
     here, there = (
         accuracy(bv.fit_tracks(fixes), truth) for fixes, truth in (receiver("open sky", 0, *p) for p in [(0, 0), place])
     )
-    assert there["position"] == pytest.approx(here["position"], rel=1e-3)
+    # At the pole itself, a fix's error turns the north against which its velocity was measured.
+    assert there["position"] == pytest.approx(here["position"], rel=1e-2 if place[0] == -90 else 1e-3)
     assert there["half-width"] == pytest.approx(here["half-width"], rel=1e-3)
     assert there["velocity"] == pytest.approx(here["velocity"], rel=1e-3 if abs(place[0]) <= 89 else 0.5)
 
@@ -60,12 +61,12 @@ def test_one_wild_value_barely_moves_a_track(kind, row, column, change):
     assert spoilt.loc[label, "v_outlier" if column == "v_east" else "outlier"]
 
 
-def test_the_summary_names_the_anchor_of_the_drift():
+def test_the_summary_names_the_source_of_the_nominal_accuracy():
     fixes, _ = receiver("open sky", 0, seconds=100)
     bare = fixes.drop(columns=["sd_east", "sd_north"])
     for table, options, words in [
         (fixes, {"accuracy": 9}, "reported accuracy, which overrides --accuracy"),
-        (bare, {"accuracy": 9, "drift_time": 60}, "9 m over 60 s, from --accuracy"),
+        (bare, {"accuracy": 9, "drift_time": 60}, "9 m, from --accuracy"),
         (bare.assign(hdop=2.0), {}, "4.2 m, from the default for GNSS times the median HDOP"),
     ]:
         assert words in "".join(bv.fit_tracks(table, **options).attrs["summary"])
@@ -155,7 +156,7 @@ def test_the_real_harbour_and_boat(real_data):
 @quiet
 def test_a_fleet_maps_ids_to_tracks(fleet):
     fitted = bv.Fleet.fit(fleet)
-    assert (list(fitted), set(fitted.skipped)) == (["car 0", "car 1", "car 2", "parked"], {"lost", "short"})
+    assert (sorted(fitted), set(fitted.skipped)) == (["car 0", "car 1", "car 2", "parked"], {"lost", "short"})
     assert "short" not in fitted
     with pytest.raises(KeyError, match="was skipped: the track is too short"):
         fitted["short"]

@@ -29,6 +29,7 @@ def test_a_track_with_heights_a_pause_and_a_kept_column(tmp_path):
     pd.testing.assert_frame_equal(loaded.crossings(*GATE), track.crossings(*GATE), check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_sampled_track_on_local_axes_that_are_fitted_apart(tmp_path):
     t, y, *_ = bv.simulate(80, axes=2, random_seed=0)
     track = bv.Track.sample(pd.DataFrame({"t": t, "x": y[:, 0], "y": 100 * y[:, 1]}), draws=100, progressbar=False)

@@ -12,7 +12,7 @@ from bayes_vspline.tracks.analysis.rest import Movement, States, find_movement
 from bayes_vspline.tracks.path import FEWEST_DRAWS, Axes, FittedPath
 from bayes_vspline.tracks.timeline import PAUSED
 
-REACH = 4.5  # standard deviations, beyond which no draw is expected
+REACH = 7.0  # standard deviations, beyond which no draw is expected, although their tails are heavy
 SEED, OTHER_SEED = 0, 1  # fixed, so that a question always has the same answer
 _POSITIONS_DRAWN = 2_000_000
 

@@ -23,7 +23,7 @@ class Account(NamedTuple):
     @classmethod
     def of(cls, path: FittedPath) -> "Account":
         """Take it from the fit."""
-        outliers = path.outliers.sum(axis=0).tolist() if path.marks_outliers else None
+        outliers = path.outliers.sum(axis=0).tolist() if path.uses_receiver else None
         return cls(path.parts[0].noise, path.remarks, outliers, path.timeline.pauses.tolist())
 
 

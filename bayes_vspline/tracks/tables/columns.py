@@ -66,7 +66,7 @@ def tabulate(path: FittedPath, when: When) -> Piece:
         # The start of the track is added, so that there is always a time from which to learn the columns.
         found = values_at(path, np.append(seconds[recorded], timeline.starts[0]))
         values = {name: with_blanks(column[:-1], recorded) for name, column in found.items()}
-    if when.at_rows and path.marks_outliers:
+    if when.at_rows and path.uses_receiver:
         values["outlier"], values["v_outlier"] = path.outliers.T
     return Piece({"time": times, **values, "segment": segment}, timeline)
 
