@@ -40,6 +40,7 @@ def simulate(
         AR(1) correlation of the errors, in ``y`` and in ``v``.
     axes : int, optional
         Gives the arrays shape (n, axes) in place of (n,).
+    random_seed : int or Generator, optional
 
     Returns
     -------
@@ -56,10 +57,12 @@ def simulate(
     rng = np.random.default_rng(random_seed)
     gap = rng.uniform(0.5, 1.5, (n, 1))
     gap[0] = 0
-    kick, wobble, *errors = rng.standard_normal((4, *shape))
-    kick *= np.sqrt(beta * gap)
-    velocity = rng.standard_normal(shape[1]) + np.cumsum(kick, axis=0)
-    position = np.cumsum(gap * (velocity - kick / 2) + np.sqrt(beta * gap**3 / 12) * wobble, axis=0)
+    velocity_noise, position_noise, *errors = rng.standard_normal((4, *shape))
+    velocity_step = np.sqrt(beta * gap) * velocity_noise
+    velocity = rng.standard_normal(shape[1]) + np.cumsum(velocity_step, axis=0)
+    # Given the velocities at both ends of a gap, the distance is the trapezoid rule's plus independent noise.
+    position_step = gap * (velocity - velocity_step / 2) + np.sqrt(beta * gap**3 / 12) * position_noise
+    position = np.cumsum(position_step, axis=0)
     if Noise(rho=rho).linked:
         for error in errors:
             for i in range(1, n):

@@ -1,7 +1,7 @@
 """R₁ for a path with memory, written once for NumPy and PyTensor like ``kernel``.
 
 f″ is an Ornstein–Uhlenbeck process that has been running since long before the origin, and f is its
-double integral from the origin.
+double integral from the origin. This is Singer's (1970) model of a manoeuvring target.
 """
 
 from dataclasses import dataclass

@@ -45,13 +45,13 @@ class Smoothed(NamedTuple):
 
 
 class Disturbances(NamedTuple):
-    """How large one source of noise turned out, summed over the axes. Arrays have shape (sources, rows).
+    """The smoothed disturbances of each source of noise, summed over the axes. Arrays have shape (sources, rows).
 
     Under the model a ``square`` has the mean ``freedom``, so their ratio rescales that source's variance.
     """
 
-    square: Array
-    freedom: Array
+    square: Array  # their squares, over the source's variance
+    freedom: Array  # their degrees of freedom
 
 
 class Influence(NamedTuple):
@@ -63,8 +63,10 @@ class Influence(NamedTuple):
 
     def left_out(self, seen: Array) -> tuple[Array, Array]:
         """Each row's (y, v) less their prediction from the others, and the log-density of that."""
-        yy, vv = (self.precision[..., c, c] + ~seen[..., c] for c in range(2))
-        yv, y, v = self.precision[..., 0, 1], self.u[..., 0], self.u[..., 1]
+        # A missing value gets unit precision, which keeps the matrix invertible and adds nothing.
+        yy, vv = (np.where(seen[..., c], self.precision[..., c, c], 1.0) for c in range(2))
+        yv = self.precision[..., 0, 1]
+        y, v = self.u[..., 0], self.u[..., 1]
         det = yy * vv - yv * yv
         with np.errstate(divide="ignore", invalid="ignore"):  # the others may not determine the row
             residual = np.stack([vv * y - yv * v, yy * v - yv * y], axis=-1) / det[..., None]
@@ -164,13 +166,19 @@ class Solver(ABC):
     def _cross_sums(self, p: Parameters) -> CrossSums:
         data, seen = self.data, self.data.precision > 0
         residual = data.values - self.fitted(p)
-        y, v = (self.whiten(p, residual * seen) * np.sqrt(p.variance))[seen[..., 0]].T
+        has_y, has_both = seen[..., 0], seen.all(axis=-1)
+        whitened = self.whiten(p, residual * seen) * np.sqrt(p.variance)
+        y, v = whitened[has_y].T
         influence = self.influence(p)
-        hat, both = influence.hat, influence.hat[seen.all(axis=-1)]
-        left_out = residual[..., 0] + (hat[..., 0, :] * influence.left_out(seen)[0]).sum(axis=-1)
+        hat, left_out_values = influence.hat, influence.left_out(seen)[0]
+        left_out = residual[..., 0] + (hat[..., 0, :] * left_out_values).sum(axis=-1)  # of the path, without drifts
         return CrossSums(
-            *(y @ y, y @ v, v @ v),
-            np.sum(1 - hat[seen[..., 0], 0, 0]),
-            *(np.sum(both[:, 0, 1]), np.sum(both[:, 1, 0]), np.sum(1 - both[:, 1, 1])),
-            np.sum(data.precision[..., 0] * left_out**2),
+            yy=y @ y,
+            yv=y @ v,
+            vv=v @ v,
+            free_y=np.sum(1 - hat[has_y, 0, 0]),
+            y_by_v=np.sum(hat[has_both, 0, 1]),
+            v_by_y=np.sum(hat[has_both, 1, 0]),
+            free_v=np.sum(1 - hat[has_both, 1, 1]),
+            left_out=np.sum(data.precision[..., 0] * left_out**2),
         )

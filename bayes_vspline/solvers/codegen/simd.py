@@ -1,4 +1,4 @@
-"""A Numba number type that is eight floats side by side, in one vector register.
+"""A Numba number type that is eight floats side by side, in the lanes of one SIMD register.
 
 A filter is a chain of dependent divisions, which leaves the vector units idle. Code written for floats
 compiles unchanged for this type, and then runs eight parameter sets in about the time of one.

@@ -2,6 +2,7 @@
 
 Loops over the state unroll, and zeros and ones in its matrices fold away, so the machine code has only
 the work that one layout needs. Each symbol is a vector of floats, whose lanes are parameter sets or axes.
+``docs/code-generator.md`` has an example, and the rules for code that is traced.
 """
 
 import math
@@ -50,9 +51,8 @@ class Trace:
     def rows(self, count: ir.Value, carried: Sequence[Array], backwards: bool = False) -> Iterator[Number]:
         """Trace the body of a loop once, with a ``Row``. It may change the ``carried`` arrays in place."""
         builder = self.builder
-        cells = [
-            (array, i, cgutils.alloca_once(builder, self.floats)) for array in carried for i in np.ndindex(array.shape)
-        ]
+        entries = [(array, i) for array in carried for i in np.ndindex(array.shape)]
+        cells = [(array, i, cgutils.alloca_once(builder, self.floats)) for array, i in entries]
 
         def store() -> None:
             for array, i, cell in cells:
@@ -65,7 +65,11 @@ class Trace:
         store()
         with cgutils.for_range(builder, count) as loop:
             load()
-            yield Row(self, builder.sub(builder.sub(count, count.type(1)), loop.index) if backwards else loop.index)
+            index = loop.index
+            if backwards:
+                last = builder.sub(count, count.type(1))
+                index = builder.sub(last, index)
+            yield Row(self, index)
             store()
         load()
 
@@ -96,7 +100,9 @@ class Lanes:
         return -self if other == 0 else self._apply("fsub", other, self)
 
     def __mul__(self, other: Number) -> Number:
-        return 0.0 if other == 0 else self if other == 1 else self._apply("fmul", self, other)
+        if other == 0:
+            return 0.0
+        return self if other == 1 else self._apply("fmul", self, other)
 
     def __truediv__(self, other: Number) -> "Lanes":
         return self._apply("fdiv", self, other) if isinstance(other, Lanes) else self * (1 / other)
@@ -208,13 +214,16 @@ class Memory:
             return
         for lane in range(self.trace.width):
             item = builder.extract_element(vector, _INDEX(lane))
-            builder.store(
-                builder.fadd(item, self._scalar(index)) if self.lanes is None else item, self._address(index, lane)
-            )
+            if self.lanes is None:
+                item = builder.fadd(item, self._scalar(index))
+            builder.store(item, self._address(index, lane))
 
 
 def traced(name: str, program: Callable[..., None], width: int, lanes: Sequence[int | None]) -> Callable[..., None]:
-    """Compile ``program(trace, *memories)`` as a function of contiguous arrays, cached on disk under ``name``."""
+    """Compile ``program(trace, *memories)`` as a function of contiguous arrays, cached on disk under ``name``.
+
+    ``width`` is the number of lanes, and ``lanes`` has each argument's dimension for them, as in ``Memory``.
+    """
 
     @intrinsic
     def body(typing: Any, arrays: Any) -> Any:

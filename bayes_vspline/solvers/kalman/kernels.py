@@ -1,6 +1,7 @@
 """The filter and the smoother, traced for one layout of the state.
 
-The likelihood runs parameter sets in the lanes, and the smoother runs axes. Lanes cannot branch, so
+A kernel works on SIMD vectors, whose slots are called lanes: see ``docs/code-generator.md``. The likelihood
+runs parameter sets in the lanes, and the smoother runs axes. Lanes cannot branch, so
 "unknown" and "exact" are variances 10¹⁰⁰ times above and below the noise. Rotations never subtract
 variances, which makes that as exact as infinity and zero.
 """
@@ -20,7 +21,7 @@ from bayes_vspline.solvers.kalman.triangle import pack
 from bayes_vspline.support.inputs import Array, Number
 
 EXTREME = 1e100
-# After a model's numbers come the variances for "exact" and "unknown", the anchor, and the chain's prior.
+# After a model's numbers come the variances for "exact" and "unknown", the row of the proper prior, and that prior.
 EXTRA = 4 + MAX_SIZE
 
 
@@ -28,24 +29,23 @@ class Structure(NamedTuple):
     """What a kernel is compiled for."""
 
     layout: tuple[tuple[int, ...], ...]
-    anchored: int  # how many entries have a proper prior
+    proper: int  # how many entries have a proper prior, and so do not start diffuse
 
     def name(self, job: str, width: int) -> str:
         """Of the kernel in the cache."""
-        return "_".join(
-            [job, str(width), str(self.anchored), *("".join(str(n + 1) for n in row) for row in self.layout)]
-        )
+        parts = ["".join(str(n + 1) for n in row) for row in self.layout]
+        return "_".join([job, str(width), str(self.proper), *parts])
 
     def chain(self, columns: tuple[Number, ...], given: Memory) -> tuple[Chain, Work]:
         """A chain of symbols."""
         layout, count = np.array(self.layout), slot(len(self.layout), 0)
         numbers = [given[i] for i in range(count + EXTRA)]
-        least, most, anchor, *prior = numbers[count:]
-        fields = *columns, layout, numbers, anchor, prior, (least, most)
+        exact, unknown, prior_row, *prior = numbers[count:]
+        fields = *columns, layout, numbers, prior_row, prior, (exact, unknown)
         return Chain._make(fields), workspace(layout, object)
 
 
-def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Number, innovations: Number = None) -> Array:
+def _filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, innovations: Number = None) -> Array:
     """Return the determinant as a mantissa and an exponent of two, and the misfit.
 
     Unless they are None, ``tape`` gets the filtered states, and ``innovations`` each innovation and its variance.
@@ -58,7 +58,7 @@ def _filter(trace: Trace, chain: Chain, work: Work, anchored: int, tape: Number,
 
     begin(chain, work)
     for row in trace.rows(chain.gaps.shape[0], [work.state, totals]):
-        for entry in range(anchored):
+        for entry in range(proper):
             count(*apply_prior(chain, row, entry, work.state, work))
         for c in range(2):
             innovation, variance, factor = update(chain, row, c, work)
@@ -77,7 +77,7 @@ def likelihood(structure: Structure, width: int) -> Callable[..., None]:
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        for i, total in enumerate(_filter(trace, chain, work, structure.anchored, None)):
+        for i, total in enumerate(_filter(trace, chain, work, structure.proper, None)):
             arrays[6][i] = total
 
     return traced(structure.name("likelihood", width), program, width, [None] * 5 + [-1, -1])
@@ -92,7 +92,7 @@ def innovations(structure: Structure, width: int = 1, values_in_lanes: bool = Fa
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        _filter(trace, chain, work, structure.anchored, None, arrays[6])
+        _filter(trace, chain, work, structure.proper, None, arrays[6])
 
     job, own = ("own_innovations", -1) if values_in_lanes else ("innovations", None)
     return traced(structure.name(job, width), program, width, [None, own, own, None, None, -1, -1])
@@ -103,7 +103,7 @@ def _smoothing(
 ) -> Callable[..., None]:
     def program(trace: Trace, *arrays: Number) -> None:
         (chain, work), tape = structure.chain(arrays[:5], arrays[5]), arrays[6]
-        _filter(trace, chain, work, structure.anchored, tape)
+        _filter(trace, chain, work, structure.proper, tape)
         smoother.turn(work)
         size = work.size
         for row in trace.rows(chain.gaps.shape[0], [work.mean[:size], work.covariance[:size, :size]], backwards=True):

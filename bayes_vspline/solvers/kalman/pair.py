@@ -1,6 +1,7 @@
-"""The hot path: a Kalman filter for (f, f′) under independent errors, from a diffuse start.
+"""A hand-written Kalman filter for the pair (f, f′) under independent errors, from a diffuse start.
 
-Everything is in units of σ² = 1, so ``rate`` is β/σ². ``rate`` and ``gamma`` are floats or lanes.
+Everything is in units of σ² = 1, so ``rate`` is β/σ². ``rate`` and ``gamma`` are floats, or SIMD vectors
+with a parameter set in each lane. A search spends most of its time here.
 
 The state's covariance is [[ff, fv], [fv, vv]] / proper, and its determinant is det / proper. With the
 determinant in hand no update needs a subtraction, and proper = 0 is the exactly diffuse start.

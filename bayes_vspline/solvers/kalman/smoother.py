@@ -1,4 +1,7 @@
-"""The smoother's steps back along a chain. Like the filter's, each is both compiled and traced."""
+"""The steps of the Rauch–Tung–Striebel smoother, and the smoothed disturbances (Durbin and Koopman, 2012).
+
+Like the filter's steps, each is both compiled and traced.
+"""
 
 from bayes_vspline.model.state import COUNTS, FIRST, SIZE
 from bayes_vspline.solvers.codegen.jit import stage, step

@@ -1,8 +1,12 @@
-"""The linear-time engine."""
+"""The linear-time engine: Kalman filtering and smoothing from a diffuse start (Durbin and Koopman, 2012).
+
+This module arranges a track's arrays for the compiled passes. ``docs/code-generator.md`` defines their words.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from math import ceil
 
 import numpy as np
 
@@ -22,6 +26,7 @@ from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
 _NO_TIMES = np.zeros(0)
+_ROWS_OF_THE_START = 64  # in which to look for the first few positions
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large
 _MOST_ROWS_SMOOTHED_TOGETHER = 50_000
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
@@ -45,9 +50,11 @@ def suits_pair(t: Array, precision: Array, state: State) -> bool:
         return False
     for axis in precision:
         first = np.argmax(axis[:, 0] > 0)
-        gaps = np.diff(t[first : first + 64][axis[first : first + 64, 0] > 0])
+        start = slice(first, first + _ROWS_OF_THE_START)
+        gaps = np.diff(t[start][axis[start, 0] > 0])
         gaps = gaps[gaps > 0]
-        if not axis[first, 1] and len(gaps) and gaps[0] < 1e-5 * gaps[:4].max():
+        starts_with_velocity = axis[first, 1] > 0
+        if not starts_with_velocity and len(gaps) and gaps[0] < 1e-5 * gaps[:4].max():
             return False
     return True
 
@@ -144,67 +151,69 @@ class StateSpace(Solver):
     def _own_rows(self, data: Observations, per_row: Array) -> Array:
         return per_row if len(data.t) == len(self.data.t) else per_row[:, np.isin(data.t, self.data.t)]
 
-    def _chains(self, p: Parameters, data: Observations, path: bool = True) -> list[Chain]:
-        """One chain for each axis of ``data``; without ``path``, of the errors alone."""
-        state = data.state if path else replace(data.state, order=0)
-        layout = np.array(state.layout, np.int64).reshape(-1, RATE + 1)
-        anchor = _anchor(data, p, self.data) if path else -1
-        numbers = _numbers(data, p, self.data, state)[1][..., 0]
-        priors = numbers[:, -1 - MAX_SIZE :][:, : 1 + state.order].copy()
-        return [
-            Chain(data.gaps, values, precision, steps, data.rates, layout, own, anchor, prior)
-            for values, precision, steps, own, prior in zip(
-                data.values, data.precision, data.steps, numbers, priors, strict=True
-            )
-        ]
+    def _chains(self, p: Parameters, data: Observations) -> list[Chain]:
+        """One chain for each axis of ``data``."""
+        layout = np.array(data.state.layout, np.int64).reshape(-1, RATE + 1)
+        prior_row = _prior_row(data, p, self.data)
+        chains = []
+        for axis, numbers in enumerate(_numbers(data, p, self.data)[1][..., 0]):
+            prior = numbers[-1 - MAX_SIZE :][: 1 + data.order].copy()
+            gaps, values, precision, steps, rates = _columns(data, axis)
+            chains.append(Chain(gaps, values, precision, steps, rates, layout, numbers, prior_row, prior))
+        return chains
 
     def _traced_evidences(self, batch: Parameters) -> Evidence:
+        """The likelihoods under any layout. Each run of the kernel takes one axis and one group of sets."""
         data = self._rows(batch)[0]
         structure, numbers = _numbers(data, batch, self.data)
-        count, kernel = numbers.shape[-1], kernels.likelihood(structure, WIDTH)
-        groups = -(-count // WIDTH)
-        lanes = numbers.take(np.arange(groups * WIDTH).reshape(groups, WIDTH), axis=-1, mode="clip")
-        lanes, out = np.ascontiguousarray(lanes.transpose(0, 2, 1, 3)), np.empty((data.axes, groups, 3, WIDTH))
+        kernel = kernels.likelihood(structure, WIDTH)
+        sets = numbers.shape[-1]
+        groups = ceil(sets / WIDTH)
+        set_in_lane = np.arange(groups * WIDTH).reshape(groups, WIDTH)
+        lanes = numbers.take(set_in_lane, axis=-1, mode="clip")  # spare lanes repeat the last set
+        lanes = np.ascontiguousarray(lanes.transpose(0, 2, 1, 3))  # (axes, groups, numbers, WIDTH)
+        out = np.empty((data.axes, groups, 3, WIDTH))
 
         def run(jobs: list[tuple[int, ...]]) -> None:
             for axis, group in jobs:
-                columns = data.gaps, data.values[axis], data.precision[axis], data.steps[axis], data.rates
-                kernel(*columns, lanes[axis, group], out[axis, group])
+                kernel(*_columns(data, axis), lanes[axis, group], out[axis, group])
 
         jobs = list(np.ndindex(data.axes, groups))
         share(run, [jobs[i :: cores()] for i in range(cores())], len(data.t) * len(jobs))
-        mantissa, exponent, misfit = out.transpose(2, 0, 1, 3).reshape(3, data.axes, -1)[..., :count]
-        log_det = np.log(mantissa) + np.log(2) * exponent - data.state.diffuse * np.log(kernels.EXTREME * batch.sigma2)
+        mantissa, exponent, misfit = out.transpose(2, 0, 1, 3).reshape(3, data.axes, -1)[..., :sets]
+        of_diffuse_start = data.state.diffuse * np.log(kernels.EXTREME * batch.sigma2)
+        log_det = np.log(mantissa) + np.log(2) * exponent - of_diffuse_start
         return Evidence(log_det.sum(axis=0), misfit.sum(axis=0))
 
     def _pair_sums(self, batch: Parameters, scoring: bool) -> Array:
-        """Run the two-state filter on a batch, and return shape (SUMS, sets)."""
-        data = self.data
-        track, rows = (data.t, data.values, data.precision, data.roughness), len(data.t) * data.axes
-        rate = np.atleast_1d(batch.beta / batch.sigma2)
-        sets = np.ones((2, -(-len(rate) // WIDTH) * WIDTH))
-        sets[0, : len(rate)] = rate
+        """Run the two-state filter on a batch, and return shape (SUMS, sets). Only ``scoring`` needs the smoother."""
+        data, rows = self.data, len(self.data.t) * self.data.axes
+        sets = np.size(batch.beta / batch.sigma2)
+        rate, gamma = np.ones((2, ceil(sets / WIDTH) * WIDTH))  # spare lanes run with ones
+        rate[:sets] = batch.beta / batch.sigma2
         if data.has_velocity:
-            sets[1, : len(rate)] = batch.gamma
+            gamma[:sets] = batch.gamma
 
         def run_alone(i: int) -> Array:
             axes = zip(data.values, data.precision, strict=True)
-            return np.sum([pair.sums(data.t, *axis, data.roughness, *sets[:, i], True) for axis in axes], axis=0)
+            return np.sum([pair.sums(data.t, *axis, data.roughness, rate[i], gamma[i], True) for axis in axes], axis=0)
 
         if scoring and len(data.t) > _MOST_ROWS_SCORED_IN_LANES:
-            return np.array(share(run_alone, range(len(rate)), rows)).T
+            return np.array(share(run_alone, range(sets), rows)).T
 
         def run(part: slice) -> Array:
-            tape = np.empty(pair.TAPE * WIDTH * len(data.t) * scoring)
-            return pair.sums_in_lanes(*track, sets[0, part], sets[1, part], tape)
+            tape = np.empty(pair.TAPE * WIDTH * len(data.t) if scoring else 0)
+            track = data.t, data.values, data.precision, data.roughness
+            return pair.sums_in_lanes(*track, rate[part], gamma[part], tape)
 
-        length = -(-sets.shape[1] // (WIDTH * cores())) * WIDTH
-        parts = [slice(start, start + length) for start in range(0, sets.shape[1], length)]
-        sums = np.concatenate(share(run, parts, rows * length // (WIDTH if scoring else 3 * WIDTH)))
-        return sums.transpose(1, 0, 2).reshape(pair.SUMS, -1)[:, : len(rate)]
+        sets_per_core = ceil(len(rate) / (WIDTH * cores())) * WIDTH
+        parts = [slice(start, start + sets_per_core) for start in range(0, len(rate), sets_per_core)]
+        work = rows * sets_per_core // (WIDTH if scoring else 3 * WIDTH)  # the filter alone is a third of the work
+        sums = np.concatenate(share(run, parts, work))
+        return sums.transpose(1, 0, 2).reshape(pair.SUMS, -1)[:, :sets]
 
 
-def _anchor(data: Observations, p: Parameters, own: Observations) -> int:
+def _prior_row(data: Observations, p: Parameters, own: Observations) -> int:
     """The row at which τ² applies, for ``data`` that is ``own`` with rows added; -1 if τ² is infinite."""
     if np.all(p.tau2 == np.inf):
         return -1
@@ -215,16 +224,18 @@ def _numbers(
     data: Observations, p: Parameters, own: Observations, state: State | None = None
 ) -> tuple[kernels.Structure, Array]:
     """What a kernel needs of ``p``, with shape (axes, numbers, sets)."""
-    state, anchor = state or data.state, _anchor(data, p, own)
+    state, prior_row = state or data.state, _prior_row(data, p, own)
     prior: list[Array | float] = [0.0] * (1 + MAX_SIZE)
-    if anchor >= 0:
-        prior[: 1 + own.order] = own.start_mean[:, None], *(unit * p.tau2 for unit in own.start_variance(1.0))
-    rows = [*state.numbers(p), p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME, anchor, *prior]
+    if prior_row >= 0:
+        prior[0] = own.start_mean[:, None]
+        prior[1 : 1 + own.order] = [unit * p.tau2 for unit in own.start_variance(1.0)]
+    exact, unknown = p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME
+    entries = [*state.numbers(p), exact, unknown, prior_row, *prior]
     sets = max((getattr(each, "shape", ()) or (1,))[-1] for each in p)
-    numbers = np.empty((data.axes, len(rows), sets))
-    for i, row in enumerate(rows):
-        numbers[:, i] = row
-    return kernels.Structure(state.layout, state.order * (anchor >= 0)), numbers
+    numbers = np.empty((data.axes, len(entries), sets))
+    for i, entry in enumerate(entries):
+        numbers[:, i] = entry
+    return kernels.Structure(state.layout, state.order if prior_row >= 0 else 0), numbers
 
 
 def _smoothings(
@@ -238,9 +249,8 @@ def _smoothings(
     width = 1 if data.axes % 2 or _one_tape_at_a_time(data) else 2
 
     def run(axes: slice, *out: Array) -> None:
-        columns = data.gaps, data.values[axes], data.precision[axes], data.steps[axes], data.rates
         tape = np.empty((len(data.t), tape_length(data.state.size), width))
-        kernel_for(structure, width)(*columns, numbers[axes, :, 0].T.copy(), tape, *out)
+        kernel_for(structure, width)(*_columns(data, axes), numbers[axes, :, 0].T.copy(), tape, *out)
 
     groups = [slice(first, first + width) for first in range(0, data.axes, width)]
     return [(axes, partial(run, axes)) for axes in groups]
@@ -253,14 +263,18 @@ def _one_tape_at_a_time(data: Observations) -> bool:
 
 def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
     out = Smoothed(*np.empty((3, data.axes, len(data.t), data.derivatives)))
-    worth_threads = 0 if _one_tape_at_a_time(data) else len(data.t)
-    share(lambda job: job[1](*(each[job[0]] for each in out)), _smoothings(kernels.path, data, p, own), worth_threads)
+
+    def run(job: tuple[slice, Callable[..., None]]) -> None:
+        axes, smooth_into = job
+        smooth_into(out.mean[axes], out.variance[axes], out.r[axes])
+
+    share(run, _smoothings(kernels.path, data, p, own), rows=0 if _one_tape_at_a_time(data) else len(data.t))
     np.maximum(out.variance, 0, out=out.variance)
     out.r[:, -1] = 0
     return out
 
 
-def _columns(data: Observations, axis: int) -> tuple[Array, ...]:
+def _columns(data: Observations, axis: int | slice) -> tuple[Array, ...]:
     """The arrays with which a chain starts."""
     return data.gaps, data.values[axis], data.precision[axis], data.steps[axis], data.rates
 

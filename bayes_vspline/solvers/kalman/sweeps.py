@@ -1,4 +1,7 @@
-"""Passes along a chain of any layout: the filter, path draws and leave-one-out."""
+"""Passes along a chain of any layout: the filter, path draws and leave-one-out.
+
+Draws are by forward filtering and backward sampling (Carter and Kohn, 1994). Leave-one-out is a two-filter smoother.
+"""
 
 import numpy as np
 
@@ -35,7 +38,8 @@ def forward(chain: Chain, tape: Array) -> tuple[float, float, Work]:
     for row in range(len(chain.gaps)):
         factor, part = _update_row(chain, row, work)
         pack(work.state, tape, row, work.size)
-        product, misfit = product * factor * predict(chain, row, work, False), misfit + part
+        product = product * factor * predict(chain, row, work, False)
+        misfit += part
         if not 1e-60 < product < 1e60:
             log_det, product = log_det + np.log(product), 1.0
     return log_det + np.log(product), misfit, work
@@ -58,7 +62,8 @@ def draw(chain: Chain, states: Array) -> None:
             for j in range(draws):
                 states[row, i, j] = centre + sd * states[row, i, j]
             for k in range(i + 1, width):
-                weight, other, entry = triangle[i, k], row + (k >= size), k - size * (k >= size)
+                weight = triangle[i, k]
+                other, entry = (row, k) if k < size else (row + 1, k - size)
                 for j in range(draws):
                     states[row, i, j] -= weight * states[other, entry, j]
 
@@ -105,7 +110,8 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
         for i in range(size):
             if state[i, i] < np.inf:
                 for k in range(size + 1):
-                    equation[k] = state[i, k] if k > i else k == i
+                    equation[k] = state[i, k] if k > i else 0.0
+                equation[i] = 1.0  # the triangle keeps the variance in its place
                 absorb(both, equation, state[i, i], size, size + 1)
         for entry in range(len(chain.prior) - 1 if row == chain.anchor else 0):
             apply_prior(chain, row, entry, both, work)

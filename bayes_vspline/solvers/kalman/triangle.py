@@ -1,4 +1,4 @@
-"""Sequential least squares by Gentleman's square-root-free rotations.
+"""Sequential least squares by square-root-free Givens rotations (Gentleman, 1973).
 
 A *triangle* holds what is known about some unknowns x. Its row i is the independent equation
 

@@ -16,7 +16,8 @@ def moments(components: Components) -> tuple[Array, Array]:
     mean, total, count = np.zeros(()), np.zeros(()), 0
     for count, (own_mean, own_variance) in enumerate(components(), start=1):
         offset = own_mean - mean
-        mean, total = mean + offset / count, total + own_variance + offset**2 * (1 - 1 / count)
+        mean = mean + offset / count
+        total = total + own_variance + offset**2 * (1 - 1 / count)
     return mean, np.sqrt(total / count)
 
 
@@ -28,8 +29,9 @@ def interval(components: Components, prob: float, noise: Iterable[tuple[float, f
     noise = list(noise)
     mean, sd = moments(components)
     sd = np.sqrt(sd**2 + 1 / sum(share / max(variance, 1e-300) for variance, share in noise))
-    sides, target = np.reshape([-1.0, 1.0], (2,) + (1,) * mean.ndim), ndtri((1 - prob) / 2)
-    reach = np.stack([-target * sd] * 2)
+    sides = np.reshape([-1.0, 1.0], (2,) + (1,) * mean.ndim)
+    target = ndtri((1 - prob) / 2)
+    reach = np.stack([-target * sd] * 2)  # from the mean to each limit
     for _ in range(100):
         tail, density, count = np.zeros(reach.shape), np.zeros(reach.shape), 0
         for own_mean, own_variance in components():

@@ -1,4 +1,7 @@
-"""REML, GCV and LOOCV, for batches of parameters. Lower is better."""
+"""REML, GCV and LOOCV, for batches of parameters. Lower is better.
+
+``docs/model.md`` defines them. GCV is the extended form in Cao, Bryant and Parry, "V-Spline and Bayes Estimate".
+"""
 
 import numpy as np
 
@@ -31,7 +34,8 @@ def score(solver: Solver, batch: Parameters, criterion: str, profiled: bool = Tr
         if criterion == "loocv":
             return sums.left_out / n
         share = np.where(sums.free_v != 0, sums.y_by_v / sums.free_v, 0.0)  # tr(γT)/tr(I − γV)
-        return n * (sums.yy + 2 * share * sums.yv + share**2 * sums.vv) / (sums.free_y - share * sums.v_by_y) ** 2
+        squares = sums.yy + 2 * share * sums.yv + share**2 * sums.vv
+        return n * squares / (sums.free_y - share * sums.v_by_y) ** 2
 
 
 def loss(solver: Solver, batch: Parameters, criterion: str, profiled: bool = True) -> Array:

@@ -1,4 +1,7 @@
-"""Minimise a smooth function over a box, when it is cheapest to evaluate many points at once."""
+"""Minimise a smooth function over a box, when it is cheapest to evaluate many points at once.
+
+A grid finds the basins, and Newton's method with a trust region descends in each (Nocedal and Wright, 2006).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -59,26 +62,25 @@ class Search:
         """Newton's method within a trust radius, with derivatives from a stencil. A gain below ``enough`` ends it."""
         x, radius = np.clip(x, self.lower, self.upper), 2.0
         value, slope, curvature = self.derivatives(x)
-        for remaining in range(steps - 1, -1, -1):
-            free = ~(((x <= self.lower) & (slope > 0)) | ((x >= self.upper) & (slope < 0)))
-            if not free.any() or not np.isfinite(curvature).all():
+        for done in range(1, steps + 1):
+            blocked = ((x <= self.lower) & (slope > 0)) | ((x >= self.upper) & (slope < 0))
+            if blocked.all() or not np.isfinite(curvature).all():
                 break
-            bends, directions = np.linalg.eigh(curvature[free][:, free])
-            along = slope[free] @ directions
-            step = np.zeros(len(x))
-            step[free] = -directions @ (along / np.maximum(np.abs(bends), np.abs(along) / radius + 1e-300))
-            trial, length = np.clip(x + step, self.lower, self.upper), np.abs(step).max()
-            if -slope @ step < _NEGLIGIBLE and length > _SHORT:  # a plateau
-                break
+            step = _newton_step(slope, curvature, ~blocked, radius)
+            trial = np.clip(x + step, self.lower, self.upper)
+            length, expected_gain = np.abs(step).max(), -float(slope @ step) / 2
             if length <= _SHORT:
-                return Point(trial, value + float(slope @ step) / 2)
-            last = not remaining or -slope @ step < 2 * enough
-            there = self.derivatives(trial) if not last else (self.function(trial[None])[0], slope, curvature)
+                return Point(trial, value - expected_gain)
+            if 2 * expected_gain < _NEGLIGIBLE:  # a plateau
+                break
+            is_last = done == steps or expected_gain < enough
+            there = (self.function(trial[None])[0], slope, curvature) if is_last else self.derivatives(trial)
             if there[0] < value:
-                x, (value, slope, curvature), radius = trial, there, min(max(radius, 2 * length), _LONGEST)
+                x, (value, slope, curvature) = trial, there
+                radius = min(max(radius, 2 * length), _LONGEST)
             else:
                 radius = length / 4
-            if last:
+            if is_last:
                 break
         return Point(x, value)
 
@@ -95,17 +97,17 @@ class Search:
 
     def covariance_root(self, x: Array, widest: float) -> Array:
         """R such that x + zR, for standard normal z, has the function's curvature; no wider than ``widest``."""
-        bends, directions = np.linalg.eigh(np.nan_to_num(self.derivatives(x)[2]))
-        return (directions / np.sqrt(np.maximum(bends, widest**-2))).T
+        eigenvalues, directions = np.linalg.eigh(np.nan_to_num(self.derivatives(x)[2]))
+        return (directions / np.sqrt(np.maximum(eigenvalues, widest**-2))).T
 
     def _lines(self, x: Array, spacing: float) -> Array:
         """Points along each axis and the diagonal through ``x``."""
-        ranges = [(way, *self._reach(x, way)) for way in _ways(len(x))]
+        ranges = [(way, *self._reach(x, way)) for way in _directions(len(x))]
         return np.vstack([x + np.append(np.arange(a, b, spacing), b)[:, None] * way for way, a, b in ranges])
 
     def _to_edge(self, best: Point) -> Point:
         """Descent stalls on a plateau; if that runs to the edge of the box, the optimum is there."""
-        for way in _ways(len(best.x)):
+        for way in _directions(len(best.x)):
             ends = np.clip(best.x + np.outer(self._reach(best.x, way), way), self.lower, self.upper)
             values = self.function(ends)
             if values.min() <= best.value + 10 * _NEGLIGIBLE:
@@ -114,12 +116,23 @@ class Search:
         return best
 
     def _reach(self, x: Array, way: Array) -> tuple[float, float]:
+        """How far the box extends from ``x``, backwards and forwards along a direction."""
         return (self.lower - x)[way > 0].max(), (self.upper - x)[way > 0].min()
 
 
+def _newton_step(slope: Array, curvature: Array, free: Array, radius: float) -> Array:
+    """Downhill in the ``free`` coordinates whatever the curvature's sign, by at most ``radius`` along any axis."""
+    eigenvalues, axes = np.linalg.eigh(curvature[free][:, free])
+    along = slope[free] @ axes
+    step = np.zeros(len(slope))
+    step[free] = -axes @ (along / np.maximum(np.abs(eigenvalues), np.abs(along) / radius + 1e-300))
+    return step
+
+
 @cache
-def _ways(d: int) -> Array:
-    return np.vstack([np.ones((int(d > 1), d)), np.eye(d)])
+def _directions(d: int) -> Array:
+    """The diagonal, and each axis."""
+    return np.eye(d) if d == 1 else np.vstack([np.ones(d), np.eye(d)])
 
 
 @cache
@@ -129,5 +142,6 @@ def _corners(d: int) -> tuple[Array, ...]:
 
 @cache
 def _stencil(d: int) -> Array:
+    """The centre, a step each way along each axis, and a step along each pair of axes."""
     unit = np.eye(d)
     return np.vstack([np.zeros(d), unit, -unit, unit[_corners(d)[0]] + unit[_corners(d)[1]]])
