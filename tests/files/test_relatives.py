@@ -97,6 +97,9 @@ FORMS = {
     ),
     "JSON columns": pd.DataFrame({"time": ISO, **PLACE}).to_json(),
     "GeoJSON line": json.dumps({"type": "Feature", "geometry": LINE, "properties": {"coordTimes": list(ISO)}}),
+    "Strava's streams": json.dumps({"time": {"data": list(UNIX)}, "latlng": {"data": np.c_[LAT, LON].tolist()}}),
+    "readsb's trace": json.dumps({"icao": "a1", "timestamp": UNIX[0], "trace": np.c_[T, LAT, LON].tolist()}),
+    "nested date beats counter": csv({"time_boot_ms": T * 1000, "meta.timestamp": UNIX, **PLACE}),
     "Parquet with an index": TRUE.set_index("time").to_parquet(),
 }
 

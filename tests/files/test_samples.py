@@ -86,6 +86,7 @@ USUAL = {
     "navsatfix_covariance.csv": (12, "height sd_east"),
     "opentracks_accuracy.gpx": (40, "height speed sd_east"),
     "osmand_hdop_is_metres.gpx": (40, "height speed sd_east"),
+    "oziexplorer.plt": (4, "height"),
     "owntracks.rec": (60, "height v_east sd_east"),
     "points.kml": (12, "height"),
     "rtklib_utc_week.pos": (12, "height sd_east"),

@@ -52,7 +52,7 @@ def _numbers(column: pd.Series) -> pd.Series:
 
 
 def _likeliest_time(frame: pd.DataFrame) -> list[str]:
-    """Datetimes; or a date and a time of day; or else the rising column with the largest numbers."""
+    """Datetimes; or a date and a time of day; or Unix times; or else the first column that rises."""
     names = list(frame.columns)
     if found := [name for name in names if holds_datetimes(frame[name])]:
         return found[:1]
@@ -60,8 +60,8 @@ def _likeliest_time(frame: pd.DataFrame) -> list[str]:
         dates = [name for name in names if first_cells(frame[name]).str.fullmatch(_DATE).any()]
         return dates[:1] + found[:1]
     numbers = {name: _numbers(frame[name]) for name in names}
+    unix = [name for name in names if numbers[name].median() > 1e9 and numbers[name].nunique() > 1]
     rising = [name for name in names if (numbers[name].diff() > 0).mean() >= 0.5 and (numbers[name] >= 0).all()]
-    unix = [name for name in rising if numbers[name].iloc[0] > 1e8]
     return (unix or rising or names)[:1]
 
 

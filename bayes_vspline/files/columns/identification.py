@@ -11,8 +11,6 @@ from bayes_vspline.files.vocabulary.cells import is_empty
 from bayes_vspline.files.vocabulary.names import ELSEWHERE, is_spelled, mentions, stems
 from bayes_vspline.files.vocabulary.producers import Producer
 
-_FEWEST_WITH_A_PREFIX = 3  # columns
-
 
 def identify(frame: pd.DataFrame, source: str | None) -> tuple[Producer, str]:
     """The first producer whose signs are among the columns and that suits the user's ``source``; and the prefix."""
@@ -32,7 +30,7 @@ def _prefixes(names: Iterable[str]) -> list[str]:
     if any(is_spelled(name, "lat") and not re.search(r"[._:/ -]", name) for name in names):
         return []
     counts = Counter(name[: cut.end()] for name in names for cut in re.finditer(r"[._:/ -]+", name[:200]))
-    shared = [prefix for prefix, count in counts.most_common(50) if count >= _FEWEST_WITH_A_PREFIX]
+    shared = [prefix for prefix, count in counts.most_common(50) if count > 1]
     return [prefix for prefix in shared if not mentions(prefix, ELSEWHERE)]
 
 

@@ -1,13 +1,16 @@
 """Rows that are not records of a position at all: other kinds of message, and totals."""
 
 import numpy as np
+import pandas as pd
 
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import TEXT, are_words, as_text, holds_text, where
+from bayes_vspline.files.vocabulary.cells import TEXT, are_words, as_text, filled, holds_text, where
+from bayes_vspline.files.vocabulary.names import KIND_NAMES, mentions
 
 _TOTAL = r"(?i)\s*(grand |sub)?(totals?|sum|summe|summary|gesamt|average|avg|mean)\b.*"
 _FOOTER = 10  # rows
+_OTHER_SENSORS = r"(?i)\$?(imu|acc|accel(erometer)?|gyro?(scope)?|mag(netometer)?|baro(meter)?|att(itude)?)\d?"
 
 
 def drop_other_kinds(columns: Columns, summary: Summary) -> None:
@@ -22,6 +25,24 @@ def drop_other_kinds(columns: Columns, summary: Summary) -> None:
             columns.frame = columns.frame[chosen]
             columns.also_used.add(name)
             return
+
+
+def drop_kinds_without_fixes(columns: Columns, summary: Summary) -> None:
+    """Where a column tags each record's kind, drop the kinds that never have a position or a velocity.
+
+    Those named for another sensor go too, since their cells may lie under the position's names.
+    """
+    tag = next((name for name in columns.free() if mentions(name, KIND_NAMES)), None)
+    if tag is None or "lat" not in columns or not holds_text(columns.frame[tag]):
+        return
+    useful = np.any([filled(columns[role]) for role in ("lat", "course", "v_east") if role in columns], axis=0)
+    codes, kinds = pd.factorize(columns.frame[tag].astype(TEXT).fillna(""))
+    is_sensor = where(pd.Series(kinds).str.fullmatch(_OTHER_SENSORS))
+    other = ((np.bincount(codes, useful) == 0) | is_sensor)[codes]
+    if other.any() and not other.all():
+        summary.set_aside(other.sum(), f"whose {tag!r} is another kind of record")
+        columns.frame = columns.frame[~other]
+        columns.also_used.add(tag)
 
 
 def drop_totals(columns: Columns, summary: Summary) -> None:

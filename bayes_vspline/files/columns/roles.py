@@ -32,6 +32,7 @@ def recognise(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns
     _take_by_name(columns, given, position is not None or axes.has_plane(columns), summary)
     _require_a_time(columns, given, summary)
     records.drop_totals(columns, summary)
+    records.drop_kinds_without_fixes(columns, summary)
     if "segment" not in given and _is_our_own_result(columns):
         columns.assign("segment", None, "segment")
 
@@ -120,7 +121,7 @@ def _take_by_name(
         compound.split_coordinates(columns, summary)
     if "course" in spellings and columns.stem("course") == "heading":  # any other name is likelier to be the course
         heading = columns.names.pop("course")
-        columns.take("course", "angle", spellings["course"].replace("heading", ""), loosely=True)
+        columns.take("course", "angle", spellings["course"], loosely=True)
         columns.names.setdefault("course", heading)
     for role in order:
         if role != "id" and (role in ("time", "date") or not has_plane or "lat" in columns):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import listed
-from bayes_vspline.files.vocabulary.cells import filled, is_empty
+from bayes_vspline.files.vocabulary.cells import as_text, filled, is_empty
 from bayes_vspline.files.vocabulary.names import ROLES, loose_stems, stems
 from bayes_vspline.files.vocabulary.producers import Producer
 from bayes_vspline.files.vocabulary.units import Unit, has_unknown_unit, split_unit, squash, unit_named
@@ -110,13 +110,14 @@ class Columns:
             self.assign(role, dimension, candidates[0])
 
     def _cells_beside_positions(self, names: list[str]) -> dict[str, int]:
-        """How many cells each column fills, in a sample of the rows that have a latitude."""
-        rows = np.random.default_rng(0).integers(len(self.frame), size=min(len(self.frame), _SAMPLED_ROWS))
-        if len(self.frame) <= _SAMPLED_ROWS:
-            rows = np.arange(len(self.frame))
+        """How many cells each column fills, in a sample of the rows that have a latitude. Zeros alone fill none."""
+        rows = np.arange(len(self.frame))
+        if len(rows) > _SAMPLED_ROWS:
+            rows = np.random.default_rng(0).integers(len(rows), size=_SAMPLED_ROWS)
         if "lat" in self and self.names["lat"] not in names:
             rows = rows[filled(self["lat"].iloc[rows])]
-        return {name: int(filled(self.frame[name].iloc[rows]).sum()) for name in names}
+        cells = {name: as_text(self.frame[name].iloc[rows]).dropna() for name in names}
+        return {name: 0 if own.str.fullmatch(r"0([.,]0*)?").all() else len(own) for name, own in cells.items()}
 
     def find(self, name: str) -> str | None:
         """The column of that name, forgiving case, punctuation and a unit; or else of that number, from 1."""

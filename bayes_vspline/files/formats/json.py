@@ -22,6 +22,7 @@ _STATE_VECTOR = (
     "icao24 callsign origin_country time_position last_contact longitude latitude baro_altitude on_ground velocity "
     "true_track vertical_rate sensors geo_altitude"
 )
+_TRACE_POINT = "time lat lon alt_baro gs track"  # so does readsb for each point of a trace, timed from its start
 _LONGEST_NAME = 1000  # characters, with the names above it
 _TIMES_OF_A_LINE = ("coordTimes", "times", "timestamps", "time")
 _BETWEEN_DOCUMENTS = re.compile(r"\s*(\d{4}-\d\d-\d\d[^{\n]*(?=\{))?")  # a logger may put the time before each
@@ -99,6 +100,11 @@ def _records(document: Json) -> list[Record]:
         return [dict(zip(_STATE_VECTOR.split(), each, strict=False)) for each in document["states"] or []]
     if "columns" in document and "data" in document:
         return [dict(zip(document["columns"], row, strict=True)) for row in document["data"]]
+    if "trace" in document and "icao" in document:
+        points = [dict(zip(_TRACE_POINT.split(), each, strict=False)) for each in document["trace"]]
+        return [each | {"icao": document["icao"], "time": document["timestamp"] + each["time"]} for each in points]
+    if "latlng" in document and isinstance(document["latlng"], dict):  # Strava's streams
+        return pd.DataFrame({name: stream["data"] for name, stream in document.items()}).to_dict("records")
     lists = list(_lists(document))
     if lists and "class" not in document:  # gpsd's lines have lists of satellites
         return max(lists, key=len)

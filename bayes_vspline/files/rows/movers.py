@@ -4,6 +4,8 @@ In the order of their times, the rows of several movers jump from one to another
 the movers apart if, split by it, those faults vanish.
 """
 
+from functools import reduce
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +15,14 @@ from bayes_vspline.files.columns.ids import as_labels
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.rows.places import advances_within_ticks, lengths, points_of, seconds_of
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.vocabulary.cells import TEXT
 from bayes_vspline.files.vocabulary.names import mentions
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
 _LOOKED_AT = 6000  # rows in time order
 _FEWEST_ROWS = 3  # that a mover has on average
+_MOST_PAIRED = 8  # columns
 _OFTEN = 0.2  # a share of the rows
 _SMOOTHER = 4.0  # how many times, when interleaved movers are split
 _JUMP = 5.0  # how many times faster than the movers themselves go
@@ -43,28 +47,35 @@ class _Steps(NamedTuple):
     duration: Array
     roughness: float  # the mean distance of a row from the line between its neighbours
 
+    @property
+    def shared(self) -> float:
+        """The share of the steps that take no time."""
+        return float(np.mean(self.duration == 0))
+
 
 def with_found_ids(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
     """Split the movers by the column that tells them apart. If there seem to be several and none does, warn."""
     sample = _sample(table, columns)
     if len(sample.seconds) < 2 * _FEWEST_ROWS:
         return table
-    name = _best_column(sample, columns, has_ids="id" in table) if columns.options.column_for("id") is None else None
-    if name is None:
+    is_given = columns.options.column_for("id") is not None
+    names = () if is_given else _best_columns(sample, columns, has_ids="id" in table)
+    if not names:
         if _seem_several(sample, len(columns.axes)):
             warn(
                 "The positions jump back and forth between places, as if of several vehicles, and no column tells "
                 "them apart. They are fitted as one track. If there are several, give --id, or split the file."
             )
         return table
-    ids = as_labels(columns.frame[name]).loc[table.index]
-    if "id" in table:
-        ids = table["id"].astype(str) + " " + ids.astype(str)
-    columns.also_used.add(name)
-    summary.say(f"Vehicles: {ids.nunique():,}, by {name!r}")
+    labels = [table["id"]] if "id" in table else []
+    labels += [as_labels(columns.frame[name]).loc[table.index] for name in names]
+    ids = reduce(lambda first, second: first.astype(TEXT) + " " + second.astype(TEXT), labels)
+    columns.also_used.update(names)
+    named = " with ".join(map(repr, names))
+    summary.say(f"Vehicles: {ids.nunique():,}, by {named}")
     summary.set_aside(ids.isna().sum(), "with no id")
     warn(
-        f"The rows are of several movers, which column {name!r} tells apart, so each is fitted as its own track. "
+        f"The rows are of several movers, which column {named} tells apart, so each is fitted as its own track. "
         "To fit them as one, give --id none."
     )
     table = table.drop(columns="id", errors="ignore")
@@ -97,24 +108,54 @@ def _fastest_step(rows: pd.DataFrame, coordinates: list[str]) -> int:
     return int(np.nan_to_num(distances / np.maximum(durations, shortest), copy=False).argmax())
 
 
-def _best_column(sample: _Sample, columns: Columns, has_ids: bool) -> str | None:
-    """Of those that tell movers apart about equally well, the first with the fewest."""
-    if not columns.free():
-        return None
+def _best_columns(sample: _Sample, columns: Columns, has_ids: bool) -> tuple[str, ...]:
+    """One column; or two, such as a team and a shirt number, if it takes both to end the shared times."""
+    candidates = _candidates(sample, columns)
+    if not candidates:
+        return ()
     merged = _steps(sample, np.zeros(len(sample.seconds), int))
-    rows = columns.frame.index.get_indexer(sample.index)
-    roughness, counts = {}, {}
-    for name in columns.free():
-        cells = columns.frame[name].iloc[rows]
-        movers, labels = pd.factorize(cells.astype(str) if cells.dtype == object else cells, use_na_sentinel=False)
-        sizes = np.bincount(movers)
-        are_tracks = (sizes >= _FEWEST_ROWS).sum() > 1 and sizes.mean() >= _FEWEST_ROWS
-        if are_tracks and not mentions(name, _ABOUT_THE_FIX):
+
+    def best_of(groupings: dict[tuple[str, ...], Array]) -> tuple[tuple[str, ...], _Steps]:
+        """Of those that tell movers apart about equally well, the first with the fewest."""
+        good = {}
+        for names, movers in groupings.items():
             split, switches = _steps(sample, movers), np.diff(movers) != 0
-            if _parts_interleaved(merged, split, switches) or _ends_jumps(merged, split, switches, columns, has_ids):
-                roughness[name], counts[name] = split.roughness, len(labels)
-    best = [name for name in roughness if roughness[name] <= 1.5 * min(roughness.values())]
-    return min(best, key=counts.__getitem__, default=None)
+            if split.shared <= merged.shared and (
+                _parts_interleaved(merged, split, switches) or _ends_jumps(merged, split, switches, columns, has_ids)
+            ):
+                good[names] = split
+        if not good:
+            return (), merged
+        smoothest = min(split.roughness for split in good.values())
+        best = [names for names, split in good.items() if split.roughness <= 1.5 * smoothest]
+        return min(((names, good[names]) for names in best), key=lambda each: groupings[each[0]].max())
+
+    names, split = best_of({(name,): movers for name, movers in candidates.items()})
+    if split.shared > _OFTEN:
+        pairs = combinations(list(candidates)[:_MOST_PAIRED], 2)
+        paired = {(a, b): pd.factorize(candidates[a] * len(sample.seconds) + candidates[b])[0] for a, b in pairs}
+        two, by_two = best_of({pair: movers for pair, movers in paired.items() if _could_be_tracks(movers)})
+        if by_two.shared < _OFTEN / 10:
+            return two
+    return names
+
+
+def _candidates(sample: _Sample, columns: Columns) -> dict[str, Array]:
+    """The columns that could name movers, each with a number for the mover of every row in the sample."""
+    names = [name for name in columns.free() if not mentions(name, _ABOUT_THE_FIX)]
+    rows = columns.frame.index.get_indexer(sample.index) if names else []
+    found = {}
+    for name in names:
+        cells = columns.frame[name].iloc[rows]
+        movers = pd.factorize(cells.astype(str) if cells.dtype == object else cells, use_na_sentinel=False)[0]
+        if _could_be_tracks(movers):
+            found[name] = movers
+    return found
+
+
+def _could_be_tracks(movers: Array) -> bool:
+    sizes = np.bincount(movers)
+    return bool((sizes >= _FEWEST_ROWS).sum() > 1 and sizes.mean() >= _FEWEST_ROWS)
 
 
 def _steps(sample: _Sample, movers: Array) -> _Steps:
@@ -129,8 +170,7 @@ def _steps(sample: _Sample, movers: Array) -> _Steps:
 
 def _parts_interleaved(merged: _Steps, split: _Steps, switches: Array) -> bool:
     """Whether the movers take turns, and are smoother apart. If that also ends the shared times, a little will do."""
-    shared = np.mean(merged.duration == 0)
-    if shared > _OFTEN and np.mean(split.duration == 0) < shared / 10:
+    if merged.shared > _OFTEN and split.shared < merged.shared / 10:
         return split.roughness < 0.8 * merged.roughness
     return switches.mean() > _OFTEN / 2 and _SMOOTHER * split.roughness < merged.roughness
 

@@ -84,7 +84,7 @@ def _or_better(columns: Columns, decimal: str, first: Times, summary: Summary) -
     is_complete = is_complete and not (np.diff(first.values[:_LOOKED_AT]) == 0 * SECOND).any()
     lacks_zone = first.zone_is_assumed and not mentions(name, "utc gmt")
     spellings = f"{columns.producer.columns.get('time', '')} {ROLES['time'].spellings} date"
-    for other in columns.spelled(spellings, "time"):
+    for other in columns.spelled(spellings, "time", loosely=True):
         brings_zone = lacks_zone and mentions(other, "utc gmt")
         if is_complete and not brings_zone:
             continue

@@ -27,6 +27,7 @@ ID_NAMES = (
     SURE_ID_NAMES.replace("callsign", "id callsign")
     + " trackfid userid user uid playerid player individualid individual animal tagid taxiid busid agentid"
 )
+KIND_NAMES = "type kind record msg message sentence packet"  # words for a column that tags each kind of record
 SEGMENT_COLUMN = "track segment"  # in which a format's reader numbers the stretches between pauses
 
 ROLES = {
@@ -84,9 +85,9 @@ ROLES = {
         "sdup sdu stdup sigmaup heightsd heightstd altstd hgtstddev verticalaccuracy accuracyvertical vacc epv "
         "altitudeaccuracy",
     ),
-    "var_east": Role(None, "positioncovariance0 poscovee covee vareast eastvar eastvariance"),
-    "var_north": Role(None, "positioncovariance4 poscovnn covnn varnorth northvar northvariance"),
-    "var_up": Role(None, "positioncovariance8 poscovdd covuu covdd varup upvar upvariance"),
+    "var_east": Role(None, "positioncovariance0 positioncovariance00 poscovee covee vareast eastvar eastvariance"),
+    "var_north": Role(None, "positioncovariance4 positioncovariance11 poscovnn covnn varnorth northvar northvariance"),
+    "var_up": Role(None, "positioncovariance8 positioncovariance22 poscovdd covuu covdd varup upvar upvariance"),
     "sd_v_east": Role("speed", "sdveast sdve veastsd"),
     "sd_v_north": Role("speed", "sdvnorth sdvn vnorthsd"),
     "sd_v_up": Role("speed", "sdvup sdvu vupsd"),

@@ -117,6 +117,16 @@ PRODUCERS = (
         units={"height": "ft"},
         unknown={"height": (-777,)},
     ),
+    Producer(
+        "OziExplorer",
+        lines=Lines(
+            r"\A\W*(OziExplorer Track Point File)",
+            r"^( *-?\d+\.\d+ *,.*)",
+            names="lat lon break altitude time",
+        ),
+        units={"height": "ft", "time": "excel"},
+        unknown={"height": (-777,)},
+    ),
     Producer("FlySight 2", lines=Lines(_TAG.format(r"COL\W+GNSS"), _TAG.format("GNSS"), _TAG.format(r"UNIT\W+GNSS"))),
     Producer(
         "Android GnssLogger",
@@ -150,6 +160,7 @@ PRODUCERS = (
             joins={"GPST|UTC|JST": r"^\d{4} +[\d.]+(?= )", r"\(d'": r"(?<= )-?\d+ \d\d \d\d\.\d+(?= )"},
         ),
         columns={"time": "gpst utc jst"},
+        void={"q": (0, 7)},  # no solution, and dead reckoning
     ),
     Producer("FlySight 1", ("hmsl veln vele veld hacc numsv time",), no_fix=(0, 1, 5), whole_units=_MILLIMETRES),
     Producer(

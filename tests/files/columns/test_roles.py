@@ -56,8 +56,9 @@ def test_a_prefix_for_something_else_is_no_producer(read):
         JOURNEY | {"time": None, "recorded": ISO},
         JOURNEY | {"time": "NA", "gps_timestamp": UNIX},
         {"time": ISO, "x": None, "y": None, "fix.lat": LAT, "fix.lon": LON, **VELOCITY},
+        JOURNEY | {"course": 0, "heading": COURSE},
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_an_empty_column_never_displaces_a_filled_one(read, columns):
     assert_journey(read(csv(columns)), velocities=True)
@@ -82,6 +83,8 @@ STRAY_ROWS = {
     "tagged records": "type," + HEADER + lines("IMU,{time},1,2,3,4,5,6\nGPS," + ROW + "\nIMU,{time},1,2,3,4,5,6"),
     "tags after the time": "time,msg,lat,lon,speed,course\n"
     + lines(ROW.replace(",", ",GPS,", 1) + "\n{time},BARO,950.5"),
+    "kinds under one header": "time,lat,lon,speed,course,type,volts\n" + lines(ROW + ",fix,\n{time},,,,,power,12"),
+    "kinds of one width": "type," + HEADER + lines("GPS," + ROW + "\nACC,{time},0.1,0.2,9.8,0"),
     "long lines": f"{HEADER.strip()},{WIDE}\n".replace(",", " ") + lines(ROW.replace(",", " ") + "  0.000000" * 40),
 }
 
@@ -109,8 +112,9 @@ def options_of(advice):
         lines("{time},{lat},{lon}"),
         lines("{n} {unix} {lat} {lon} 512.25", n=T, unix=UNIX),
         lines("7;{date};{clock};{lat};{lon};0", date=ISO.str[:10], clock=ISO.str[11:19]),
+        lines("{lat:.8f} {lon:.8f} 0 {unix:.0f}", unix=UNIX),
     ],
-    ids=range(3),
+    ids=range(4),
 )
 def test_the_command_that_a_table_without_a_header_suggests_reads_it(read, content):
     with pytest.raises(bv.InputError, match=r"no header.*first row is 1: .*-70\.5") as refusal:

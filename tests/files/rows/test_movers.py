@@ -71,6 +71,15 @@ def test_one_mover_is_never_split_nor_blamed_for_its_wild_fixes(seed):
         assert "id" not in bv.read_tracks(fixes.assign(gear=rng.integers(3, size=len(fixes)), lap=fixes.index // 50))
 
 
+def test_two_columns_may_be_needed_and_a_frame_number_is_neither():
+    players = [
+        walk(T, 10j * k, local=True, noise=0.1).assign(frame=T, team="ab"[k // 2], shirt=k % 2) for k in range(4)
+    ]
+    with pytest.warns(UserWarning, match="'team' with 'shirt' tells apart"):
+        table = bv.read_tracks(pd.concat(players))
+    assert dict(table["id"].value_counts()) == dict.fromkeys(["a 0", "a 1", "b 0", "b 1"], 100)
+
+
 def test_a_counter_within_each_tick_of_a_coarse_clock_is_no_mover():
     with pytest.warns(UserWarning, match="5 fixes share each time"):
         table = bv.read_tracks(walk(T / 5, noise=0.05).assign(t=T // 5, sample=T % 5))

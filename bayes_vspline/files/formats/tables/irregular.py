@@ -7,11 +7,10 @@ import pandas as pd
 from bayes_vspline.files.formats.tables.headers import COMMENTS, SAMPLE_LINES, Header, Row, count_values, is_comment
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.vocabulary.cells import TEXT
-from bayes_vspline.files.vocabulary.names import ID_NAMES, mentions
+from bayes_vspline.files.vocabulary.names import ID_NAMES, KIND_NAMES, mentions
 from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.errors import InputError
 
-_KIND_NAMES = "type kind record msg message sentence packet"
 _KIND_IS_AMONG = 3  # the first cells
 
 
@@ -60,7 +59,7 @@ def _test_for_other_kinds(rows: list[Row], names: Row) -> Callable[[Row], bool]:
     fitting = [row for row in rows[: 10 * SAMPLE_LINES] if len(row) == len(names) and count_values(row) > 1]
     for i, name in enumerate(names[:_KIND_IS_AMONG]):
         tags = {row[i] for row in fitting}
-        is_tag = len(tags) == 1 or mentions(name, _KIND_NAMES)
+        is_tag = len(tags) == 1 or mentions(name, KIND_NAMES)
         if tags and is_tag and all(map(_is_word, tags)) and squash(name) not in ID_NAMES.split():
             return lambda row: len(row) > i and _is_word(row[i]) and row[i] not in tags
     starts_with_a_value = all(count_values(row[:1]) for row in fitting)
