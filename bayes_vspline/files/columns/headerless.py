@@ -60,7 +60,7 @@ def _likeliest_time(frame: pd.DataFrame) -> list[str]:
         dates = [name for name in names if first_cells(frame[name]).str.fullmatch(_DATE).any()]
         return dates[:1] + found[:1]
     numbers = {name: _numbers(frame[name]) for name in names}
-    unix = [name for name in names if numbers[name].median() > 1e9 and numbers[name].nunique() > 1]
+    unix = [name for name in names if (numbers[name] > 1e9).all() and numbers[name].nunique() > 1]
     rising = [name for name in names if (numbers[name].diff() > 0).mean() >= 0.5 and (numbers[name] >= 0).all()]
     return (unix or rising or names)[:1]
 

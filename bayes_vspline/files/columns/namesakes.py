@@ -53,4 +53,4 @@ def _holds_flags(column: pd.Series, is_ais: bool) -> bool:
 
 def _is_too_fine(column: pd.Series) -> bool:
     numbers = pd.to_numeric(first_cells(column).astype(object).str.replace(",", "."), errors="coerce")
-    return bool(numbers.median() < _FINEST_ACCURACY)
+    return bool((numbers < _FINEST_ACCURACY).mean() > 0.5)

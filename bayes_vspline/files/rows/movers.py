@@ -172,7 +172,7 @@ def _parts_interleaved(merged: _Steps, split: _Steps, switches: Array) -> bool:
     """Whether the movers take turns, and are smoother apart. If that also ends the shared times, a little will do."""
     if merged.shared > _OFTEN and split.shared < merged.shared / 10:
         return split.roughness < 0.8 * merged.roughness
-    return switches.mean() > _OFTEN / 2 and _SMOOTHER * split.roughness < merged.roughness
+    return bool(switches.mean() > _OFTEN / 2) and _SMOOTHER * split.roughness < merged.roughness
 
 
 def _ends_jumps(merged: _Steps, split: _Steps, switches: Array, columns: Columns, has_ids: bool) -> bool:
