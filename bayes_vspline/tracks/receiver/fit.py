@@ -14,11 +14,12 @@ from bayes_vspline.spline.tuning import Tuned, tune_curve
 from bayes_vspline.support.inputs import Array, whole
 from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
-from bayes_vspline.tracks.receiver import contradictions, gaussian, likelihood, speeds
-from bayes_vspline.tracks.receiver.estimation import Estimate, Problem, estimate
+from bayes_vspline.tracks.receiver import contradictions, gaussian, speeds
+from bayes_vspline.tracks.receiver.estimation import likelihood
+from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
+from bayes_vspline.tracks.receiver.estimation.search import Estimate, Problem, estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values, shared_model
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements, gather
-from bayes_vspline.tracks.receiver.rows import ROUGHNESS
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
 

@@ -8,9 +8,10 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
-from bayes_vspline.tracks.receiver import likelihood, unseen
-from bayes_vspline.tracks.receiver.batch import Batch
-from bayes_vspline.tracks.receiver.estimation import Estimate
+from bayes_vspline.tracks.receiver import unseen
+from bayes_vspline.tracks.receiver.estimation import likelihood
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import VELOCITY, Given, Measurements
 

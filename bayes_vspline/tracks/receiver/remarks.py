@@ -8,9 +8,9 @@ from bayes_vspline.spline.curve import Curve
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.receiver import reckoning, unseen
+from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.fit import ReceiverFit
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Origin
-from bayes_vspline.tracks.receiver.rows import ROUGHNESS
 from bayes_vspline.tracks.remark import Remark
 
 # These choose what is said. None of them changes a fit.

@@ -8,8 +8,8 @@ from bayes_vspline.solvers.codegen.threads import share
 from bayes_vspline.support.inputs import Array, positive, whole
 from bayes_vspline.support.progress import working
 from bayes_vspline.tracks.plan import Sampling
-from bayes_vspline.tracks.receiver import likelihood
-from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.estimation import likelihood
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.fit import ReceiverFit, parameters_of
 
 _TUNE = 600  # proposals in each round that fits the sampler's proposal

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.estimation import Estimate
+from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
+from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given
-from bayes_vspline.tracks.receiver.rows import ROUGHNESS
 
 
 class Unseen(NamedTuple):

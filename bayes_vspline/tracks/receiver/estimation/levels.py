@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_vspline.solvers.codegen.jit import compiled
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.priors import Level
 
 STEP_DOF = 4.0

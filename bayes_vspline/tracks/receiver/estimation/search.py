@@ -12,12 +12,12 @@ from scipy.special import expit
 
 from bayes_vspline.solvers.codegen.threads import share
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver import rows, scoring, start
-from bayes_vspline.tracks.receiver.batch import Batch
 from bayes_vspline.tracks.receiver.contradictions import Agreement
+from bayes_vspline.tracks.receiver.estimation import rows, scoring, start
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.rows import RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
 from bayes_vspline.tracks.receiver.measurements import POSITION, Measurements
-from bayes_vspline.tracks.receiver.rows import RowUnknowns
 
 _FIRST_STEPS = 3  # on the hyperparameters alone, from each start
 _ROUNDS, _ROUNDS_WITH_A_STEP = 10, (0, 1, 2, 4, 6, 8)  # the hyperparameters settle sooner than the rows

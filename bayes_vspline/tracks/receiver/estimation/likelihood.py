@@ -12,7 +12,7 @@ from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.kalman import kernels
 from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver import likelihood
-from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.estimation import likelihood
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 
 _TRUST_RADIUS, _LEAST_RIDGE = 1.5, 0.1  # in units of ``Hyperparameters.reach``

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver import levels, likelihood, outliers
-from bayes_vspline.tracks.receiver.batch import Batch
+from bayes_vspline.tracks.receiver.estimation import levels, likelihood, outliers
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.likelihood import Smoothing, Variances
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.likelihood import Smoothing, Variances
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
 
 ROUGHNESS = 2  # the third level, after the reception of each channel

@@ -10,13 +10,13 @@ import numpy as np
 
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.batch import Batch
 from bayes_vspline.tracks.receiver.contradictions import Agreement
+from bayes_vspline.tracks.receiver.estimation.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS, RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements, scatter
 from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import NEIGHBOURS, manoeuvre, reckoning_weights, running_median
-from bayes_vspline.tracks.receiver.rows import ROUGHNESS, RowUnknowns
 
 _WINDOWS = (NEIGHBOURS, 15, 45, 151)  # rows; each finds runs of up to half its length
 _USUAL_QUANTILE, _PLAUSIBLE = 0.7, 8.0  # a squared miss is plausible up to so many times that quantile
