@@ -129,3 +129,37 @@ def accuracy(result, truth):
         ),
         "half-width": np.median(half),
     }
+
+
+def said(result):
+    """The summary of a result, as one text."""
+    return " ".join(result.attrs["summary"])
+
+
+def spoilt(fixes, fault):
+    """The fixes with one of the ``FAULTS`` in their velocities, or with "no velocity" or "no course"."""
+    v, t = fixes["v_east"] + 1j * fixes["v_north"], (fixes["time"] - fixes["time"].iloc[0]).dt.total_seconds()
+    bare = fixes.drop(columns=[name for name in fixes if "v_" in name])
+    if fault in ("no velocity", "no course"):
+        return bare.assign(speed=v.abs()) if fault == "no course" else bare
+    v = {
+        "low": 0.9 * v,
+        "turned": v * np.exp(1j * np.radians(2)),
+        "late": np.interp(t - 0.5, t, v),
+        "zero": 0 * v,
+        "zero at first": v * (t > t.median()),
+        "biased": v + 0.5,
+        "scrambled": np.random.default_rng(0).permutation(v),
+    }[fault]
+    return fixes.assign(v_east=np.real(v), v_north=np.imag(v))
+
+
+FAULTS = {
+    "low": "too low",
+    "turned": "degrees off",
+    "late": "lag the positions by 0.",
+    "zero": "set aside",
+    "zero at first": "set aside",
+    "biased": "bias",
+    "scrambled": "set aside",
+}

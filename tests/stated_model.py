@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
+import bayes_vspline as bv
 from bayes_vspline.tracks.receiver.priors import GNSS
-from tests.receivers import on_earth, timed
+from tests.receivers import accuracy, on_earth, timed
 
 FACTORS = [1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12]
 WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
@@ -67,7 +68,7 @@ def path(rng, speed, memory, persistence, roughness, step):
 
 def track(seed, rows=300, step=1.0, velocities=True):
     """A table of fixes, and the truth at its rows."""
-    rng, priors, accuracy = np.random.default_rng(seed), GNSS, GNSS.accuracy
+    rng, priors, nominal = np.random.default_rng(seed), GNSS, GNSS.accuracy
     while (speed := size(rng, priors.speed)) > FASTEST:
         pass
     memory, roughness = size(rng, priors.memory), np.exp(level(rng, priors.roughness, rows, step))
@@ -75,12 +76,12 @@ def track(seed, rows=300, step=1.0, velocities=True):
     y_level, v_level = (level(rng, priors.reception, rows, step) for _ in range(2))
     y_variance, v_variance = np.exp(y_level - y_level.mean()), np.exp(v_level - v_level.mean())
 
-    y_noise, y_drift = accuracy * size(rng, priors.noise), accuracy * size(rng, priors.drift)
+    y_noise, y_drift = nominal * size(rng, priors.noise), nominal * size(rng, priors.drift)
     lag = priors.lag * rng.standard_t(3) * velocities
     ahead = f + lag * v + lag**2 / 2 * a
-    y = ahead + noise(rng, y_noise, y_variance, priors.resolution * accuracy)
+    y = ahead + noise(rng, y_noise, y_variance, priors.resolution * nominal)
     y += drift(rng, y_drift, size(rng, priors.drift_time), y_variance, step)
-    y += drift(rng, priors.slow_drift * accuracy, priors.slow_drift_time, np.ones(rows), step)
+    y += drift(rng, priors.slow_drift * nominal, priors.slow_drift_time, np.ones(rows), step)
 
     v_noise = size(rng, priors.v_noise)
     blur = 2 * memory * a_variance * abs(lag) ** 3 / (lag**2 + 3 * memory**2)
@@ -90,7 +91,7 @@ def track(seed, rows=300, step=1.0, velocities=True):
     measured = measured * np.exp(1j * priors.turn * rng.standard_t(3)) + priors.bias * rng.standard_t(3, 2) @ [1, 1j]
 
     scatter = np.sqrt((y_noise**2 + y_drift**2) * y_variance.mean())
-    offset = np.hypot(accuracy * size(rng, priors.offset), priors.offset_per_scatter * scatter) * normal(rng)
+    offset = np.hypot(nominal * size(rng, priors.offset), priors.offset_per_scatter * scatter) * normal(rng)
     sway = priors.sway**2 + priors.sway_per_acceleration**2 * a_variance + priors.sway_per_speed**2 * abs(v) ** 2 / 2
     sway = np.sqrt(sway + velocities * priors.sway_per_noise**2 * v_noise**2 * v_variance)
     t = step * np.arange(rows)
@@ -100,3 +101,10 @@ def track(seed, rows=300, step=1.0, velocities=True):
     fixes = timed(step, rows, **on_earth(y, measured, 48.0, 11.0))
     truth = pd.DataFrame(on_earth(true_f, true_v, 48.0, 11.0))
     return fixes if velocities else fixes[["time", "lat", "lon"]], truth
+
+
+def coverage(seeds, step, velocities):
+    """The mean coverage of the bands of position and of velocity."""
+    tracks = [track([seed, round(10 * step), velocities], step=step, velocities=velocities) for seed in seeds]
+    found = pd.DataFrame([accuracy(bv.fit_tracks(fixes), truth) for fixes, truth in tracks])
+    return found["coverage"].mean(), found["velocity coverage"].mean()

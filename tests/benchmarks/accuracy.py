@@ -1,4 +1,4 @@
-"""Accuracy on nine real tracks, beside the raw fixes and an outside Kalman smoother, and on simulated receivers."""
+"""Accuracy on real tracks, beside the raw fixes and an outside Kalman smoother, and on simulated receivers."""
 
 import os
 import warnings
@@ -8,26 +8,56 @@ import numpy as np
 import pandas as pd
 
 import bayes_vspline as bv
-from tests import real_tracks
+from tests import real_tracks, stated_model
+from tests.benchmarks import answers
 from tests.benchmarks.kalman import kalman_smoother
 from tests.benchmarks.timing import header, row
 from tests.receivers import KINDS, accuracy, receiver
 
+FIGURES = ["position", "velocity", "coverage", "velocity coverage", "interval score"]
+
+
+def cells(figures, names=FIGURES):
+    return [f"{figures[name]:.2f}" for name in names]
+
 
 def real(folder):
-    raw, kalman, ours = (
-        real_tracks.scores(folder, smooth) for smooth in (bv.read_tracks, kalman_smoother, bv.fit_tracks)
-    )
+    tables = {
+        (kind, case): real_tracks.scores(folder, case, local=kind == "local")
+        for kind in ("geographic", "local")
+        for case in real_tracks.CASES
+    }
+    header("tracks", "case", *FIGURES, "under 80%", "worse")
+    for (kind, case), table in tables.items():
+        if len(table):
+            whole = real_tracks.as_a_set(table)
+            row(f"{len(table)} {kind}", case, *cells(whole), whole["under 80%"], whole["worse"])
+    for (kind, case), table in tables.items():
+        if len(table):
+            header(f"{kind}, {case}", "raw, m", *FIGURES)
+            for name, figures in table.iterrows():
+                row(f"`{name}`", *cells(figures, ["raw", *FIGURES]))
 
-    def cells(raw, kalman, ours):
-        errors = [f"{each['position']:.2f}, {each['velocity']:.2f}" for each in (raw, kalman, ours)]
-        coverages = [f"{each['coverage']:.2f}, {each['velocity coverage']:.2f}" for each in (kalman, ours)]
-        return *errors[:2], coverages[0], errors[2], coverages[1], f"{ours['half-width']:.2f}"
 
-    header("track", "raw", "Kalman", "its coverage", "ours", "our coverage", "half-width, m")
-    for name in raw.index:
-        row(f"`{name}`", *cells(raw.loc[name], kalman.loc[name], ours.loc[name]))
-    row("The set", *cells(*(real_tracks.as_a_set(each, raw) for each in (raw.fillna(1), kalman, ours))))
+def peer(folder):
+    """On the tracks that have velocities, which the peer needs."""
+    cases = [real_tracks.load(folder, name) for name in real_tracks.paths(folder)]
+    cases = [case for case in cases if real_tracks.degraded(case, "alone")]
+    header(f"{len(cases)} tracks with velocities", *FIGURES)
+    for name, smooth in [("statsmodels", kalman_smoother), ("ours", real_tracks.with_receiver_model)]:
+        table = pd.DataFrame([real_tracks.score(smooth(case.fixes), case) for case in cases])
+        row(name, *cells(real_tracks.as_a_set(table)))
+
+
+def heights(folder):
+    header("heights", "raw, m", "ours, m", "coverage")
+    for name in real_tracks.paths(folder):
+        fixes, truth = real_tracks.load(folder, name)
+        if "height" in fixes and "height" in truth:
+            result = bv.fit_tracks(fixes)
+            raw, miss = (each["height"] - truth["height"] for each in (fixes, result))
+            coverage = (miss.abs() <= 1.96 * result["height_sd"])[miss.notna()].mean()
+            row(f"`{name}`", *(f"{each:.2f}" for each in (real_tracks.rms(raw), real_tracks.rms(miss), coverage)))
 
 
 def simulated(seeds=20):
@@ -40,6 +70,14 @@ def simulated(seeds=20):
         )
         pairs = raw[["position", "velocity"]], ours[["position", "velocity"]], ours.filter(like="coverage")
         row(kind, *("{:.2f}, {:.2f}".format(*each) for each in pairs))
+
+
+def from_the_model(seeds=200):
+    header("seconds between rows", "velocities", "coverage", "velocity coverage")
+    for step in (0.1, 1, 30):
+        for velocities in (True, False):
+            found = stated_model.coverage(range(seeds), step, velocities)
+            row(f"{step:g}", "yes" if velocities else "no", *(f"{each:.3f}" for each in found))
 
 
 def cost_of_heavy_tails(seeds=100):
@@ -56,6 +94,9 @@ def cost_of_heavy_tails(seeds=100):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     if folder := os.environ.get("BAYES_VSPLINE_DATA"):
-        real(Path(folder))
+        for section in (real, peer, heights):
+            section(Path(folder))
     simulated()
+    from_the_model()
     cost_of_heavy_tails()
+    answers.main()

@@ -19,9 +19,10 @@ from bayes_vspline.tracks.receiver.estimation import likelihood
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.estimation.search import Estimate, Problem, estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values, shared_model
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements, gather
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements, Origin, gather
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
+_WITHIN_CLAIMS = 4.0  # nominal accuracies
 
 
 class ReceiverFit(NamedTuple):
@@ -82,7 +83,7 @@ def _problem(given: Given, plan: Plan, geographic: bool) -> Problem:
 def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, plan: Plan) -> ReceiverFit:
     given, model = given._replace(measurements=problem.data), problem.model
     misses = _misses(problem, found)
-    outliers = _outliers(problem, found, misses)
+    outliers = _outliers(given, found, misses)
     parameters = Parameters(*map(float, parameters_of(found.values, problem.data, model.choices)))
     data = gaussian.observations(fixes, given, model, found, parameters, outliers)
     if beyond_the_filter := (plan.order or 2) > MAX_SIZE:
@@ -118,14 +119,15 @@ def _misses(problem: Problem, found: Estimate) -> Array:
     return np.sqrt((errors**2).sum(axis=0)).T
 
 
-def _outliers(problem: Problem, found: Estimate, misses: Array) -> Array:
+def _outliers(given: Given, found: Estimate, misses: Array) -> Array:
     """Values that the fit has given a large variance, and that miss the path by far.
 
-    A miss within the nominal accuracy is never an outlier, however smooth the other values are.
+    A miss that the nominal accuracy allows is never an outlier, however smooth the other values are.
     """
-    data, model, p = problem.data, problem.model, found.values.parameters
+    data, p = given.measurements, found.values.parameters
     drift = np.array([[p.y_drift], [p.v_drift]])
     usual = np.sqrt(found.values.noise[:, None] * data.row_scale + drift**2 + data.row_floor)
-    least = np.array([[problem.accuracy], [_OUTLIER * model.priors.v_noise.median]])
+    claimed = 0.0 if given.accuracy.origin is Origin.TRACK else given.accuracy.size
+    least = _WITHIN_CLAIMS * np.array([[claimed], [given.priors.v_noise.median]])
     distrusted = found.rows.factor * np.exp(found.rows.level[:ROUGHNESS]) > _OUTLIER
     return distrusted & (misses > np.maximum(_OUTLIER * usual, least))

@@ -31,7 +31,7 @@ class Measurements:
     def joined(cls, tracks: list["Measurements"]) -> "Measurements":
         """Several tracks, end to end."""
         return cls(
-            *(np.concatenate([getattr(each, name) for each in tracks], axis=1) for name in _PER_VALUE),
+            **{name: np.concatenate([getattr(each, name) for each in tracks], axis=1) for name in _PER_VALUE},
             t=np.concatenate([each.t for each in tracks]),
             pauses=np.concatenate([each.pauses for each in tracks]),
         )
@@ -88,8 +88,8 @@ class Measurements:
     def take(self, rows: Array) -> "Measurements":
         """Some of the rows. The path breaks wherever rows were left out."""
         skips = np.append(np.diff(rows) > 1, True)
-        per_value = (getattr(self, name).take(rows, axis=1) for name in _PER_VALUE)
-        return Measurements(*per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
+        per_value = {name: getattr(self, name).take(rows, axis=1) for name in _PER_VALUE}
+        return Measurements(**per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
 
     def without_velocities(self, rows: Array) -> "Measurements":
         """The same, but with the velocities of these rows missing."""

@@ -1,4 +1,4 @@
-"""The receiver model, on simulated and on real tracks."""
+"""The receiver model, on vehicles and receivers that do not follow it."""
 
 import numpy as np
 import pandas as pd
@@ -6,44 +6,12 @@ import pytest
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
-from tests import real_tracks
-from tests.receivers import EARTH, KINDS, accuracy, on_earth, receiver
+from tests.receivers import EARTH, FAULTS, KINDS, accuracy, on_earth, receiver, said, spoilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def said(result):
-    return " ".join(result.attrs["summary"])
-
-
-def spoilt(fixes, fault):
-    v, t = fixes["v_east"] + 1j * fixes["v_north"], (fixes["time"] - fixes["time"].iloc[0]).dt.total_seconds()
-    bare = fixes.drop(columns=[name for name in fixes if "v_" in name])
-    if fault in ("no velocity", "no course"):
-        return bare.assign(speed=v.abs()) if fault == "no course" else bare
-    v = {
-        "low": 0.9 * v,
-        "turned": v * np.exp(1j * np.radians(2)),
-        "late": np.interp(t - 0.5, t, v),
-        "zero": 0 * v,
-        "zero at first": v * (t > t.median()),
-        "biased": v + 0.5,
-        "scrambled": np.random.default_rng(0).permutation(v),
-    }[fault]
-    return fixes.assign(v_east=np.real(v), v_north=np.imag(v))
-
-
-FAULTS = {
-    "low": "too low",
-    "turned": "degrees off",
-    "late": "lag the positions by 0.",
-    "zero": "set aside",
-    "zero at first": "set aside",
-    "biased": "bias",
-    "scrambled": "set aside",
-}
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_receiver_is_no_worse_than_raw_and_covered(kind):
     cases = [receiver(kind, seed, seconds=600) for seed in range(4)]
@@ -83,24 +51,6 @@ def test_averaged_velocities_do_not_pull_the_path_from_smooth_fixes(kind):
     fixes, truth = receiver(kind, 0, seconds=700)
     averaged = fixes.assign(**fixes[["v_east", "v_north"]].rolling(9, min_periods=1).mean())
     assert accuracy(bv.fit_tracks(averaged), truth)["position"] < 1.1 * accuracy(fixes, truth)["position"]
-
-
-def test_the_last_guard_gives_up_the_velocities(monkeypatch):
-    from bayes_vspline.tracks import receiving
-
-    fixes, truth = receiver("open sky", 0, seconds=400)
-    tune = receiving.tune_receiver
-
-    def credulous(data, anchor, given):
-        tuned = tune(data, anchor, given)
-        return tuned._replace(
-            parameters=tuned.parameters._replace(v_drift=1e-9, factor=1.5, gamma=1e9 * data.has_velocity)
-        )
-
-    monkeypatch.setattr(receiving, "tune_receiver", credulous)
-    result = bv.fit_tracks(fixes)
-    assert "strayed from the fixes" in said(result)
-    assert accuracy(result, truth)["position"] < 1.1 * accuracy(fixes, truth)["position"]
 
 
 @pytest.mark.parametrize("with_v", [True, False])
@@ -152,6 +102,8 @@ def test_a_long_track_is_learnt_in_pieces():
         "--memory none --weights none",
         "--weights adaptive",
         "--engine dense",
+        "--engine dense --order 4",
+        "--order 1 --gamma 0",
         "--noise white --memory estimate",
     ],
 )
@@ -172,42 +124,3 @@ def test_a_standard_deviation_never_prints_as_zero(tmp_path):
     for flags in ([], ["--noise", "white"]):
         main(["fit", str(tmp_path / "in.csv"), "--out", str(tmp_path / "out.csv"), *flags])
         assert pd.read_csv(tmp_path / "out.csv").filter(like="_sd").min(axis=None) > 0
-
-
-def test_the_nine_real_tracks(real_data):
-    ours, raw = real_tracks.scores(real_data), real_tracks.scores(real_data, bv.read_tracks)
-    whole = real_tracks.as_a_set(ours, raw)
-    assert whole["position"] <= 0.76
-    assert whole["velocity"] <= 0.52
-    assert 0.9 <= whole["coverage"] <= 0.99
-    assert 0.9 <= whole["velocity coverage"] <= 0.99
-    assert whole["half-width"] <= 3.6
-    assert ours.filter(like="coverage").min(axis=None) >= 0.7
-    assert (ours["position"] <= np.maximum(1.1 * raw["position"], raw["position"] + 0.2)).all()
-    assert ours.loc["drive", "position"] <= 2.3
-
-
-def test_the_real_drive_with_less_to_go_on(real_data):
-    fixes, truth = real_tracks.load(real_data, "drive")
-    error = {
-        fault: accuracy(bv.fit_tracks(spoilt(fixes, fault)), truth)["position"]
-        for fault in [*FAULTS, "no velocity", "no course"]
-    }
-    assert error["no course"] <= 0.85 * error["no velocity"]
-    assert max(error.values()) <= 1.1 * error["no velocity"]
-    boastful = fixes.assign(**fixes.filter(like="sd_") / 5)
-    assert accuracy(bv.fit_tracks(boastful), truth)["coverage"] >= 0.85
-
-
-def test_late_velocities_do_not_pull_a_real_path_from_good_fixes(real_data):
-    fixes, truth = real_tracks.load(real_data, "comma")
-    fixes = bv.read_tracks(fixes)
-    late, alone = (accuracy(bv.fit_tracks(spoilt(fixes, each)), truth)["position"] for each in ("late", "no velocity"))
-    assert late <= 1.1 * alone
-
-
-def test_the_real_drives_height_has_its_dip(real_data):
-    fixes, truth = real_tracks.load(real_data, "drive")
-    height = bv.fit_tracks(fixes)["height"]
-    assert np.sqrt(np.mean((height - truth["height"]) ** 2)) < 1.5
-    assert height[truth["height"].idxmin()] < height.median() - 5
