@@ -158,8 +158,8 @@ FAULTS = {
     "low": "too low",
     "turned": "degrees off",
     "late": "lag the positions by 0.",
-    "zero": "set aside",
-    "zero at first": "set aside",
-    "biased": "bias",
-    "scrambled": "set aside",
+    "zero": "are set aside",
+    "zero at first": "are set aside",
+    "biased": "steady bias",
+    "scrambled": "are set aside",
 }

@@ -17,7 +17,7 @@ _FEWEST_ROWS, _FEWEST_STEPS = 12, 4  # in a track, and in a span
 _SPANS = (4.0, 32.0)  # in timescales of the positions' drift
 _CLEAR_MOVE = 8.0  # nominal accuracies
 _AGREEMENT, _CONTRADICTION = 0.25, 0.5  # as shares of a move
-_LONGEST_LAG = 10.0  # scales of its prior
+_LONGEST_LAG = 20.0  # scales of its prior
 _LEAST_GAIN = 1e-3
 
 

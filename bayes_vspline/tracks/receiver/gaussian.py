@@ -14,6 +14,9 @@ from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import VELOCITY, Given, Measurements
+from bayes_vspline.tracks.receiver.priors import Priors
+
+_SHOWN_FOR = 4.0  # memories between rows, at which they show half of a change in velocity
 
 
 def observations(
@@ -41,7 +44,7 @@ def observations(
     error = unseen.error(given, model, found)
     observations = Observations(
         t=fixes.seconds[source_row],
-        values=on_all_rows(_on_time(data, found)),
+        values=on_all_rows(_on_time(data, given.priors, found)),
         precision=on_all_rows(precision),
         roughness=variances.rates[rows_before, 0],
         drift_rates=variances.rates[rows_before, 1:],
@@ -61,11 +64,16 @@ def observations(
     return observations.broken_between(fixes.segment[source_row])
 
 
-def _on_time(data: Measurements, found: Estimate) -> Array:
-    """The values, with each velocity carried along the path from the time that it measures to the time of its row."""
-    values = likelihood.corrected(data.values, found.values.bias, found.values.turn)
+def _on_time(data: Measurements, priors: Priors, found: Estimate) -> Array:
+    """The values, with each velocity carried along the path from the time that it measures to the time of its row.
+
+    The carry is the change along the fitted path. It fades on rows that are too far apart to show that change.
+    """
     p = found.values.parameters
-    for axis, path in zip(values, found.rows.path, strict=True) if data.has_velocity else []:
-        axis[:, VELOCITY] += p.factor * (np.interp(data.t + p.lag, data.t, path[:, 1]) - path[:, 1])
+    values = likelihood.corrected(data.values, found.values.bias, found.values.turn)
+    if data.has_velocity:
+        shown = 1 / (1 + (data.step / (_SHOWN_FOR * priors.memory.median)) ** 2)
+        for axis, velocity in zip(values, found.rows.path[..., 1], strict=True):
+            axis[:, VELOCITY] += shown * p.factor * (np.interp(data.t + p.lag, data.t, velocity) - velocity)
     values *= data.seen
     return values

@@ -93,7 +93,7 @@ class Hyperparameters:
     @cached_property
     def reach(self) -> Array:
         """How far each entry may move in one step of the search."""
-        faults = [scale * (5 if name == "lag" else _FAULT_REACH) for name, scale in self.faults.items()]
+        faults = [scale * (10 if name == "lag" else _FAULT_REACH) for name, scale in self.faults.items()]
         return np.array([1.0] * len(self.sizes) + faults)
 
     @cached_property

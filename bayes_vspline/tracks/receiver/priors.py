@@ -54,7 +54,7 @@ class Priors(NamedTuple):
     gain: float = 0.005  # the logarithm of the measured speed over the true one
     turn: float = 0.005  # radians
     bias: float = 0.01
-    lag: float = 0.3
+    lag: float = 0.15
 
     # Of both kinds of measurement.
     reception: Level = Level(2.3, 100.0, 20.0)  # open sky, streets and tunnels
@@ -62,9 +62,9 @@ class Priors(NamedTuple):
     wild_share: float = 0.003  # the mean of the prior on the share that have a hundred times or more
 
     # The unseen error, which positions and velocities share, so that it passes for motion.
-    offset: LogNormal = LogNormal(0.8, 0.7)  # times the nominal accuracy, when that is only the source's default
-    stated_offset: LogNormal = LogNormal(0.7, 0.5)  # the same, when the file or the user states it
-    offset_per_scatter: float = 0.3  # fixes that scatter widely are also further off
+    offset: LogNormal = LogNormal(0.78, 0.7)  # times the nominal accuracy, when that is only the source's default
+    stated_offset: LogNormal = LogNormal(0.62, 0.5)  # the same, when the file or the user states it
+    offset_per_scatter: float = 0.5  # fixes that scatter widely are also further off
     offset_time: float = 600.0
     sway: float = 0.025  # its velocity at rest
     sway_per_noise: float = 0.5
@@ -87,7 +87,7 @@ SOURCES = {
         v_drift=LogNormal(0.05, 1.0),
         v_resolution=0.015,
         bias=0.02,
-        lag=1.5,
+        lag=0.75,
         sway=0.03,
         sway_time=5.0,
     ),
@@ -103,7 +103,7 @@ SOURCES = {
         v_drift=LogNormal(0.3, 1.0),
         v_resolution=0.1,
         bias=0.1,
-        lag=1.0,
+        lag=0.5,
         sway=0.1,
         sway_time=5.0,
     ),

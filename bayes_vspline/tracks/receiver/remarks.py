@@ -16,7 +16,7 @@ from bayes_vspline.tracks.remark import Remark
 # These choose what is said. None of them changes a fit.
 _SURE = 4.0  # standard errors
 _LEAST_GAIN, _LEAST_TURN = 0.02, np.radians(1)  # smaller faults are not worth a note
-_LEAST_LAG, _LEAST_BIAS = 0.5, 10.0  # likewise, in scales of their priors
+_LEAST_LAG, _LEAST_BIAS = 1.0, 10.0  # likewise, in scales of their priors
 _RUN = 3  # outliers in a row
 _JUMP = 20.0  # times the move that errors and manoeuvres explain
 _NAMED = 3  # stretches in one warning

@@ -7,9 +7,10 @@ out. So values that look wild start with large variances. A good value that star
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import rank_filter
 
 from bayes_vspline.model.weights import roughness
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS, RowUnknowns
@@ -20,6 +21,10 @@ from bayes_vspline.tracks.receiver.reckoning import NEIGHBOURS, manoeuvre, recko
 
 _WINDOWS = (NEIGHBOURS, 15, 45, 151)  # rows; each finds runs of up to half its length
 _USUAL_QUANTILE, _PLAUSIBLE = 0.7, 8.0  # a squared miss is plausible up to so many times that quantile
+_STEADY = 10.0  # a step over the scatter, beyond which a mover counts as steady
+_BEND_WINDOW, _BENDS_IN_A_MISS = 15, 30.0  # rows; and the squared miss that such bends may add up to
+_SPARSE = 5.0  # memories between rows, at which half of the bends are taken for roughness
+_STEP_WINDOW = 9  # fixes that go to and fro make many steps alike, so the median of steps needs more rows
 _LEGS = 100  # into which a track is cut to measure its speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
 # The two starts, as changes to the logarithms of the prior's medians.
@@ -39,7 +44,13 @@ def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
     """Even levels, and large variances for the values that look wild."""
     unknowns = RowUnknowns.zeros(len(batch.data.t), model)
     for data, rows, accuracy in zip(batch.tracks, batch.rows, batch.accuracy, strict=True):
-        unknowns.factor[:, rows] = _noise_factors(data, model.priors, accuracy)
+        bends = _bends(data) + (model.priors.noise.median * accuracy) ** 2
+        unknowns.factor[:, rows] = _noise_factors(data, model.priors, accuracy, bends)
+        if model.choices.weights == "estimate":  # on sparse rows, the bends are mostly the path's own
+            sparseness = data.step / (data.step + _SPARSE * model.priors.memory.median)
+            unknowns.level[ROUGHNESS, rows] = sparseness * np.log(
+                np.maximum(bends / _quantile(bends, _USUAL_QUANTILE), 1)
+            )
         if model.choices.weights == "adaptive":
             y = np.where(data.seen[..., POSITION], data.values[..., POSITION], np.nan)
             unknowns.level[ROUGHNESS, rows] = np.log(roughness("adaptive", data.t, y)[1:])
@@ -68,7 +79,17 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
     return Starts(middles + changes(_AS_MOTION), as_error, far_apart)
 
 
-def _noise_factors(data: Measurements, priors: Priors, accuracy: float) -> Array:
+def _bends(data: Measurements) -> Array:
+    """At each row, a quantile of the squared second differences nearby, with outliers taken out first."""
+    rows, y = data.filled(POSITION)
+    if len(rows) < _BEND_WINDOW:
+        return np.zeros(len(data.t))
+    squares = (np.diff(running_median(y), 2, axis=0) ** 2).mean(axis=1) / 6
+    nearby = rank_filter(squares, _BEND_WINDOW // 2 - 1, _BEND_WINDOW, mode="mirror")
+    return np.interp(np.arange(len(data.t)), rows[1:-1], nearby)
+
+
+def _noise_factors(data: Measurements, priors: Priors, accuracy: float, bends: Array) -> Array:
     """First factors on the variances, shape (channels, rows).
 
     A bad fix, or a run of them, is entered and left by a jump. It shows as a departure from dead reckoning.
@@ -86,7 +107,7 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float) -> Array
         at_fixes = np.column_stack([np.interp(t, data.t[v_rows], axis) for axis in steady.T])
         velocity = (at_fixes[1:] + at_fixes[:-1]) / 2
     else:
-        velocity = running_median(steps / np.maximum(gaps, data.step / 10)[:, None])
+        velocity = running_median(steps / np.maximum(gaps, data.step / 10)[:, None], _STEP_WINDOW)
 
     departure = np.zeros(y.shape)
     departure[1:] = np.cumsum((steps - velocity * gaps[:, None]) * reckoning_weights(gaps, data.step)[:, None], axis=0)
@@ -94,14 +115,22 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float) -> Array
     for window in _WINDOWS:
         if window == NEIGHBOURS or 2 * window < len(rows):
             miss = np.maximum(miss, ((departure - running_median(departure, window)) ** 2).mean(axis=1))
-    factors[POSITION, rows] = _factors(miss, np.hypot(priors.noise.median * accuracy, turning))
+    # A mover whose steps are far longer than its bends has shown that it manoeuvres less than others may.
+    shown = _STEADY * scatter(y) + accuracy
+    turning *= shown / np.hypot(shown, np.median(np.sqrt((steps**2).mean(axis=1))))
+    factors[POSITION, rows] = _factors(miss, np.sqrt(_BENDS_IN_A_MISS * bends[rows] + turning**2))
     return factors
 
 
-def _factors(square: Array, least_usual: float) -> Array:
-    rank = int(_USUAL_QUANTILE * len(square))
-    usual = _PLAUSIBLE * np.partition(square, rank)[rank] + least_usual**2
+def _factors(square: Array, least_usual: Number) -> Array:
+    usual = _PLAUSIBLE * _quantile(square, _USUAL_QUANTILE) + least_usual**2
     return (1 + square / usual) ** 2
+
+
+def _quantile(x: Array, share: float) -> float:
+    """Without the overhead of NumPy's own, which a fleet of short tracks would feel."""
+    rank = int(share * len(x))
+    return float(np.partition(x, rank)[rank])
 
 
 def _speed(t: Array, y: Array, factors: Array, step: float) -> float:
