@@ -73,7 +73,9 @@ def _on_time(data: Measurements, priors: Priors, found: Estimate) -> Array:
     values = likelihood.corrected(data.values, found.values.bias, found.values.turn)
     if data.has_velocity:
         shown = 1 / (1 + (data.step / (_SHOWN_FOR * priors.memory.median)) ** 2)
+        measured_at = np.clip(data.t, data.t[0] - min(p.lag, 0), data.t[-1] - max(p.lag, 0))  # or the nearest whole lag
         for axis, velocity in zip(values, found.rows.path[..., 1], strict=True):
-            axis[:, VELOCITY] += shown * p.factor * (np.interp(data.t + p.lag, data.t, velocity) - velocity)
+            carry = np.interp(measured_at + p.lag, data.t, velocity) - np.interp(measured_at, data.t, velocity)
+            axis[:, VELOCITY] += shown * p.factor * carry
     values *= data.seen
     return values

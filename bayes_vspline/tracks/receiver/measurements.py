@@ -11,6 +11,7 @@ from bayes_vspline.model.observations import PAUSE
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, Priors, for_heights, for_local_axes
+from bayes_vspline.tracks.receiver.reckoning import quantile, scatter
 
 POSITION, VELOCITY = range(2)  # the channels
 _PER_VALUE = ("values", "seen", "scale", "floor")
@@ -166,13 +167,7 @@ def row_scales(fixes: Fixes, part: Part) -> tuple[Array | None, Array | None]:
 def usual_step(t: Array) -> float:
     """The median time between distinct sorted times."""
     gaps = np.diff(t)
-    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
-
-
-def scatter(y: Array) -> float:
-    """The white noise that would give values of shape (rows, axes) their median second difference."""
-    bends = np.sqrt((np.diff(y, 2, axis=0) ** 2).mean(axis=1) / 6)
-    return float(np.median(bends[bends > 0])) if bends.any() else 0.0
+    return quantile(gaps[gaps > 0], 0.5) if gaps.any() else 1.0
 
 
 def _priors(fixes: Fixes, part: Part, measurements: Measurements, stated_accuracy: float | None) -> Priors:

@@ -8,11 +8,24 @@ from bayes_vspline.tracks.receiver.priors import Priors
 
 NEIGHBOURS = 5  # rows; their median is free of lone outliers and of jumps
 _BRISK = 3.0  # times the usual speed
+_STEADY = 10.0  # a step over the scatter, beyond which a mover counts as steady
 
 
 def manoeuvre(priors: Priors, step: Number) -> Number:
     """How far a brisk mover of the source's usual kind may depart from a straight line between two rows."""
     return _BRISK * priors.speed.median * step * np.sqrt(step / (step + priors.persistence.median))
+
+
+def restlessness(y: Array, accuracy: float) -> float:
+    """The share of that manoeuvre which is left to a mover whose steps are far longer than its bends."""
+    bends = (_STEADY * scatter(y) + accuracy) ** 2
+    return bends / (bends + quantile((np.diff(y, axis=0) ** 2).mean(axis=1), 0.5))
+
+
+def scatter(y: Array) -> float:
+    """The white noise that would give values of shape (rows, axes) their median second difference."""
+    squares = (np.diff(y, 2, axis=0) ** 2).mean(axis=1) / 6
+    return float(np.sqrt(quantile(squares[squares > 0], 0.5))) if squares.any() else 0.0
 
 
 def reckoning_weights(gaps: Array, step: float) -> Array:
@@ -27,3 +40,9 @@ def running_median(x: Array, window: int = NEIGHBOURS) -> Array:
         half = window // 2
         medians[:half], medians[-half:] = medians[half], medians[-half - 1]
     return medians
+
+
+def quantile(x: Array, share: float) -> float:
+    """Without the overhead of NumPy's own, which a fleet of short tracks would feel."""
+    rank = int(share * len(x))
+    return float(np.partition(x, rank)[rank])

@@ -19,6 +19,8 @@ _LEAST_GAIN, _LEAST_TURN = 0.02, np.radians(1)  # smaller faults are not worth a
 _LEAST_LAG, _LEAST_BIAS = 1.0, 10.0  # likewise, in scales of their priors
 _RUN = 3  # outliers in a row
 _JUMP = 20.0  # times the move that errors and manoeuvres explain
+_LONG_GAP = 1.5  # usual steps, beyond which even a steady mover may have done anything
+_MOST_GAPS = 0.95
 _NAMED = 3  # stretches in one warning
 _COARSE = 2.5  # persistences between rows, at which half of the velocity's variance is lost between them
 _SOURCE_NAMES = {"gnss": "GNSS", "ais": "AIS", "adsb": "ADS-B", "argos": "Argos"}
@@ -159,8 +161,11 @@ def _jumps(fit: ReceiverFit) -> Array:
     data = fit.given.measurements
     gaps, steps = np.maximum(data.gaps[:-1], data.step / 10), np.diff(fit.estimate.rows.path[..., 0], axis=1).T
     excess = steps - gaps[:, None] * reckoning.running_median(steps / gaps[:, None], 11)
-    explained = np.hypot(fit.given.accuracy.size, reckoning.manoeuvre(fit.given.priors, gaps))
-    return (np.sqrt((excess**2).sum(axis=1)) > _JUMP * explained) & ~data.pauses[:-1]
+    excess = np.sqrt((excess**2).sum(axis=1))
+    manoeuvre = reckoning.manoeuvre(fit.given.priors, gaps)
+    shown = np.minimum(manoeuvre, reckoning.quantile(excess, _MOST_GAPS))  # by the track itself
+    explained = np.hypot(fit.given.accuracy.size, np.where(gaps > _LONG_GAP * data.step, manoeuvre, shown))
+    return (excess > _JUMP * explained) & ~data.pauses[:-1]
 
 
 def _runs(marked: Array) -> list[tuple[int, int]]:

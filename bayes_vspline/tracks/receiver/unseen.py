@@ -1,5 +1,6 @@
 """The size of the unseen error: what positions and velocities share, so that no fit can tell it from motion."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,20 +22,21 @@ class Unseen(NamedTuple):
 def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
     """From the priors, and from the size of the errors that could be seen."""
     data, priors, rows, p = given.measurements, given.priors, found.rows, found.values.parameters
-    hidden = _hidden_variances(model, found)
+    noise, mean_over_mode = found.values.noise, _mean_over_mode(model, found)
     prior = priors.stated_offset if given.accuracy.stated else priors.offset
     offset = (prior.median * given.accuracy.size) ** 2 * np.exp(2 * prior.spread**2)
-    offset += (priors.offset_per_scatter * scatter(found)) ** 2 + hidden["noise"] * given.accuracy.size**2
+    offset += (priors.offset_per_scatter * scatter(found)) ** 2 + noise[POSITION] * (mean_over_mode(noise=2) - 1)
 
     level = np.exp(rows.level + rows.level_variance / 2)
     sway = np.full(len(data.t), priors.sway**2)
     if data.has_velocity:
-        of_noise = priors.sway_per_noise**2 * found.values.noise[VELOCITY] + hidden.get("v_noise", 0.0)
+        of_noise = noise[VELOCITY] * (priors.sway_per_noise**2 + mean_over_mode(v_noise=2) - 1)
         sway += of_noise / p.factor**2 * data.row_scale[VELOCITY] * level[VELOCITY] * (data.axes_seen[VELOCITY] > 0)
     if rows.path.shape[-1] > 1:
         sway += priors.sway_per_speed**2 * (rows.path[..., 1] ** 2).mean(axis=0)
     if model.choices.memory is not None:
-        sway += priors.sway_per_acceleration**2 * p.beta * level[ROUGHNESS] / (2 * p.memory)
+        acceleration = p.beta / (2 * p.memory) * mean_over_mode(speed=2, memory=-1, persistence=-1)
+        sway += priors.sway_per_acceleration**2 * acceleration * level[ROUGHNESS]
     return Unseen((float(np.sqrt(offset)), prior.spread, priors.offset_time), np.sqrt(sway))
 
 
@@ -44,12 +46,16 @@ def scatter(found: Estimate) -> float:
     return float(np.sqrt(size * np.exp(found.rows.level[POSITION]).mean()))
 
 
-def _hidden_variances(model: Hyperparameters, found: Estimate) -> dict[str, float]:
-    """By how much the posterior mean of each white noise's variance exceeds its mode, by Laplace's approximation.
+def _mean_over_mode(model: Hyperparameters, found: Estimate) -> Callable[..., float]:
+    """For a product of powers of the sizes: its posterior mean over its value at the mode, by Laplace's approximation.
 
-    That is next to nothing where the rows show the noise. Sparse rows do not, and then it is the larger part.
+    That is near one where the rows show those sizes. Sparse rows do not show the noise, and then it is large.
     """
-    mode = found.posterior.mode
-    covariance = np.linalg.inv(found.posterior.information + np.diag(model.prior_precision(mode)))
-    entries = {name: model.names.index(name) for name in ("noise", "v_noise") if name in model.names}
-    return {name: float(np.exp(2 * mode[i]) * np.expm1(2 * abs(covariance[i, i]))) for name, i in entries.items()}
+    posterior = found.posterior
+    covariance = np.linalg.inv(posterior.information + np.diag(model.prior_precision(posterior.mode)))
+
+    def ratio(**powers: float) -> float:
+        vector = np.array([powers.get(name, 0.0) for name in model.names])
+        return float(np.exp(abs(vector @ covariance @ vector) / 2))
+
+    return ratio

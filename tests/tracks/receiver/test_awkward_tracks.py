@@ -1,5 +1,6 @@
 """Sources, spacings and faults that are far from a car at one fix a second."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -77,8 +78,7 @@ def test_a_steady_ship_gets_no_note_on_its_velocities():
     assert [sign for sign in FAULTS.values() if sign in said(result)] == []
 
 
-@pytest.mark.parametrize("step", [0.01, 1, 10, 600, 86_400])
-@pytest.mark.parametrize("run", [1, 6])
+@pytest.mark.parametrize(("step", "run"), [*product([0.01, 1, 10, 600], [1, 6]), (86_400, 1)])
 def test_outliers_are_found_at_any_spacing(step, run):
     fixes, truth = steady(np.random.default_rng(run), 200, step, speed=min(10, 3000 / step))
     fixes = fixes[["time", "lat", "lon"]]
@@ -94,6 +94,22 @@ def test_a_run_that_is_left_out_is_named_and_white_noise_follows_it():
     fixes.loc[90:99, "lat"] += 0.01
     assert "from 2025-03-20T10:01:30Z to 2025-03-20T10:01:39Z" in said(bv.fit_tracks(fixes))
     assert bv.fit_tracks(fixes, noise="white")["lat"][95] == pytest.approx(fixes["lat"][95], abs=0.002)
+
+
+def test_a_week_that_may_be_a_detour_is_named():
+    fixes = steady(np.random.default_rng(6), 200, 86_400, speed=0.035)[0][["time", "lat", "lon"]]
+    fixes.loc[90:95, "lat"] += 0.2
+    assert "to 2025-06-18T10:00:00Z" in said(bv.fit_tracks(fixes))
+
+
+@pytest.mark.parametrize("step", [1, 60, 3600])
+@pytest.mark.parametrize(("before", "after"), [(10, 10j), (0, 10), (10, -10)])
+def test_a_lone_sharp_corner_is_no_outlier(before, after, step):
+    velocity = np.where(np.arange(100) < 50, before, after) + 0j
+    position, errors = step * np.cumsum(velocity), 2 * wander(np.random.default_rng(0), 100, 0.1)
+    fixes, truth = (timed(step, 100, **on_earth(y, velocity, 48.0, 11.0)) for y in (position + errors, position))
+    result = bv.fit_tracks(fixes[["time", "lat", "lon"]])
+    assert EARTH.inv(result["lon"], result["lat"], truth["lon"], truth["lat"])[2].max() < 12
 
 
 def test_a_lasting_jump_is_named():

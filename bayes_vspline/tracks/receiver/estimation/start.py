@@ -7,7 +7,7 @@ out. So values that look wild start with large variances. A good value that star
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import rank_filter
+from scipy.ndimage import maximum_filter1d, rank_filter
 
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.inputs import Array, Number
@@ -15,13 +15,20 @@ from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS, RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements, scatter
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
-from bayes_vspline.tracks.receiver.reckoning import NEIGHBOURS, manoeuvre, reckoning_weights, running_median
+from bayes_vspline.tracks.receiver.reckoning import (
+    NEIGHBOURS,
+    manoeuvre,
+    quantile,
+    reckoning_weights,
+    restlessness,
+    running_median,
+    scatter,
+)
 
 _WINDOWS = (NEIGHBOURS, 15, 45, 151)  # rows; each finds runs of up to half its length
 _USUAL_QUANTILE, _PLAUSIBLE = 0.7, 8.0  # a squared miss is plausible up to so many times that quantile
-_STEADY = 10.0  # a step over the scatter, beyond which a mover counts as steady
 _BEND_WINDOW, _BENDS_IN_A_MISS = 15, 30.0  # rows; and the squared miss that such bends may add up to
 _SPARSE = 5.0  # memories between rows, at which half of the bends are taken for roughness
 _STEP_WINDOW = 9  # fixes that go to and fro make many steps alike, so the median of steps needs more rows
@@ -48,9 +55,8 @@ def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
         unknowns.factor[:, rows] = _noise_factors(data, model.priors, accuracy, bends)
         if model.choices.weights == "estimate":  # on sparse rows, the bends are mostly the path's own
             sparseness = data.step / (data.step + _SPARSE * model.priors.memory.median)
-            unknowns.level[ROUGHNESS, rows] = sparseness * np.log(
-                np.maximum(bends / _quantile(bends, _USUAL_QUANTILE), 1)
-            )
+            excess = maximum_filter1d(bends, NEIGHBOURS) / quantile(bends, _USUAL_QUANTILE)
+            unknowns.level[ROUGHNESS, rows] = sparseness * np.log(np.maximum(excess, 1))
         if model.choices.weights == "adaptive":
             y = np.where(data.seen[..., POSITION], data.values[..., POSITION], np.nan)
             unknowns.level[ROUGHNESS, rows] = np.log(roughness("adaptive", data.t, y)[1:])
@@ -115,22 +121,14 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float, bends: A
     for window in _WINDOWS:
         if window == NEIGHBOURS or 2 * window < len(rows):
             miss = np.maximum(miss, ((departure - running_median(departure, window)) ** 2).mean(axis=1))
-    # A mover whose steps are far longer than its bends has shown that it manoeuvres less than others may.
-    shown = _STEADY * scatter(y) + accuracy
-    turning *= shown / np.hypot(shown, np.median(np.sqrt((steps**2).mean(axis=1))))
+    turning *= restlessness(y, accuracy)
     factors[POSITION, rows] = _factors(miss, np.sqrt(_BENDS_IN_A_MISS * bends[rows] + turning**2))
     return factors
 
 
 def _factors(square: Array, least_usual: Number) -> Array:
-    usual = _PLAUSIBLE * _quantile(square, _USUAL_QUANTILE) + least_usual**2
+    usual = _PLAUSIBLE * quantile(square, _USUAL_QUANTILE) + least_usual**2
     return (1 + square / usual) ** 2
-
-
-def _quantile(x: Array, share: float) -> float:
-    """Without the overhead of NumPy's own, which a fleet of short tracks would feel."""
-    rank = int(share * len(x))
-    return float(np.partition(x, rank)[rank])
 
 
 def _speed(t: Array, y: Array, factors: Array, step: float) -> float:
