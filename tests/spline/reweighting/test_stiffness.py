@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import cumulative_trapezoid
 
@@ -76,6 +78,17 @@ def test_following_the_notes_gives_a_closer_fit_and_no_note():
         assert after[1] < before[1]
         assert after[3] > 0.88
         assert bv.fit(*track[:3], **BOTH, **advice).notes == ()
+
+
+@settings(max_examples=5, deadline=None, derandomize=True)
+@given(seed=st.integers(0, 1000), length=st.floats(1e-3, 1e3), duration=st.floats(1e-3, 1e3))
+def test_the_result_beside_outliers_does_not_depend_on_the_units(seed, length, duration):
+    t, y, v = (each[:200] for each in observed("Student", "Student", seed)[:3])
+    spline = bv.fit(t, y, v, weights="estimate")
+    scaled = bv.fit(t * duration, y * length, v * length / duration, weights="estimate")
+    times = np.append(t, 230.0)
+    assert np.all(np.abs(scaled.mean(times * duration) / length - spline.mean(times)) < 0.05 * spline.std(times))
+    assert_allclose(scaled.std(times * duration) / length, spline.std(times), rtol=0.05)
 
 
 def test_gaussian_errors_get_no_note():
