@@ -2,6 +2,7 @@
 
 Each error is Gaussian or, with an estimated probability, from a wider Cauchy distribution: a contaminated normal
 (Box and Tiao, 1968). Its variance may also wander along the track, under the prior in ``rates``.
+Errors that the user made Student-t keep those tails, and only their scale may wander.
 """
 
 from typing import NamedTuple
@@ -35,10 +36,10 @@ class _Mixture(NamedTuple):
 
 
 class FlexibleErrors:
-    """The errors of those ``channels`` that the user left independent and Gaussian, as EM learns them."""
+    """The errors of those ``channels`` that the user left independent, as EM learns them."""
 
     def __init__(self, data: Observations) -> None:
-        self.channels = [c for c in range(2) if _is_gaussian(data, c)]
+        self.channels = [c for c in range(2) if _is_independent(data, c)]
         self.may_vary = [c for c in self.channels if _size_may_vary(data, c)]
         self._may_be_outlier = data.axes_seen > 0
         if data.has_velocity:  # with no row on its far side, a wild velocity cannot be told from a manoeuvre
@@ -64,7 +65,7 @@ class FlexibleErrors:
 
     def reweigh_outliers(self, data: Observations, errors: Disturbances) -> Observations:
         """One update of the rows' weights alone. Under an even stiffness, the noise of a quiet spell does not show."""
-        weights = robust.student_weights(data, errors)
+        weights = np.ones((len(data.t), 2))
         for c in self.channels:
             weights[:, c] = self._mixture(data, errors, c).weights
         return data.reweighted(weights)
@@ -86,10 +87,21 @@ class FlexibleErrors:
         """Whether the channel's variance was found to differ enough along the track to matter."""
         return bool(np.mean(np.exp(self._log_variance[channel])) > _CLEARLY_VARYING)
 
+    def single_variance(self, data: Observations, errors: Disturbances, channel: int) -> float:
+        """The one variance that suits the whole channel under the user's errors, as a multiple of its present one."""
+        if data.noise[channel].dof is not None:
+            return float(np.mean(np.exp(self._log_variance[channel])))
+        return float(robust.expected_squares(data, errors, channel).sum() / data.counts[channel])
+
     def _mixture(self, data: Observations, errors: Disturbances, channel: int) -> _Mixture:
         """Estimate the share of outliers by EM, and weigh each row by its probability of being one."""
         axes, log_variance = data.axes_seen[channel], self._log_variance[channel]
         squares = robust.expected_squares(data, errors, channel) * np.exp(-log_variance)
+        if (dof := data.noise[channel].dof) is not None:
+            log_density = robust.student_log_density(squares, axes, dof) - axes * log_variance / 2
+            weights = (dof + axes) / (dof + squares) * np.exp(-log_variance)
+            return _Mixture(log_density, np.maximum(weights, robust.LEAST_WEIGHT), np.zeros(len(axes)))
+
         outlier_squares = squares / _OUTLIER_SCALE**2
         if_good = -squares / 2
         if_outlier = robust.student_log_density(outlier_squares, axes, 1.0) - axes * np.log(_OUTLIER_SCALE)
@@ -106,9 +118,9 @@ class FlexibleErrors:
         return _Mixture(log_density, np.maximum(weights, robust.LEAST_WEIGHT), probability)
 
 
-def _is_gaussian(data: Observations, channel: int) -> bool:
+def _is_independent(data: Observations, channel: int) -> bool:
     noise = data.noise[channel]
-    return data.counts[channel] > 0 and noise.dof is None and noise.precision is None and not noise.linked
+    return data.counts[channel] > 0 and noise.precision is None and not noise.linked
 
 
 def _size_may_vary(data: Observations, channel: int) -> bool:

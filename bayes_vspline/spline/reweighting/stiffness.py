@@ -34,10 +34,11 @@ def learn_stiffness(problem: Problem, p: Parameters) -> Stiffness:
     plain = Stiffness(as_asked.problem, as_asked.parameters)
     errors = FlexibleErrors(data)
     start = errors.starting_weights(data)
-    if len(data.t) <= learning.FEWEST_GAPS or not (errors.may_vary or start.min() < _SUSPECT):
+    unexpected_outliers = any(start[:, c].min() < _SUSPECT and data.noise[c].dof is None for c in errors.channels)
+    if len(data.t) <= learning.FEWEST_GAPS or not (errors.may_vary or unexpected_outliers):
         return plain
 
-    screened = problem.on(data.reweighted(start if data.row_weights is None else start * data.row_weights))
+    screened = problem.on(data.reweighted(start))
     even = learning.with_row_weights(screened, screened.solve(), errors.reweigh_outliers)
     flexible = learning.with_stiffness(even.problem, even.parameters, errors.reweigh)
     if _log_evidence(flexible, errors) > _log_evidence(as_asked, None) + _DECISIVE:
@@ -50,8 +51,8 @@ def _under_the_users_errors(
 ) -> Stiffness:
     """The user's model, with the stiffness that was learnt under flexible errors.
 
-    REML would again take bad measurements for roughness, so a channel that has any gets the mean square of its
-    errors as its variance.
+    REML would again take bad measurements for roughness, so a channel that has any gets a fixed variance,
+    which is the mean over its rows.
     """
     learnt, flexible_p = flexible.problem.solver.data, flexible.parameters
     sizes = flexible.problem.solver.disturbances(flexible_p)[0]
@@ -65,11 +66,13 @@ def _under_the_users_errors(
     problem, p, tuned = problem.on(data), flexible_p, problem.space.names
     for c in sorted({*heavy_tailed, *varying}):
         if ("lam", "gamma")[c] in tuned:
-            mean_square = robust.expected_squares(learnt, sizes, c).sum() / learnt.counts[c]
-            problem, p = problem.with_fixed_noise(p, c, mean_square * flexible_p.variance[c])
-    p = problem.refine(p)
+            variance = errors.single_variance(learnt, sizes, c) * flexible_p.variance[c]
+            problem, p = problem.with_fixed_noise(p, c, variance)
     if data.row_weights is not None:
         problem = replace(problem, solver=robust.settle(problem.solver, p))
+    p = problem.refine(p)
+    if "memory" in tuned:  # a descent cannot leave the plateau of no memory
+        p = max(p, problem.solve(), key=problem.log_likelihood)
     return Stiffness(problem, p, said)
 
 

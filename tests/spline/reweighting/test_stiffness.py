@@ -126,9 +126,14 @@ def read_drive(name):
 
 
 @needs_data
-def test_the_real_drive_keeps_its_speed_and_its_velocity_bands():
+@pytest.mark.parametrize(
+    "noise",
+    [{}, {"y_noise": bv.Noise(dof=4, drift=(2.0, 60.0)), "v_noise": bv.Noise(dof=4)}],
+    ids=["Gaussian", "as its note advises"],
+)
+def test_the_real_drive_keeps_its_speed_and_its_velocity_bands(noise):
     (t, y, v), (true_t, _, velocity) = read_drive("drive_local"), read_drive("drive_truth")
-    spline = bv.fit(t, y, v, **BOTH)
+    spline = bv.fit(t, y, v, **BOTH, **noise)
     assert np.hypot(*spline.mean(np.arange(t[0], t[-1], 0.1), 1).T).max() < 20
     lower, upper = spline.band(true_t, 1)
     assert np.mean((lower < velocity) & (velocity < upper)) >= 0.85
