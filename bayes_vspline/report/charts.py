@@ -17,7 +17,7 @@ from bayes_vspline.tracks.geodesy import Plane, as_pairs
 _FLEET_POINTS = 25_000
 _FLEET_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
 _BAND = "rgba(0, 114, 178, 0.22)"
-_AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "automargin": True, "exponentformat": "none"}
+_AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "exponentformat": "none"}
 _DOTS = {"color": GREY, "size": 4, "opacity": 0.55}
 _LABELLED_PAUSES = 3
 
@@ -122,7 +122,7 @@ def _layout(height: int) -> dict[str, Any]:
     return {
         "template": "none",
         "height": height,
-        "margin": {"l": 55, "r": 10, "t": 55, "b": 55},
+        "margin": {"l": 75, "r": 10, "t": 55, "b": 65},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "font": {"family": "system-ui, sans-serif", "size": 13},
         "hovermode": "closest",

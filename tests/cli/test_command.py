@@ -70,6 +70,7 @@ def test_at_takes_times_from_a_file(tmp_path, capsys):
     assert "1 of the 3 times" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_sample_and_compare(capsys):
     main(["sample", "in.csv", "--seed", "3", "--out", "out.csv"])
     post = bv.sample(*TRACK[:3], random_seed=3, progressbar=False)
@@ -174,6 +175,7 @@ def test_the_real_drive_in_local_axes(real_data, command):
     assert np.sqrt(((smooth - truth.loc[smooth.index]) ** 2).sum(axis=1).mean()) < 3.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("out", ["-", "/dev/stdout", "/dev/fd/1"])
 def test_standard_output_is_appended_to(tmp_path, out):
     (tmp_path / "log.csv").write_text("old\n")

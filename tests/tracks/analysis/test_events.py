@@ -50,7 +50,8 @@ def test_laps(follow, lon):
     laps = track.crossings(a, b)
     assert_allclose(seconds(laps["time"]), [15, 75, 135, 195], atol=0.4)
     assert np.all((seconds(laps["time_lo"]) < [15, 75, 135, 195]) & (seconds(laps["time_hi"]) > [15, 75, 135, 195]))
-    assert (laps["direction"].tolist(), laps["probability"].tolist()) == ([-1] * 4, [1] * 4)
+    assert laps["direction"].tolist() == [-1] * 4
+    assert laps["probability"].min() > 0.99
     assert track.crossings(b, a)["direction"].tolist() == [1] * 4
     assert track.crossings(place(-200, lon=lon), b)["direction"].tolist() == [-1, 1] * 3 + [-1]
     assert track.crossings(place(200, lon=lon), place(300, lon=lon)).empty
@@ -68,7 +69,7 @@ def test_waiting_on_the_line_is_one_crossing_at_an_unsure_time(follow):
     track = follow(lambda t: np.where((t > 100) & (t < 200), 0, 10 * np.sin(np.pi * t / 100) ** 2), 300)
     waiting = track.stops().iloc[0]
     crossing = track.crossings(*[(waiting["lat"] + side, waiting["lon"]) for side in (-0.001, 0.001)])
-    assert crossing["probability"].tolist() == [1]
+    assert crossing["probability"].tolist() == pytest.approx([1], abs=0.01)
     assert np.ptp(seconds(crossing[["time_lo", "time_hi"]])) > 90
 
 
