@@ -34,29 +34,34 @@ def test_arrays_example():
     assert bv.load("cart.nc").lam == found["spline"].lam
 
 
+@pytest.mark.slow
 def test_bands_example():
     found = example("bands")
     assert np.all(found["bands"]["simultaneous"][0] < found["bands"]["pointwise"][0])
     assert Path("bands.png").exists()
 
 
+@pytest.mark.slow
 def test_checking_example(capsys):
     found = example("checking")
     assert re.search(r"fails.*heavy tails.*passes all", capsys.readouterr().out, re.DOTALL)
     assert found["post"].outliers[::40, 0].all()
 
 
+@pytest.mark.slow
 def test_own_model_example():
     found = example("own_model")
     assert found["error"] < found["raw_error"]
 
 
+@pytest.mark.slow
 def test_velocity_bias_example():
     found = example("velocity_bias")
     assert found["bias"].mean() == pytest.approx(0.7, abs=0.12)
     assert found["comparison"].index[0] == "with a bias"
 
 
+@pytest.mark.slow
 def test_operating_states_example():
     found = example("operating_states")
     assert 30 < found["low"] < 100 < found["high"] < 300
@@ -69,15 +74,24 @@ def test_tuning_study_example(monkeypatch):
     assert errors["reml"] < errors["SciPy"]
 
 
+def python_blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def slow_if_it_samples(page):
+    code = "".join(python_blocks(page))
+    return pytest.param(page, marks=[pytest.mark.slow] if "sample(" in code or "pymc" in code else [], id=page.name)
+
+
+@pytest.mark.parametrize("page", [slow_if_it_samples(page) for page in PAGES])
 def test_a_pages_code_runs(page):
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+    for block in python_blocks(page):
         exec(block, names)
 
 
@@ -92,6 +106,7 @@ def test_a_pages_links_resolve(page):
     assert [name for name in re.findall(r"`(test_\w+)`", text) if f"def {name}(" not in tests] == []
 
 
+@pytest.mark.slow
 def test_docstring_examples():
     """Only modules that hold an example are imported, since others may need an optional extra."""
     sources = [path for path in (ROOT / "bayes_vspline").rglob("*.py") if ">>>" in path.read_text("utf-8")]
