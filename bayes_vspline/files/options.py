@@ -47,7 +47,9 @@ class ReadOptions:
         for name, choices in _CHOICES.items():
             if getattr(self, name) is not None:
                 one_of(name, getattr(self, name), choices)
-        if not isinstance(self.keep, bool | Iterable | None):
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", str(self.timezone))  # it may be a ZoneInfo
+        if not isinstance(self.keep, bool | Collection | None):
             raise InputError(f"keep must be True or a list of column names, not {self.keep!r}")
 
     @classmethod

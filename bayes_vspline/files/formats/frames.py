@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.formats.geometry import coordinates_of, with_points
@@ -25,11 +26,15 @@ def as_dataframe(given: Any) -> pd.DataFrame | None:
 def from_dataframe(given: pd.DataFrame, options: ReadOptions, summary: Summary) -> Parsed:
     """The columns and any named levels of the index, with the rows numbered from 0."""
     levels = [name for name in given.index.names if name is not None and name not in given.columns]
-    frame = given.assign(**{str(name): given.index.get_level_values(name) for name in levels}).rename(columns=str)
+    frame = given.set_axis([str(name) for name in given.columns], axis=1)
+    frame = frame.assign(**{str(name): given.index.get_level_values(name) for name in levels})
     if isinstance(given.index, pd.DatetimeIndex) and not levels and "time" not in frame:
         frame["time"] = given.index
     frame = frame.reset_index(drop=True)
     frame.attrs = {}
+    for i in np.flatnonzero(frame.dtypes.map(pd.api.types.is_object_dtype).to_numpy(bool)):
+        if pd.api.types.infer_dtype(frame.iloc[:, i]) == "bytes":
+            frame.isetitem(i, frame.iloc[:, i].map(_as_text, na_action="ignore"))
     return from_geodataframe(frame, options, summary)
 
 
@@ -42,6 +47,14 @@ def from_geodataframe(frame: pd.DataFrame, options: ReadOptions, summary: Summar
     points = frame[active].array
     plain = pd.DataFrame(frame.drop(columns=geometries))
     return with_points(plain, coordinates_of(points.to_numpy()), points.crs, options, summary)
+
+
+def _as_text(cell: bytes) -> str:
+    """Bytes that are no text, such as a geometry's, are written in hexadecimal."""
+    try:
+        return cell.decode()
+    except UnicodeDecodeError:
+        return cell.hex()
 
 
 def _points_of(trajectory: Any) -> pd.DataFrame:

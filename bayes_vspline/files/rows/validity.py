@@ -116,7 +116,7 @@ def _says_no_fix(
     column: pd.Series, numbers_for_none: tuple[float, ...] | None = None, modulus: int | None = None
 ) -> Array:
     """By a word or a number. Unless the producer says which numbers, they are NMEA's qualities or the usual types."""
-    codes, marks = pd.factorize(column)
+    codes, marks = pd.factorize(as_text(column) if column.dtype == object else column)
     texts = [str(int(mark)) if isinstance(mark, bool | np.bool_) else str(mark) for mark in marks]
     numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").to_numpy(float)
     if modulus is not None:

@@ -9,7 +9,7 @@ from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.times import text
 from bayes_vspline.files.times.zones import Times, to_utc
 from bayes_vspline.files.vocabulary import timescales
-from bayes_vspline.files.vocabulary.cells import as_text, bad_cell, first_cells, to_numbers, where
+from bayes_vspline.files.vocabulary.cells import as_text, bad_cell, first_cells, to_counts, where
 from bayes_vspline.files.vocabulary.names import mentions
 from bayes_vspline.files.vocabulary.timescales import DAY, GPS_EPOCH, WEEK
 from bayes_vspline.files.vocabulary.units import UNITS, Unit, unit_named
@@ -37,7 +37,7 @@ def from_numbers(columns: Columns, column: pd.Series, decimal: str, ids: Array |
     unit, options = columns.unit("time"), columns.options
     if first_cells(column).str.fullmatch(_WEEK_AND_SECONDS).all():
         return _from_weeks_and_seconds(column)
-    values = to_numbers(column, decimal)
+    values = to_counts(column, decimal)
     if unit is None and 1.9e13 < _typical(values) < 2.2e13:  # such as 20240514100000
         digits = pd.Series(values, column.index).map("{:.3f}".format, na_action="ignore")
         parsed = pd.to_datetime(digits, format="%Y%m%d%H%M%S.%f", errors="coerce")

@@ -11,7 +11,7 @@ from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.times import text
 from bayes_vspline.files.times.zones import Times, to_utc
 from bayes_vspline.files.vocabulary import timescales
-from bayes_vspline.files.vocabulary.cells import as_text, holds_numbers, holds_times_of_day, is_empty, to_numbers
+from bayes_vspline.files.vocabulary.cells import as_text, holds_numbers, holds_times_of_day, is_empty, to_counts
 from bayes_vspline.files.vocabulary.names import stems
 from bayes_vspline.files.vocabulary.timescales import DAY, GPS_EPOCH, SECOND, WEEK, YEARS
 from bayes_vspline.files.vocabulary.units import squash, words_of
@@ -62,12 +62,12 @@ def from_parts(columns: Columns, decimal: str, summary: Summary) -> Assembled | 
             local = pd.Series(date.values.astype("datetime64[us]") + timescales.as_durations(clock.values))
             times = to_utc(local, columns.options)
             if found.get("second") in clock.names:
-                is_leap = (to_numbers(columns.frame[found["second"]], decimal) >= 60) & (clock.values >= DAY)
+                is_leap = (to_counts(columns.frame[found["second"]], decimal) >= 60) & (clock.values >= DAY)
                 times = times._replace(values=timescales.after_leap_second(times.values, is_leap))
             return Assembled(times, date.names + clock.names, has_seconds=found.get("second") in clock.names)
     if "week" in found and "time of week" in found:
         names = [found["week"], found["time of week"]]
-        week, within = (to_numbers(columns.frame[name], decimal) for name in names)
+        week, within = (to_counts(columns.frame[name], decimal) for name in names)
         if np.nanmax(within, initial=0) > WEEK or squash(names[1]).endswith(("itow", "gms")):
             within = within / 1000
         values = timescales.from_epoch(np.where(week > 0, week, np.nan) * WEEK + within, GPS_EPOCH)
@@ -82,7 +82,7 @@ def with_fraction(times: Array, columns: Columns, decimal: str, summary: Summary
         if unit not in _FRACTIONS or not set(qualifiers[-1:]) <= {"stamp", "timestamp", "utc"}:
             continue
         try:
-            fraction = np.nan_to_num(to_numbers(columns.frame[name], decimal) * _FRACTIONS[unit])
+            fraction = np.nan_to_num(to_counts(columns.frame[name], decimal) * _FRACTIONS[unit])
         except InputError:
             continue
         dated = timescales.is_dated(times)
@@ -123,11 +123,11 @@ def _date(columns: Columns, found: dict[str, str], decimal: str, summary: Summar
         month = frame[found["month"]]
         if not holds_numbers(month):
             month = as_text(month).str.lower().str[:3].replace(_MONTHS)
-        months, days = to_numbers(month, decimal), to_numbers(frame[found["day"]], decimal)
-        return _Part(_midnights(to_numbers(frame[found["year"]], decimal), months, days), names)
+        months, days = to_counts(month, decimal), to_counts(frame[found["day"]], decimal)
+        return _Part(_midnights(to_counts(frame[found["year"]], decimal), months, days), names)
     if found.keys() >= {"year", "day of year"}:
         names = [found["year"], found["day of year"]]
-        years, days = (to_numbers(frame[name], decimal) for name in names)
+        years, days = (to_counts(frame[name], decimal) for name in names)
         ones = np.ones(len(years))
         return _Part(_midnights(years, ones, ones) + timescales.as_durations((days - 1) * DAY), names)
     name = columns.names.get("date") or columns.names.get("time")
@@ -156,7 +156,7 @@ def _clock(columns: Columns, found: dict[str, str], decimal: str) -> _Part | Non
         return _Part(text.seconds_of_day(columns["time"]), [columns.names["time"]])
     if "hour" not in found:
         return None
-    hours = to_numbers(columns.frame[found["hour"]], decimal)
+    hours = to_counts(columns.frame[found["hour"]], decimal)
     if np.nanmax(hours, initial=0) > 24 or squash(found["hour"]) == "hhmm":
         if squash(found["hour"]) == "hr" or (hours % 100 >= 60).any():  # such as a heart rate
             return None
@@ -164,6 +164,6 @@ def _clock(columns: Columns, found: dict[str, str], decimal: str) -> _Part | Non
     seconds, names = 3600 * hours, [found["hour"]]
     for part, size in [("minute", 60), ("second", 1)]:
         if part in found:
-            seconds = seconds + size * to_numbers(columns.frame[found[part]], decimal)
+            seconds = seconds + size * to_counts(columns.frame[found[part]], decimal)
             names.append(found[part])
     return _Part(seconds, names)

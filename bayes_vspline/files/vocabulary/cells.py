@@ -132,6 +132,14 @@ def to_numbers(column: pd.Series, decimal: str) -> Array:
     return values.copy()
 
 
+def to_counts(column: pd.Series, decimal: str) -> Array:
+    """The same for a time, or a part of one, which must be small enough to calculate with."""
+    values = to_numbers(column, decimal)
+    if (too_large := np.abs(values) > 1e30).any():
+        raise bad_cell(column, too_large, "is too large to be a time")
+    return values
+
+
 def _cast(text: pd.Series) -> Array:
     """The fast way, for numbers as a program writes them."""
     return pa.array(text.astype(TEXT)).cast(pa.float64()).to_numpy(zero_copy_only=False)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.formats.geometry import needs_geo_extra
+from bayes_vspline.files.vocabulary.cells import TEXT
 from bayes_vspline.files.writing.parquet import storable
 from bayes_vspline.support.errors import InputError
 
@@ -34,6 +35,7 @@ def write_geoparquet(table: pd.DataFrame, file: IO[bytes]) -> None:
 def write_geopackage(table: pd.DataFrame, file: IO[bytes]) -> None:
     """One layer of points, named "tracks"."""
     table = storable(table)
+    table = table.astype(dict.fromkeys(table.select_dtypes("timedelta").columns, TEXT))  # it has no type for durations
     names: dict[str, str] = {}  # SQLite ignores case, and a layer has the columns fid and geom of its own
     for name in table.columns:
         own = name

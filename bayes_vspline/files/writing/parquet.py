@@ -17,7 +17,7 @@ def write_parquet(table: pd.DataFrame, file: IO[bytes]) -> None:
 
 def storable(table: pd.DataFrame) -> pd.DataFrame:
     """With one type in each column, ids as text, and no attributes."""
-    mixed = [name for name in table.columns if table[name].dtype == object and name != "id"]
+    mixed = [name for name in table.columns if table[name].dtype.kind in "Oc" and name != "id"]
     table = table.astype(dict.fromkeys(mixed, TEXT) | ({"id": str} if "id" in table else {}))
     table.attrs = {}
     return table

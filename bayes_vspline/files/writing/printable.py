@@ -30,7 +30,7 @@ def printable(table: pd.DataFrame) -> pd.DataFrame:
 
 def _iso(column: pd.Series) -> pd.Series:
     """In UTC if they have a zone, and with no more decimals than they need."""
-    times = column.to_numpy("datetime64[ns]", na_value=np.datetime64("NaT", "ns"))
+    times = column.to_numpy(f"datetime64[{column.dt.unit}]")
     known = times[~np.isnat(times)]
     unit: Any = next(each for each in ("s", "ms", "us", "ns") if (known.astype(f"datetime64[{each}]") == known).all())
     is_utc = column.name == "time" or column.dt.tz is not None

@@ -1,5 +1,7 @@
 """Times in parts, on GPS time, in any type of column, and in a list of their own."""
 
+from zoneinfo import ZoneInfo
+
 import pandas as pd
 import pyarrow as pa
 import pytest
@@ -72,6 +74,13 @@ def test_gps_time_is_turned_into_utc_once(read, columns):
 )
 def test_any_type_of_column(times):
     assert_journey(bv.read_tracks(pd.DataFrame({"time": times, **PLACE})))
+
+
+def test_a_zone_may_be_an_object_and_other_columns_may_hold_bytes():
+    local = TIME.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None)
+    frame = pd.DataFrame({"time": local, **PLACE, "wkb": b"\x01\xff"})
+    assert_journey(table := bv.read_tracks(frame, timezone=ZoneInfo("Asia/Tokyo"), keep=True))
+    assert set(table["wkb"]) == {"01ff"}
 
 
 TOKYO = TIME.dt.tz_convert("Asia/Tokyo")

@@ -1,11 +1,14 @@
 """Column names, units, and the habits of each source."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
+from tests.files.journey import COURSE, ISO, PLACE, assert_journey
 from tests.receivers import receiver
 
 KNOT = 1852 / 3600
@@ -94,6 +97,16 @@ def test_the_guard_names_the_cause(kind, east, north, cause):
     v = fixes["v_east"], fixes["v_north"]
     with pytest.warns(UserWarning, match=cause):
         bv.read_tracks(fixes.assign(v_east=east(*v), v_north=north(*v)))
+
+
+@pytest.mark.parametrize(("unit", "size"), [("knots", KNOT), ("km/h", 1 / 3.6), ("mph", 0.44704), ("cm/s", 0.01)])
+def test_following_the_guards_advice_gives_the_right_speed(unit, size):
+    frame = pd.DataFrame({"time": ISO, **PLACE, "speed": 10 / size, "course": COURSE})
+    with pytest.warns(UserWarning, match=f"give --unit speed={unit}"):
+        bv.read_tracks(frame)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert_journey(bv.read_tracks(frame, units={"speed": unit}), velocities=True)
+        assert "v_east" not in bv.read_tracks(frame, velocity="none")
 
 
 @pytest.mark.filterwarnings("error")
