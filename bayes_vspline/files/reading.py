@@ -18,7 +18,7 @@ from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.rows.kept import SUFFIX, names_to_keep
 from bayes_vspline.files.stages import standardise
 from bayes_vspline.files.standard import Layout
-from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.summary import Summary, counted
 from bayes_vspline.files.times.choice import choose_times
 from bayes_vspline.files.unpacking import archives
 from bayes_vspline.files.unpacking.archives import Member
@@ -27,7 +27,7 @@ from bayes_vspline.files.vocabulary.cells import guess_decimal, holds_numbers
 from bayes_vspline.files.vocabulary.producers import Producer
 from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.atomic import AnyPath
-from bayes_vspline.support.errors import InputError, collect_warnings
+from bayes_vspline.support.errors import InputError, collect_warnings, warn
 from bayes_vspline.support.inputs import Array
 
 _TIME_OPTIONS = ("time", "time_format", "date_order", "date", "timezone")
@@ -66,6 +66,8 @@ def read_times(path: AnyPath, **options: Any) -> Array:
             raise InputError("the file holds no times")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if missing := int(pd.isna(times).sum()):
+        warn(f"{path} has {counted(missing, 'row')} without a time, for which there is no result.")
     return times[~pd.isna(times)]
 
 

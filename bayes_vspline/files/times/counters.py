@@ -35,7 +35,7 @@ def in_seconds(counts: Array, values: Mapping[str, Array], ids: Array | None) ->
     """A counter with no unit is in seconds, unless a geographic track's speeds show a smaller one."""
     usable = ~np.isnan(counts + values["lat"])
     if ids is not None:
-        usable &= pd.factorize(ids)[0] == 0
+        usable &= pd.factorize(pd.Series(ids))[0] == 0
     rows = np.flatnonzero(usable)[:_LOOKED_AT]
     steps = np.abs(np.diff(counts[rows]))
     step = np.median(steps[steps > 0]) if steps.any() else 0.0

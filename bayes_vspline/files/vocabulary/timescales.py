@@ -66,7 +66,7 @@ def across_midnight(seconds: Array, ids: Array | None = None) -> Array:
     """Let times of day run on past each midnight. Vehicles that are listed one after another each start anew."""
     clocks = np.zeros(len(seconds), int)
     if ids is not None:
-        vehicles = pd.factorize(ids)[0]
+        vehicles = pd.factorize(pd.Series(ids))[0]
         if np.count_nonzero(np.diff(vehicles)) <= 2 * vehicles.max(initial=0):
             clocks = vehicles
     steps = pd.Series(seconds).groupby(clocks).ffill().groupby(clocks).diff()

@@ -76,6 +76,12 @@ def test_any_type_of_column(times):
     assert_journey(bv.read_tracks(pd.DataFrame({"time": times, **PLACE})))
 
 
+@pytest.mark.parametrize("times", [T, TIME.dt.time])
+def test_whole_numbers_as_ids_beside_times_without_dates(times):
+    table = bv.read_tracks(pd.DataFrame({"id": 7, "time": times, **PLACE}))
+    assert list(table["time"] - table["time"][0]) == list(T)
+
+
 def test_a_zone_may_be_an_object_and_other_columns_may_hold_bytes():
     local = TIME.dt.tz_convert("Asia/Tokyo").dt.tz_localize(None)
     frame = pd.DataFrame({"time": local, **PLACE, "wkb": b"\x01\xff"})
@@ -107,6 +113,9 @@ def test_the_times_of_a_track_and_plain_seconds_and_bad_ones(tmp_path):
     assert len(read_times(SAMPLES / "pause.gpx")) == 180
     (path := tmp_path / "times").write_text("3\n1.5\n3\n")
     assert list(read_times(path)) == [3, 1.5, 3]
+    path.write_text("n,time,x\n1,3,0\n2,,0\n3,5,0\n")
+    with pytest.warns(UserWarning, match="1 row without a time"):
+        assert list(read_times(path)) == [3, 5]
     path.write_text(f"{ISO[0]}\nsoon\n{ISO[1]}\n")
     with pytest.raises(bv.InputError, match=r"line 2: 'soon' is not a time"):
         read_times(path)
