@@ -42,9 +42,13 @@ class RowUnknowns:
         """A view of some of the rows."""
         return RowUnknowns(**{name: array[:, rows] for name, array in vars(self).items()})
 
+    def mean_level(self, which: int | slice) -> Array:
+        """The posterior mean of the variance that a level is the logarithm of."""
+        return np.exp(self.level[which] + self.level_variance[which] / 2)
+
     def variances(self, batch: Batch, averaged: bool = False) -> Variances:
         """At the levels' modes or, if ``averaged``, at their posterior means."""
-        data, level = batch.data, np.exp(self.level + self.level_variance / 2 if averaged else self.level)
+        data, level = batch.data, self.mean_level(slice(None)) if averaged else np.exp(self.level)
         reception, roughness = level[:ROUGHNESS], level[ROUGHNESS]
         usual = batch.on_rows(batch.totals(roughness * data.durations) / batch.totals(data.durations))
 
