@@ -32,7 +32,7 @@ class _Uncertainty:
         return float(abs(vector @ self._covariance @ vector))
 
     def mean_over_mode(self, **powers: float) -> float:
-        """For a product of powers of the sizes. It is near one where the rows show them, and large where they do not."""
+        """For a product of powers of the sizes. It is near one only where the rows show them."""
         return float(np.exp(self.variance(**powers) / 2))
 
 

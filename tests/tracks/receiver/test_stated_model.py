@@ -57,7 +57,7 @@ def test_the_damped_path_agrees_with_its_dense_covariance():
 @pytest.mark.slow
 def test_bands_cover_tracks_that_are_drawn_from_the_model():
     regimes = [(step, velocities) for step in (0.1, 1, 30) for velocities in (True, False)]
-    position, velocity = np.mean([stated_model.coverage(range(50), *regime) for regime in regimes], axis=0)
+    position, velocity = np.mean([stated_model.coverage(range(100), *regime) for regime in regimes], axis=0)
     assert 0.93 <= position <= 0.97
     assert 0.93 <= velocity <= 0.97
 
@@ -122,3 +122,33 @@ def test_sample_agrees_with_fit(kind, step):
     assert gap["velocity"] < 0.2 * fitted["v_east_sd"].median()
     for name in ("east_sd", "v_east_sd"):
         assert sampled[name].median() == pytest.approx(fitted[name].median(), rel=0.2)
+
+
+@settings(max_examples=60)
+@given(
+    seed=st.integers(0, 10**6),
+    rows=st.sampled_from([3, 4, 7, 40]),
+    axes=st.sampled_from([0, 1, 2, 3]),
+    quirks=st.sets(st.sampled_from(["still", "exact", "same times", "holes", "no velocity", "wild", "huge gap"])),
+)
+def test_any_small_track_gets_finite_results_or_a_clear_refusal(seed, rows, axes, quirks):
+    """Zero axes stand for a geographic track."""
+    rng, names = np.random.default_rng(seed), "xyz"[:axes] or ["lat", "lon"]
+    gaps = rng.lognormal(0, 2, rows) * np.where(rng.random(rows) < 0.3 * ("same times" in quirks), 0, 1)
+    gaps[rows // 2] *= 1e6 if "huge gap" in quirks else 1
+    t, v = np.cumsum(gaps), np.tile(0.0 if "still" in quirks else 3.0, (rows, len(names)))
+    y = v * t[:, None] % 1e6 + (0 if "exact" in quirks else rng.normal(size=v.shape))
+    y[1] += 1e6 * ("wild" in quirks)
+    if "holes" in quirks:
+        y[rng.random(rows) < 0.3], v[rng.random(rows) < 0.3] = np.nan, np.nan
+    v_names = [f"v_{name}" for name in (names if axes else ["north", "east"])]
+    fixes = pd.DataFrame(np.c_[t, y if axes else 10 + y / 111e3, v], columns=["t", *names, *v_names])
+    try:
+        result = bv.fit_tracks(fixes.drop(columns=v_names * ("no velocity" in quirks)), noise="receiver")
+    except bv.InputError:
+        assert quirks & {"holes", "same times"}
+        return
+    has_position = ~np.isnan(y[result.index, 0])
+    spreads = result.filter(like="_sd")[has_position]
+    assert np.isfinite(result[[*names, *v_names]][has_position]).all(axis=None)
+    assert (np.isfinite(spreads) & (spreads > 0)).all(axis=None)
