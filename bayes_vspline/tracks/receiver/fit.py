@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.arguments import check_memory, require_determined
+from bayes_vspline.model.arguments import check_memory
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.parts import MAX_SIZE
 from bayes_vspline.solvers import solver_for
@@ -40,7 +40,7 @@ class ReceiverFit(NamedTuple):
 
 def fit_receivers(parts: list[tuple[Fixes, Part]], plan: Plan) -> list[ReceiverFit]:
     """Fit each part. Speeds without a course are then used too, along the direction of that first fit."""
-    givens = [gather(fixes, part, plan.accuracy, use_velocities=plan.gamma != 0) for fixes, part in parts]
+    givens = [gather(fixes, part, plan.accuracy, plan.gamma != 0, _order(plan)) for fixes, part in parts]
     fits = _fit([fixes for fixes, _ in parts], givens, plan)
 
     again = [i for i, (fixes, part) in enumerate(parts) if speeds.are_usable(fixes, part, plan)]
@@ -70,13 +70,11 @@ def _fit(tracks: list[Fixes], givens: list[Given], plan: Plan) -> list[ReceiverF
 
 def _problem(given: Given, plan: Plan, geographic: bool) -> Problem:
     data, priors, accuracy = given.measurements, given.priors, given.accuracy.size
-    order = 2 if plan.order is None else whole("order", plan.order, 1)
-    require_determined(data.t, data.seen, order)
     can_turn = geographic and data.axes == 2
     agreement = contradictions.compare(data, priors, accuracy, can_turn)
     if len(agreement.contradicted):
         data = data.without_velocities(agreement.contradicted)
-    model = shared_model(priors, _choices(plan, order, len(data.t)), data.axes, data.has_velocity, can_turn)
+    model = shared_model(priors, _choices(plan, len(data.t)), data.axes, data.has_velocity, can_turn)
     return Problem(data, accuracy, model, agreement)
 
 
@@ -86,8 +84,8 @@ def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, pl
     outliers = _outliers(given, found, misses)
     parameters = Parameters(*map(float, parameters_of(found.values, problem.data, model.choices)))
     data = gaussian.observations(fixes, given, model, found, parameters, outliers)
-    if beyond_the_filter := (plan.order or 2) > MAX_SIZE:
-        data = replace(data, order=plan.order or 2)
+    if beyond_the_filter := _order(plan) > MAX_SIZE:
+        data = replace(data, order=_order(plan))
     solver = solver_for(plan.engine, data)
     if plan.criterion in ("gcv", "loocv") or beyond_the_filter:
         names = tuple(name for name in ("lam", "gamma") if getattr(plan, name) is None)
@@ -96,9 +94,13 @@ def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, pl
     return ReceiverFit(given, set_aside, model, found, misses, outliers, Tuned(solver, parameters, ()))
 
 
-def _choices(plan: Plan, order: int, rows: int) -> Choices:
+def _order(plan: Plan) -> int:
+    return 2 if plan.order is None else whole("order", plan.order, 1)
+
+
+def _choices(plan: Plan, rows: int) -> Choices:
     """The dense engine has no damped path. An order that only it has is estimated as the highest of the others."""
-    path = plan.path(receiver=True)
+    path, order = plan.path(receiver=True), _order(plan)
     memory, weights = check_memory(path["memory"], order), path["weights"]
     return Choices(
         order=min(order, MAX_SIZE),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.arguments import require_determined
 from bayes_vspline.model.observations import PAUSE
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes, Part
@@ -126,11 +127,12 @@ class Given(NamedTuple):
     rows: Array  # where the track has each row of the measurements
 
 
-def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velocities: bool) -> Given:
+def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velocities: bool, order: int) -> Given:
     """Sort a part's values by time, and choose its priors and its nominal accuracy. Repeated fixes are left out."""
     v = part.v if use_velocities and part.v is not None else np.full(part.y.shape, np.nan)
     values = np.stack([part.y.T, v.T], axis=-1)
     seen = ~np.isnan(values) & ~fixes.stale[:, None]
+    require_determined(np.sort(fixes.seconds), seen[:, np.argsort(fixes.seconds)], order)
     rows = np.flatnonzero(seen.any(axis=(0, 2)))
     rows = rows[np.argsort(fixes.seconds[rows], kind="stable")]
     values, seen = np.where(seen, values, 0.0).take(rows, axis=1), seen.take(rows, axis=1)

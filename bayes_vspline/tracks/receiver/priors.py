@@ -157,7 +157,8 @@ def for_local_axes(t: Array, y: Array, step: float, scatter: float, accuracy: fl
     extent = float(np.sqrt(y.var(axis=0).mean())) or accuracy or float(np.abs(y).max()) * 1e-6 or 1.0
     leg = max(len(t) // _LEGS, 1)
     durations = np.maximum(t[leg:] - t[:-leg], step)
-    speed = float(np.sqrt(np.mean(((y[leg:] - y[:-leg]) / durations[:, None]) ** 2))) or extent / step
+    squares = ((y[leg:] - y[:-leg]) / durations[:, None]) ** 2
+    speed = float(np.sqrt(squares.mean())) if squares.any() else extent / step
     crossing_time = extent / speed
     shown = 1 / (1 / (_ACCURACY_PER_SCATTER * max(scatter, 1e-6 * extent)) + 1 / (_ACCURACY_PER_EXTENT * extent))
     second = 4 * step  # what a second is to a satellite receiver
