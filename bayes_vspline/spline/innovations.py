@@ -23,8 +23,11 @@ def may_need_a_richer_prior(solver: Solver, p: Parameters) -> bool:
     """Whether a memory or an uneven stiffness could explain the track better than this fit does.
 
     A memory makes the innovations correlated. An uneven stiffness makes their sizes correlated, or their tails heavy.
-    A track that is too short to test may always need one.
+    A track that is too short to test may always need one. So may a fit with correlated errors, which can take the
+    place of a memory and leave no sign of it.
     """
+    if not all(noise.independent for noise in solver.data.noise):
+        return True
     innovations = solver.innovations(p, solver.data.values)
     for channel in np.flatnonzero(solver.data.counts):
         values = innovations[..., channel]
