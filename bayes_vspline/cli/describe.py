@@ -51,9 +51,10 @@ def findings(path: FittedPath, checked: bool) -> Findings:
     return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)
 
 
-def journey(answers: Answers, path: FittedPath) -> list[str]:
-    """The lines that end the summary of one track."""
-    words = wording.figures(answers, wording.Units.of(path))
+def journey(answers: Answers, estimates: Mapping[str, float], path: FittedPath) -> list[str]:
+    """The lines that end the summary of one track, with intervals if there are ``answers``."""
+    units = wording.Units.of(path)
+    words = wording.figures(answers, units) if answers else wording.plain_figures(estimates, units)
     return [str(words[name]) for name in ("distance", "moving_time", "top_speed") if name in words]
 
 

@@ -43,7 +43,9 @@ def smooth(job: Job) -> None:
     if job.out:
         writing.writer_for(job.out, source.table)
     when, alone = _when(job, source), len(source.rows) == 1
-    run = _fit(job, source, partial(_share, when=when, alone=alone, for_report=job.report is not None))
+    # Intervals take draws, which are slow for a whole fleet or over a posterior. There, only the report has them.
+    intervals = job.report is not None or (alone and job.plan.sampling is None)
+    run = _fit(job, source, partial(_share, when=when, alone=alone, intervals=intervals))
     shares: dict[Hashable, _Share] = run.results
     table = assemble({key: share.piece for key, share in shares.items()}, source.carried, source.layout, when)
     summary, lines, page = source.summary + run.summary, [], None
@@ -67,7 +69,7 @@ def smooth(job: Job) -> None:
                 page = _page(job, shares, longest, path, findings, summary)
     if alone:
         assert path is not None
-        ending = describe.journey(shares[longest].answers, path)
+        ending = describe.journey(shares[longest].answers, shares[longest].totals, path)
     else:
         ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source)
     job.finish(table, page, summary + lines, ending)
@@ -125,15 +127,14 @@ def _fit(job: Job, source: Source, ask: Callable[[FittedPath], object]) -> Run:
         return fit_each(source, job.plan, ask, executor, progressbar=True)
 
 
-def _share(path: FittedPath, when: When, alone: bool, for_report: bool) -> _Share:
-    """Intervals take draws, so the tracks of a fleet have them only for the report."""
+def _share(path: FittedPath, when: When, alone: bool, intervals: bool) -> _Share:
     piece, totals, answers, outline = tabulate(path, when), {}, {}, None
-    if path.ground.has_velocity and (alone or for_report):
+    if path.ground.has_velocity and intervals:
         answers = answers_of(path)
         totals = {name: answer.estimate for name, answer in answers.items()}
     elif path.ground.has_velocity:
         totals = estimates(Motion(path))
-    if for_report and not alone:
+    if intervals and not alone:
         from bayes_vspline.report.view import Outline
 
         outline = Outline.of(path)

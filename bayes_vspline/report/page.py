@@ -92,6 +92,8 @@ def _charts(path: FittedPath, units: Units) -> list[Chart]:
         found.append(Chart("plan", "From above", caption, charts.from_above(view)))
     names = " and ".join(series.name for series in view.series).capitalize()
     caption = "At each time, the truth lies in the shaded band with a probability of 95%."
+    if path.coarse:
+        caption = "The rows are too far apart to show the speed between them, so the true one is likely to be higher."
     return [*found, Chart("series", names, caption, charts.against_time(view))]
 
 

@@ -65,9 +65,18 @@ def figures(answers: Mapping[str, Answer], units: Units) -> dict[str, Figure]:
     return {name: _figure(name, answer, units) for name, answer in answers.items()}
 
 
+def plain_figures(estimates: Mapping[str, float], units: Units) -> dict[str, Figure]:
+    """The same without intervals. A NaN among the estimates means that the rows are too far apart."""
+    least = "at least " if np.isnan(list(estimates.values())).any() else ""
+    return {
+        name: Figure(_TITLES[name], "not known" if np.isnan(value) else least + amount(name, value, units), "")
+        for name, value in estimates.items()
+    }
+
+
 def amount(name: str, value: float, units: Units) -> str:
     """One value of a quantity of ``stats``, to about three digits."""
-    return _Scale.of(name, value, value / 100, units).with_everyday_speed(value)
+    return _Scale.of(name, value, value / 20, units).with_everyday_speed(value)
 
 
 def _figure(name: str, answer: Answer, units: Units) -> Figure:

@@ -56,7 +56,7 @@ def test_stats_has_a_row_for_each_file(capsys):
     main(["stats", "a.csv", "--out", "a.parquet"])
     assert_allclose(pd.read_parquet("a.parquet"), table.drop(columns="id")[:1])
     main(["fit", "a.csv", "b.csv", "--out", "both.csv"])
-    assert f"Distance: {table['distance'].sum() / 1000:.3f} km over all tracks" in capsys.readouterr().err
+    assert f"Distance: {table['distance'].sum() / 1000:.2f} km over all tracks" in capsys.readouterr().err
 
 
 def test_at_takes_times_from_a_file(tmp_path, capsys):
@@ -87,7 +87,9 @@ def test_sample_and_compare(capsys):
 def test_sample_says_that_it_conditions_on_the_outliers(capsys):
     receiver("open sky", 0, seconds=80)[0].to_csv("car.csv", index=False)
     main(["sample", "car.csv", "--draws", "200", "--seed", "0", "--out", "out.csv"])
-    assert "conditional on the outliers" in capsys.readouterr().err
+    summary = capsys.readouterr().err
+    assert "conditional on the outliers" in summary
+    assert float(summary.splitlines()[-1].split()[2]) == pytest.approx(11.9, abs=0.3)  # the top speed
     assert_allclose(pd.read_csv("out.csv")["lat"], bv.fit_tracks("car.csv")["lat"], atol=3e-6)
 
 
