@@ -9,7 +9,7 @@ from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
 # As shares of the track's greatest speed: how far the velocity may bend from a straight line between two times of
 # the grid, and how much it may change.
-_BEND, _CHANGE = 0.003, 0.25
+_BEND, _CHANGE = 0.001, 0.25
 _MOST_PIECES = 32  # of one gap between rows
 _FEWEST_TIMES, _MOST_ADDED = 200, 200_000
 _REFINED_TIMES, _REFINED_PIECES = 2000, 8

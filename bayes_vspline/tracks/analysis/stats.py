@@ -15,12 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Times
-from bayes_vspline.tracks.analysis.grid import length, middles, step_of
+from bayes_vspline.tracks.analysis.grid import length, middles
+from bayes_vspline.tracks.analysis.legs import Legs, legs_of, mean_at, period_of
 from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, normal_limits, probability
 from bayes_vspline.tracks.path import Axes
-from bayes_vspline.tracks.timeline import Timeline
 
 _DRAWS = 100
 _CLEAR = 2.0  # how many times its noise a speed, or a detail of the path, must be to give a direction
@@ -38,25 +37,10 @@ class Answer(NamedTuple):
     hi: float
 
 
-class EmptyPeriodError(InputError):
-    """The track has nothing in the period that was asked about."""
-
-
-class _Legs(NamedTuple):
-    """A period as straight legs: one for each step of a movement, and one across each rest or pause."""
-
-    seconds: Array  # the ends of the legs
-    moving: Array
-    resting: Array
-    # The legs that make up an estimate: those that move, and the rests beside them. The first and last moments of a
-    # movement are too slow to tell from rest, and what they add is the shift across that rest.
-    counted: Array
-
-
 def stats(motion: Motion, start: Times | None, end: Times | None, prob: float) -> dict[str, Answer]:
     """See ``Track.stats``."""
-    prob, period = probability(prob), _period(motion.path.timeline, start, end)
-    answers = _over_the_ground(motion, _legs(motion, motion.movement.moving, period), prob)
+    prob, period = probability(prob), period_of(motion.path.timeline, start, end)
+    answers = _over_the_ground(motion, legs_of(motion, motion.movement.moving, period), prob)
     if too_coarse(motion):
         answers = _as_lower_bounds(answers, period)
     if motion.path.height is not None:
@@ -66,7 +50,7 @@ def stats(motion: Motion, start: Times | None, end: Times | None, prob: float) -
 
 def estimates(motion: Motion) -> dict[str, float]:
     """The whole track's distance, moving time and top speed without their intervals, which takes no draws."""
-    journey = _Journey(motion, _legs(motion, motion.movement.moving, (motion.seconds[0], motion.seconds[-1])))
+    journey = _Journey(motion, legs_of(motion, motion.movement.moving, (motion.seconds[0], motion.seconds[-1])))
     if too_coarse(motion):
         return {"distance": journey.distance, "moving_time": np.nan, "top_speed": np.nan}
     return {"distance": journey.distance, "moving_time": journey.moving_time, "top_speed": journey.top_speed}
@@ -77,48 +61,31 @@ def too_coarse(motion: Motion) -> bool:
     return motion.path.coarse and bool(motion.movement.moving.any())
 
 
-def _period(timeline: Timeline, start: Times | None, end: Times | None) -> tuple[float, float]:
-    def second(time: Times | None, name: str, default: float) -> float:
-        if time is not None and np.ndim(time):
-            raise InputError(f"{name} must be one time, not {np.size(time)}")
-        return default if time is None else float(timeline.clock.seconds(timeline.read(time, name))[0])
+class _Bounds(NamedTuple):
+    """Bounds on the distance, the top speed and the moving time, with an entry for each draw."""
 
-    first, last = second(start, "start", -np.inf), second(end, "end", np.inf)
-    if last <= first:
-        raise InputError(f"the period is empty: its end, {end!s}, is not after its start, {start!s}")
-    if not np.any(np.minimum(timeline.ends, last) > np.maximum(timeline.starts, first)):
-        where = "in a pause of" if timeline.starts[0] <= first and last <= timeline.ends[-1] else "outside"
-        raise EmptyPeriodError(f"the period is empty: it lies {where} the track, which runs {timeline.span()}")
-    return max(first, timeline.starts[0]), min(last, timeline.ends[-1])
-
-
-def _legs(motion: Motion, moving: Array, period: tuple[float, float]) -> _Legs:
-    grid, (first, last) = motion.seconds, period
-    margin = 1e-6 * min(last - first, np.median(np.diff(grid)))
-    seconds = np.concatenate([[first], grid[(grid > first + margin) & (grid < last - margin)], [last]])
-    step = step_of(grid, seconds)
-    moving, resting = moving[step], (motion.recorded & ~moving)[step]
-    starts_a_leg = ~(resting & np.append(False, resting[:-1]))
-    moving, resting = moving[starts_a_leg], resting[starts_a_leg]
-    beside_movement = np.append(False, moving[:-1]) | np.append(moving[1:], False)
-    return _Legs(seconds[np.append(starts_a_leg, True)], moving, resting, moving | (resting & beside_movement))
+    least_distance: Array
+    most_distance: Array
+    least_speed: Array
+    most_speed: Array
+    least_time: Array
 
 
 class _Journey:
     """The mean path over the ground along some legs, in metres on the ground."""
 
-    def __init__(self, motion: Motion, legs: _Legs) -> None:
+    def __init__(self, motion: Motion, legs: Legs) -> None:
         ground, self.motion, self.legs, self.duration = motion.path.ground, motion, legs, np.diff(legs.seconds)
         scale = np.interp(legs.seconds, motion.seconds, motion.scale)
         self.scale = middles(scale)[:, None]
-        self.position = _mean_at(motion, ground, motion.states.position, legs.seconds, 0)
+        self.position = mean_at(motion, ground, motion.states.position, legs.seconds, 0)
         step = np.diff(self.position, axis=0) / self.scale
         self.straight = length(step)
 
         if motion.path.coarse:  # only the average over each leg is known
             average = greatest = self.straight / self.duration
         else:
-            speed = length(_mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
+            speed = length(mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
             average, greatest = middles(speed), np.maximum(speed[:-1], speed[1:])
         onward = np.maximum(np.sum(step * self.direction, axis=1), 0)  # a sideways shift during a rest is drift
         self.distance = float(np.where(legs.moving, self.duration * average, onward) @ legs.counted)
@@ -155,8 +122,8 @@ class _Journey:
         time = np.where(motion.movement.doubtful, np.diff(np.clip(motion.seconds, seconds[0], seconds[-1])), 0)
         return float(time.sum()), float(time @ middles(length(motion.states.velocity) / motion.scale))
 
-    def bounds(self, positions: Array) -> Array:
-        """For each draw: the two bounds on its distance, the two on its top speed, and a lower one on its time."""
+    def bounds(self, positions: Array) -> _Bounds:
+        """For a batch of draws at the ends of the legs."""
         legs, duration = self.legs, self.duration
         steps = np.diff(positions, axis=1) / self.scale
         whole, along = length(steps), np.einsum("dla,la->dl", steps, self.direction)
@@ -165,26 +132,27 @@ class _Journey:
         fastest = np.argmax(leg_speed)
         lost_speed = self.top_speed - leg_speed[fastest]
         certain = legs.moving | (legs.counted & (self.straight > self.position_sd))  # a smaller shift may be drift
-        return np.array(
-            [
-                self.lost_length + along @ certain,
-                self.lost_length + whole @ (legs.moving | legs.resting),
-                lost_speed + along[:, fastest] / duration[fastest],
-                lost_speed + np.max(np.where(legs.moving, whole / duration, 0), axis=1),
-                (legs.moving & (along > self.least_speed * duration)) @ duration,
-            ]
+        return _Bounds(
+            least_distance=self.lost_length + along @ certain,
+            most_distance=self.lost_length + whole @ (legs.moving | legs.resting),
+            least_speed=lost_speed + along[:, fastest] / duration[fastest],
+            most_speed=lost_speed + np.max(np.where(legs.moving, whole / duration, 0), axis=1),
+            least_time=(legs.moving & (along > self.least_speed * duration)) @ duration,
         )
 
 
-def _over_the_ground(motion: Motion, legs: _Legs, prob: float) -> dict[str, Answer]:
+def _over_the_ground(motion: Motion, legs: Legs, prob: float) -> dict[str, Answer]:
     journey = _Journey(motion, legs)
     batches = motion.path.ground.draws(legs.seconds, 0, motion.draw_count(_DRAWS), SEED)
-    shortest, longest, slowest, fastest, briefest = np.hstack([journey.bounds(batch) for batch in batches])
+    drawn = _Bounds(*np.hstack([journey.bounds(batch) for batch in batches]))
     doubtful_time, doubtful_length = journey.doubtful()
-    distance = _answer(journey.distance, shortest - _bias(longest, journey.distance), longest + doubtful_length, prob)
-    time = _answer(journey.moving_time, briefest, np.full(len(briefest), journey.moving_time + doubtful_time), prob)
+    least_distance = drawn.least_distance - _bias(drawn.most_distance, journey.distance)
+    distance = _answer(journey.distance, least_distance, drawn.most_distance + doubtful_length, prob)
+    most_time = np.full(len(drawn.least_time), journey.moving_time + doubtful_time)
+    time = _answer(journey.moving_time, drawn.least_time, most_time, prob)
     if journey.moving_time:
-        top_speed = _answer(journey.top_speed, slowest - _bias(fastest, journey.top_speed), fastest, prob)
+        least_speed = drawn.least_speed - _bias(drawn.most_speed, journey.top_speed)
+        top_speed = _answer(journey.top_speed, least_speed, drawn.most_speed, prob)
         fastest_mean = min(distance.hi / time.lo, top_speed.hi) if time.lo else top_speed.hi
         mean_speed = Answer(journey.mean_speed, min(distance.lo / time.hi, journey.mean_speed), fastest_mean)
     else:
@@ -204,23 +172,14 @@ def _bias(draws: Array, estimate: float) -> float:
     return max(float(draws.mean()) - estimate, 0.0)
 
 
-def _mean_at(motion: Motion, axes: Axes, on_grid: Array, seconds: Array, nu: int) -> Array:
-    """The mean of derivative ``nu``, given that on the grid. Only the ends of a period can lie off the grid."""
-    index = np.searchsorted(motion.seconds, seconds)
-    values, off_grid = on_grid[index], motion.seconds[index] != seconds
-    if off_grid.any():
-        values[off_grid] = axes.mean(seconds[off_grid], nu)
-    return values
-
-
 def _up_and_down(motion: Motion, height: Axes, period: tuple[float, float], prob: float) -> dict[str, Answer]:
     """The height may change wherever the vehicle moves. The lower limits leave out bumps that are within its error."""
 
     def up_and_down(rises: Array) -> Array:
         return np.array([rises, -rises])
 
-    legs, states = _legs(motion, motion.movement.moving | motion.rising_or_sinking, period), motion.height_states
-    mean = _mean_at(motion, height, states.position, legs.seconds, 0)
+    legs, states = legs_of(motion, motion.movement.moving | motion.rising_or_sinking, period), motion.height_states
+    mean = mean_at(motion, height, states.position, legs.seconds, 0)
     sd = np.interp(middles(legs.seconds), motion.seconds, states.position_sd[:, 0])
     on_slope = legs.counted & (up_and_down(_shift_around(mean, sd)[:, 0]) > 0)
     lower, upper = [], []

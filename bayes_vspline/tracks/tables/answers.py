@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_vspline.support.inputs import Times
+from bayes_vspline.tracks.analysis.legs import EmptyPeriodError
 from bayes_vspline.tracks.analysis.motion import Motion
-from bayes_vspline.tracks.analysis.stats import Answer, EmptyPeriodError, stats
+from bayes_vspline.tracks.analysis.stats import Answer, stats
 from bayes_vspline.tracks.path import FittedPath
 
 Answers = dict[str, Answer]
