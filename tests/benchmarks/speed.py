@@ -5,15 +5,22 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_vspline as bv
-from tests.benchmarks.timing import best_times, describe_machine, header, once, row
+from tests import real_tracks
+from tests.benchmarks import answers, releases
+from tests.benchmarks.timing import best_times, csv_file, describe_machine, header, measured, once, row
+from tests.receivers import receiver
 
 QUIET = {"random_seed": 0, "progressbar": False}
+DATA = os.environ.get("BAYES_VSPLINE_DATA")
+SETTINGS = [{}, {"sigma2": 4, "beta": 0.05, "gamma": 100}, {"beta": 1, "gamma": 4}, {"beta": 1, "gamma": 400}]
+RECEIVERS = ["urban", "filtered"]
 
 
 def track(n):
@@ -67,30 +74,46 @@ def likelihoods():
     ratio("logp and gradient, 500 rows; Marginal", hundred / 100, peer, faster=True)
 
 
+def kinds_of_data(n):
+    """Times, positions and velocities of each kind, with ``n`` rows."""
+    for settings in SETTINGS:
+        label = ", ".join(f"{name}={value:g}" for name, value in settings.items()) or "the defaults"
+        yield f"simulate with {label}", bv.simulate(n, random_seed=0, **settings)[:3]
+    rng, t = np.random.default_rng(0), np.arange(float(n))
+    yield "a smooth path", (t, rng.normal(5 * t - 50 * np.sin(t / 10), 3), rng.normal(5 - 5 * np.cos(t / 10), 0.2))
+    if DATA and n <= 1000:
+        drive = pd.read_csv(Path(DATA) / "drive_local.csv")[:n]
+        yield "a real drive", tuple(drive.iloc[:, column].to_numpy() for column in (0, 1, 3))
+
+
 def fits():
     from csaps import csaps
     from scipy.interpolate import make_smoothing_spline
 
-    t, y, v = track(1_000_000)
-    ratio(
-        "REML and mean, 1e6 rows; csaps",
-        *best_times(lambda: bv.fit(t, y, v).mean(t), lambda: csaps(t, y, t, smooth=0.5)),
-    )
-    t, y, v = track(10_000)
-    reml, gcv = best_times(lambda: bv.fit(t, y, v), lambda: bv.fit(t, y, v, criterion="gcv"))
-    (peer,) = best_times(lambda: make_smoothing_spline(t, y), repeats=2)
-    ratio("REML, 1e4 rows; SciPy", reml, peer, faster=True)
-    ratio("GCV, 1e4 rows; SciPy", gcv, peer, faster=True)
+    for n in (1000, 10_000):
+        for kind, data in kinds_of_data(n):
+            jobs = [partial(bv.fit, *data, criterion=criterion) for criterion in (None, "reml", "gcv")]
+            default, reml, gcv = best_times(*jobs)
+            ratio(f"default fit, {n:.0e} rows, {kind}; REML", default, reml)
+            if n == 10_000:
+                peer = once(partial(make_smoothing_spline, *data[:2]))[0]
+                ratio(f"default fit, {n:.0e} rows, {kind}; SciPy", default, peer, faster=True)
+                ratio(f"GCV, {n:.0e} rows, {kind}; SciPy", gcv, peer, faster=True)
+    for kind, (t, y, v) in kinds_of_data(1_000_000):
+        jobs = lambda t=t, y=y, v=v: bv.fit(t, y, v).mean(t), partial(csaps, t, y, t, smooth=0.5)
+        ratio(f"default fit and mean, 1e6 rows, {kind}; csaps", *best_times(*jobs, repeats=3))
 
 
 def tracks():
     from tests.benchmarks.kalman import kalman_smoother
-    from tests.receivers import receiver
 
-    for n in (1000, 10_000):
-        fixes = receiver("urban", 0, seconds=n)[0]
-        jobs = lambda f=fixes: bv.fit_tracks(f), lambda f=fixes: kalman_smoother(f)
-        ratio(f"fit_tracks, {n:.0e} rows; statsmodels", *best_times(*jobs, repeats=2))
+    kinds = {f"{kind}, {n:.0e} rows": receiver(kind, 0, seconds=n)[0] for n in (1000, 10_000) for kind in RECEIVERS}
+    if DATA:
+        kinds |= {name: real_tracks.load(Path(DATA), name).fixes for name in ("drive", "phone_a", "xuzhou")}
+    for kind, fixes in kinds.items():
+        plane = fixes.drop(columns=["height", "v_up"], errors="ignore")  # the peer fits no heights
+        jobs = partial(bv.fit_tracks, plane), partial(kalman_smoother, plane)
+        ratio(f"fit_tracks, {kind}; statsmodels", *best_times(*jobs, repeats=2))
 
 
 def samples():
@@ -114,24 +137,6 @@ def samples():
     ratio(f"band at 1e5 times, {peak / 1e6:.0f} MB; sample", band, seconds)
 
 
-def measured(setup, job):
-    """The time and the growth of resident memory for a job, in a new process. Needs Linux."""
-    code = f"""
-import re, time, warnings, numpy as np, bayes_vspline as bv
-warnings.simplefilter("ignore")
-small = bv.simulate(5000, random_seed=0); bv.fit(*small[:3]).band(small.t + 0.5)
-{setup}
-memory = lambda key: 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-open("/proc/self/clear_refs", "w").write("5")
-before, times = memory("VmRSS"), []
-for _ in range(3):
-    start = time.perf_counter(); {job}; times.append(time.perf_counter() - start)
-    peak = memory("VmHWM") if len(times) == 1 else peak
-print(min(times), peak - before)
-"""
-    return map(float, subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split())
-
-
 def scaling():
     header("job", "rows", "seconds", "growth", "bytes a row")
     with tempfile.TemporaryDirectory() as folder:
@@ -146,15 +151,6 @@ def scaling():
             seconds, peak = measured(setup, job)
             row(name, f"{n:.0e}", seconds, f"{seconds / last[name]:.1f}×" if name in last else "", round(peak / n))
             last[name] = seconds
-
-
-def csv_file(folder, n):
-    from tests.receivers import receiver
-
-    fixes, path = receiver("open sky", 0, seconds=n)[0], Path(folder) / f"{n}.csv"
-    fixes["time"] = np.datetime_as_string(fixes["time"].to_numpy("datetime64[s]"), timezone="UTC")
-    fixes.to_csv(path, index=False, float_format="%.8f")
-    return path
 
 
 def reading():
@@ -181,6 +177,16 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     describe_machine("numba", "pymc", "nutpie", "scipy", "pandas", "celerite2", "csaps")
     header("ours; the peer", "measured", "ours", "peer")
-    for section in (likelihoods, fits, tracks, samples, reading, scaling, starts):
+    for section in (
+        likelihoods,
+        fits,
+        tracks,
+        samples,
+        reading,
+        scaling,
+        starts,
+        answers.cost_of_stats,
+        releases.last_release,
+    ):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

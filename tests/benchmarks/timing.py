@@ -2,9 +2,15 @@
 
 import os
 import platform
+import subprocess
 import sys
 import time
 from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from tests.receivers import receiver
 
 
 def best_times(*jobs, repeats=5):
@@ -23,6 +29,36 @@ def once(job):
     start = time.perf_counter()
     result = job()
     return time.perf_counter() - start, result
+
+
+def measured(setup, job, folder=None, repeats=3):
+    """The time and the growth of resident memory for a job, in a new process. Needs Linux.
+
+    The process runs in ``folder``, and imports the package that it finds there.
+    """
+    code = f"""
+import re, time, warnings, numpy as np, bayes_vspline as bv
+warnings.simplefilter("ignore")
+small = bv.simulate(5000, random_seed=0); bv.fit(*small[:3]).band(small.t + 0.5)
+{setup}
+memory = lambda key: 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+open("/proc/self/clear_refs", "w").write("5")
+before, times = memory("VmRSS"), []
+for _ in range({repeats}):
+    start = time.perf_counter(); {job}; times.append(time.perf_counter() - start)
+    peak = memory("VmHWM") if len(times) == 1 else peak
+print(min(times), peak - before)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=folder)
+    return [float(each) for each in done.stdout.split()]
+
+
+def csv_file(folder, n):
+    """A simulated drive of ``n`` rows."""
+    fixes, path = receiver("open sky", 0, seconds=n)[0], Path(folder) / f"{n}.csv"
+    fixes["time"] = np.datetime_as_string(fixes["time"].to_numpy("datetime64[s]"), timezone="UTC")
+    fixes.to_csv(path, index=False, float_format="%.8f")
+    return path
 
 
 def row(*cells):
