@@ -36,9 +36,8 @@ def first_sample(package, file, cache):
     """The seconds that the command takes with empty caches."""
     caches = {"NUMBA_CACHE_DIR": f"{cache}/numba", "PYTENSOR_FLAGS": f"base_compiledir={cache}/pytensor"}
     command = [sys.executable, "-m", "bayes_vspline", "sample", str(file)]
-    return once(lambda: subprocess.run(command, cwd=package, env=os.environ | caches, capture_output=True, check=True))[
-        0
-    ]
+    options = {"cwd": package, "env": os.environ | caches, "capture_output": True, "check": True}
+    return once(lambda: subprocess.run(command, **options))[0]
 
 
 def last_release():

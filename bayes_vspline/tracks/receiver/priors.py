@@ -134,12 +134,17 @@ _SLOPE = 0.05  # the usual vertical speed over the horizontal one
 
 
 def for_heights(priors: Priors) -> Priors:
-    """The priors of a source's heights and vertical velocities."""
+    """The priors of a source's heights and vertical velocities.
+
+    Vertical velocities drift more, so less of a disagreement with them is laid on the heights' own drifts.
+    """
     return priors._replace(
         speed=priors.speed.times(_SLOPE),
         persistence=priors.persistence.times(0.5),
         v_noise=priors.v_noise.times(HEIGHT_FACTOR),
-        v_drift=priors.v_drift.times(HEIGHT_FACTOR),
+        v_drift=LogNormal(priors.v_drift.median * 2 * HEIGHT_FACTOR, 0.6),
+        drift=priors.drift.times(0.5),
+        slow_drift=priors.slow_drift * 0.4,
         sway=priors.sway * HEIGHT_FACTOR,
     )
 
