@@ -27,6 +27,7 @@ _STARTS: dict[str, list[float]] = {
 }
 # Rows of the subsample on which the whole space is searched. Cross-validation scores are noisier than REML.
 _SURVEY_ROWS, _SURVEY_ROWS_DENSE, _SURVEY_ROWS_CROSS_VALIDATED = 1500, 200, 25_000
+_ENOUGH_FOR_EACH_ROW = 5e-8  # a smaller gain in log-likelihood is not worth another pass over a long track
 _FINE_GRID_ROWS = 2000  # shorter tracks have more minima, and can afford to look for them
 _GRID_DECADES, _GRID_DECADES_CROSS_VALIDATED = (1.0, 2.0), (1 / 3, 1.0)  # the spacing of a fine and a coarse grid
 
@@ -65,7 +66,7 @@ class Problem:
         spacing = DECADE * (fine if self.solver.fast and len(data.t) <= _FINE_GRID_ROWS else coarse)
         best = survey.search.best_from(survey._starts(spacing), spacing).x
         if survey is not self:
-            best = self.search.descend(best).x
+            best = self.search.descend(best, enough=_ENOUGH_FOR_EACH_ROW * len(data.t)).x
         return self.finish(self.space.parameters(best))
 
     def refine(self, p: Parameters, steps: int = 60, enough: float = 0.0) -> Parameters:
