@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_vspline.bayes.checks.faults import autocorrelations
+from bayes_vspline.bayes.checks.errors import autocorrelations
 from bayes_vspline.report.style import BLUE, GREY, Labels, Panels, legend, panels
 from bayes_vspline.spline.curve import Curve, typical
 

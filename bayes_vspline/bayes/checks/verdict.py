@@ -1,11 +1,12 @@
-"""Does the model suit the data? The verdict, from the tests in ``faults``."""
+"""Does the model suit the data? The verdict, from all the tests."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.bayes.checks import faults
+from bayes_vspline.bayes.checks import errors, path, velocities
+from bayes_vspline.bayes.checks.base import FEWEST, Test, subsample, typical_sd
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver
@@ -21,8 +22,8 @@ class Checks:
     Attributes
     ----------
     table : DataFrame
-        For each test its ``statistic`` and ``p_value``; its ``size``, which is one where the fault starts to
-        matter; whether it is ``ok``; and ``advice`` if it is not. A test fails only if its fault is both
+        For each test its ``statistic`` and ``p_value``; the ``size`` of the estimated fault, as a multiple of the
+        least that matters; whether it is ``ok``; and ``advice`` if it is not. A test fails only if its fault is both
         significant and large enough to matter.
     """
 
@@ -37,7 +38,7 @@ class Checks:
     def verdict(self) -> str:
         """The outcome in one sentence."""
         if self.table.empty:
-            return f"The model was not checked: that takes more than {faults.FEWEST} rows, with some noise."
+            return f"The model was not checked: that takes more than {FEWEST} rows, with some noise."
         if self.ok:
             return f"The model passes all {len(self.table)} checks."
         return f"The model fails {(~self.table['ok']).sum()} of {len(self.table)} checks, so its bands may mislead."
@@ -48,24 +49,50 @@ class Checks:
         return [each for each in self.table.sort_values("p_value", kind="stable")["advice"] if each]
 
     def __repr__(self) -> str:
-        table = self.table.drop(columns="advice").to_string(float_format="{:.3g}".format)
-        return "\n".join([self.verdict, *(f"- {each}" for each in self.advice), *["", table] * (not self.table.empty)])
+        lines = [self.verdict, *(f"- {each}" for each in self.advice)]
+        if not self.table.empty:
+            width = max(map(len, self.table.index))
+            lines += ["", *(f"{name:{width}}  {_in_words(row)}" for name, row in self.table.iterrows())]
+        return "\n".join(lines)
 
 
 def run_checks(solver: Solver, p: Parameters) -> Checks:
     """Test the model at ``p``, with a Bonferroni correction for the number of tests."""
-    solver, p, tests = solver.on(replace(solver.data.for_learning(), origin=None)), p._replace(tau2=np.inf), []
-    if solver.data.n > faults.FEWEST and not measure(solver.data).exact:
-        if smoothness := faults.smoothness(solver, p):
-            tests.append(smoothness.test)
-            if _fails(smoothness.test, _MOST_TESTS):  # a smoother path would trip the other tests too
-                solver, p = smoothness.solver, smoothness.parameters
-        tests = [*faults.others(solver, p), *tests]
-    table = pd.DataFrame(tests, columns=faults.Test._fields).set_index("name").rename_axis(None)
+    solver = solver.on(replace(solver.data.for_learning(), origin=None))
+    testable = solver.data.n > FEWEST and not measure(solver.data).exact
+    tests = _tests(solver, p._replace(tau2=np.inf)) if testable else []
+    table = pd.DataFrame(tests, columns=Test._fields).set_index("name").rename_axis(None)
     table.insert(3, "ok", np.array([not _fails(test, len(tests)) for test in tests], bool))
     table["advice"] = table["advice"].mask(table["ok"], "")
     return Checks(table)
 
 
-def _fails(test: faults.Test, count: int) -> bool:
+def _tests(solver: Solver, p: Parameters) -> list[Test]:
+    smoothness = path.smoothness(solver, p)
+    if smoothness and _fails(smoothness.test, _MOST_TESTS):  # a smoother path would trip the other tests too
+        solver, p = smoothness.solver, smoothness.parameters
+
+    innovations, part = solver.innovations(p, solver.data.values), solver.on(subsample(solver))
+    sd = typical_sd(part, p)
+    tests = list(errors.tests(solver, p, innovations, sd))
+    if not solver.data.learns_weights:
+        tests.append(path.even_roughness(part, p))
+    if solver.data.counts[1] >= FEWEST:
+        tests += velocities.bias_and_scale(solver, p, innovations, sd[1])
+        tests.append(velocities.lag(part, p, sd[1]))
+    if smoothness:
+        tests.append(smoothness.test)
+    return tests
+
+
+def _fails(test: Test, count: int) -> bool:
     return test.p_value < LEVEL / count and test.size >= 1
+
+
+def _in_words(row: pd.Series) -> str:
+    """A row of the table, for a reader."""
+    if not row["ok"]:
+        return f"FAILS (p = {row['p_value']:.2g})"
+    if row["p_value"] < LEVEL / _MOST_TESTS:
+        return f"passes: the fault is there (p = {row['p_value']:.2g}), but too small to matter"
+    return f"passes (p = {row['p_value']:.2g})"
