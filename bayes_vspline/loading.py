@@ -8,12 +8,13 @@ from bayes_vspline.support import archive
 from bayes_vspline.support.atomic import AnyPath
 
 if TYPE_CHECKING:
+    from bayes_vspline.bayes.results.path import PathPosterior
     from bayes_vspline.bayes.results.posterior import Posterior
     from bayes_vspline.tracks.fleet import Fleet
     from bayes_vspline.tracks.track import Track
 
 
-def load(path: AnyPath) -> "Spline | Posterior | Track | Fleet":
+def load(path: AnyPath) -> "Spline | Posterior | PathPosterior | Track | Fleet":
     """Read what the ``save`` of a ``Spline``, ``Posterior``, ``Track`` or ``Fleet`` wrote.
 
     Raises ``InputError`` for a file that is truncated, foreign, or from a newer release.
@@ -26,6 +27,10 @@ def load(path: AnyPath) -> "Spline | Posterior | Track | Fleet":
             from bayes_vspline.bayes.results.posterior import Posterior
 
             return Posterior(store.unpack(saved.content, saved.version), saved.groups)
+        if saved.kind == "path":
+            from bayes_vspline.bayes.results.path import from_archive
+
+            return from_archive(saved)
         if saved.kind in ("track", "fleet"):
             from bayes_vspline.tracks.fleet import Fleet
             from bayes_vspline.tracks.saving import unpack

@@ -174,16 +174,20 @@ def _sample_default_model(target: Target, options: dict[str, Any]) -> Groups:
 
 
 def _for_a_posterior(tuned: Tuned, given: dict[str, Tensor]) -> Tuned:
-    """A user's prior is obeyed, and a posterior allows by itself for any noise that is not held."""
-    held, data = tuple(name for name in tuned.fixed if name not in given), tuned.solver.data
-    least = tuple(x * (name in held) for name, x in zip(("sigma2", "v_variance"), data.band_noise_floor, strict=True))
-    return tuned._replace(
-        solver=tuned.solver.on(data if least == data.band_noise_floor else replace(data, band_noise_floor=least)),
-        fixed=held,
-        notes=notes.for_a_posterior(tuned.notes, sigma2_has_prior="sigma2" in given),
+    """Free whatever the user gave a prior. A noise that is sampled needs no floor in the bands."""
+    fixed, data = tuple(name for name in tuned.fixed if name not in given), tuned.solver.data
+    floors = tuple(
+        floor if name in fixed else 0.0
+        for name, floor in zip(("sigma2", "v_variance"), data.band_noise_floor, strict=True)
     )
+    if floors != data.band_noise_floor:
+        data = replace(data, band_noise_floor=floors)
+    kept_notes = notes.for_a_posterior(tuned.notes, sigma2_has_prior="sigma2" in given)
+    return tuned._replace(solver=tuned.solver.on(data), fixed=fixed, notes=kept_notes)
 
 
 def _conditions(data: Observations) -> str:
-    names = [f"velocity {name}" for name in ("drift", "lag", "factor") if to_estimate(getattr(data.noise[1], name))]
-    return " and ".join(["weights"] * data.learns_weights + names)
+    """What ``fit`` estimates and ``sample`` then takes as known, in words."""
+    names = ["weights"] if data.learns_weights else []
+    names += [f"velocity {name}" for name in ("drift", "lag", "factor") if to_estimate(getattr(data.noise[1], name))]
+    return " and ".join(names)

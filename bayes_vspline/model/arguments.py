@@ -52,7 +52,7 @@ def observe(
         raise InputError(f"too few rows: t has {len(times)}, and a spline needs at least 2")
 
     noise = check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)
-    if any(is_symbolic(value) for each in noise for value in (each.scale, each.rho, each.factor)):
+    if any(each.has_tensors for each in noise):
         raise InputError("a Noise with a tensor is for VSplineNormal; here, give numbers or 'estimate'")
     if len(channels) == 1:
         noise = noise[0], Noise()

@@ -17,7 +17,7 @@ class Noise:
     Parameters
     ----------
     scale : array, shape (n,) or (n, axes), optional
-        The relative standard deviation of each row. ``VSplineNormal`` also takes a scalar or a tensor.
+        The relative standard deviation of each row. ``VSplineNormal`` also takes a scalar.
     precision : array, shape (n, n), optional
         The paper's W or U: the inverse of the errors' relative covariance. Dense engine only.
     rho : float or "estimate"
@@ -29,6 +29,10 @@ class Noise:
         of ``v`` can be estimated.
     lag, factor : float or "estimate"
         For ``v``, which then reads factor · f′(t − lag). A lag may be a duration.
+
+    Notes
+    -----
+    For ``VSplineNormal``, tensors may stand for ``scale``, ``rho``, ``lag``, ``factor`` and the numbers of a ``drift``.
 
     Examples
     --------
@@ -55,8 +59,7 @@ class Noise:
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, check(getattr(self, name)))
         object.__setattr__(self, "rho", _rho(self.rho))
-        if not to_estimate(self.lag):
-            object.__setattr__(self, "lag", _lag(self.lag))
+        object.__setattr__(self, "lag", _lag(self.lag))
         if not (to_estimate(self.factor) or is_symbolic(self.factor)):
             object.__setattr__(self, "factor", positive("factor", self.factor))
         if self.precision is not None and self.linked:
@@ -77,14 +80,27 @@ class Noise:
     @property
     def drifts(self) -> tuple[tuple[float, float], ...]:
         """The drifts as pairs. One that is to be estimated has unit size and timescale, for ``Parameters`` to scale."""
-        if self.drift is None or to_estimate(self.drift):
-            return () if self.drift is None else ((1.0, 1.0),)
+        if self.drift is None:
+            return ()
+        if to_estimate(self.drift):
+            return ((1.0, 1.0),)
         return self.drift if isinstance(self.drift[0], tuple) else (self.drift,)
+
+    @property
+    def lagged(self) -> bool:
+        """Whether the channel has a lag."""
+        return not (isinstance(self.lag, float) and self.lag == 0)
 
     @property
     def direct(self) -> bool:
         """Whether the channel has neither a lag nor a factor."""
-        return isinstance(self.factor, float) and (self.lag, self.factor) == (0, 1)
+        return isinstance(self.factor, float) and self.factor == 1 and not self.lagged
+
+    @property
+    def has_tensors(self) -> bool:
+        """Whether any field is a PyTensor variable."""
+        drift_values = [value for pair in self.drifts for value in pair]
+        return any(map(is_symbolic, [self.scale, self.rho, self.lag, self.factor, *drift_values]))
 
 
 def _rho(rho: Number) -> Number:
@@ -96,22 +112,37 @@ def _rho(rho: Number) -> Number:
 
 
 def _drift(drift: Any) -> Any:
+    """Return "estimate", a pair, or a tuple of pairs."""
     if to_estimate(drift):
         return drift
-    pairs = np.empty(0) if isinstance(drift, str) else floats("drift", drift)
-    if pairs.shape[-1:] != (2,) or pairs.ndim > 2 or not pairs.size:
-        raise InputError(
-            f"drift must be a pair (standard deviation, timescale), a list of pairs or 'estimate', not {drift!r}"
-        )
-    checked = tuple(
-        (positive("drift's standard deviation", sd), positive("drift's timescale", timescale))
-        for sd, timescale in pairs.reshape(-1, 2).tolist()
+    if _is_pair(drift):
+        return _drift_pair(*drift)
+    if _is_sequence(drift) and len(drift) and all(map(_is_pair, drift)):
+        return tuple(_drift_pair(*pair) for pair in drift)
+    raise InputError(
+        f"drift must be a pair (standard deviation, timescale), a list of pairs or 'estimate', not {drift!r}"
     )
-    return checked if pairs.ndim == 2 else checked[0]
 
 
-def _lag(lag: Any) -> float:
-    if is_symbolic(lag) or isinstance(lag, str) or not np.isfinite(value := floats("lag", in_seconds(lag))).all():
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (not is_symbolic(value) and np.ndim(value) > 0)
+
+
+def _is_pair(value: Any) -> bool:
+    return _is_sequence(value) and len(value) == 2 and not any(map(_is_sequence, value))
+
+
+def _drift_pair(sd: Number, timescale: Number) -> tuple[Number, Number]:
+    return (
+        sd if is_symbolic(sd) else positive("drift's standard deviation", sd),
+        timescale if is_symbolic(timescale) else positive("drift's timescale", in_seconds(timescale)),
+    )
+
+
+def _lag(lag: Any) -> Number:
+    if is_symbolic(lag) or to_estimate(lag):
+        return lag
+    if isinstance(lag, str) or not np.isfinite(value := floats("lag", in_seconds(lag))).all():
         raise InputError(f"lag must be a finite number or 'estimate', not {lag!r}")
     if value.ndim:
         raise InputError("lag must be one number, not an array")

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 
 from bayes_vspline.bayes.compat import pm
 from bayes_vspline.bayes.own_model.missing import keep_nan
-from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
+from bayes_vspline.bayes.own_model.tracks import Tracks, sort_rows
+from bayes_vspline.bayes.own_model.variable import Inputs, Structure, stack, track_rv
 from bayes_vspline.model.arguments import check_memory, check_noise, require_determined
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
@@ -18,6 +20,7 @@ from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.state import State
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.solvers.kalman.density import pack_settings
+from bayes_vspline.solvers.kalman.joined import join_settings
 from bayes_vspline.solvers.kalman.statespace import require_linear_time, suits_pair
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import (
@@ -28,6 +31,7 @@ from bayes_vspline.support.inputs import (
     floats,
     is_symbolic,
     positive,
+    positives,
     require,
     to_estimate,
     whole,
@@ -47,37 +51,46 @@ class VSplineNormal(pm.Continuous):
     t : array or tensor, shape (n,)
         Times, as numbers or datetimes, in any order. As ``pm.Data``, they and their number may change.
     sigma2, beta, gamma, tau2, memory : float or tensor
-        The hyperparameters. A tensor with dimensions gives each axis its own.
+        The hyperparameters. A tensor with dimensions gives each axis its own. With ``track``, its last dimension
+        runs over the tracks instead, and any before that over the axes.
     observed : array or tensor, shape (…, n, 2)
-        The columns y and v. NaN marks a missing value, which is integrated out.
+        The columns y and v, after any dimensions for the axes. NaN marks a missing value, which is integrated out.
+    track : array, shape (n,), optional
+        A label for each row, so that one variable holds many independent tracks, each with its own times. Their
+        rows may be interleaved. The tracks are numbered in the sorted order of their labels.
     mu : array or tensor
         What the measurements have beside the path and the noise, such as a bias. It broadcasts against ``observed``.
     origin : number or datetime, optional
-        The time at which a finite ``tau2`` applies: by default 0 for numbers, and the first of datetimes.
+        The time at which a finite ``tau2`` applies: by default 0 for numbers, and each track's first for datetimes.
     weights : array or tensor, optional
-        As in ``fit``.
+        As in ``fit``. With ``track``, there is one for each gap between distinct times, track after track.
     y_noise, v_noise : Noise, optional
-        With a ``drift`` that is given, and a ``scale``, ``rho`` or ``factor`` that may be a tensor.
+        Its ``scale`` may be a tensor. So may its ``rho``, ``factor``, ``lag``, and the size and timescale of one
+        ``drift``; these have dimensions as the hyperparameters do, except that the axes share a lag.
     order : {1, 2, 3}
 
     Examples
     --------
     >>> with pm.Model():
     ...     beta = pm.HalfNormal("beta")
-    ...     track = VSplineNormal("track", [0, 1, 2], 0.1, beta, 1.0, observed=[[0, 1], [1, 1], [3, 2]])
+    ...     one = VSplineNormal("one", [0, 1, 2], 0.1, beta, 1.0, observed=[[0, 1], [1, 1], [3, 2]])
+    ...     betas = pm.HalfNormal("betas", shape=2)
+    ...     rows = [[0, 1], [1, 1], [3, 2], [5, 0], [4, -1]]
+    ...     two = VSplineNormal("two", [0, 1, 2, 0, 3], 0.1, betas, 1.0, track=list("aaabb"), observed=rows)
     """
 
     def __new__(cls, name: str, *args: Any, observed: Number = None, **kwargs: Any) -> Tensor:
-        if observed is not None and not is_symbolic(observed):
+        if is_symbolic(observed):
+            keep_nan(observed)
+        elif observed is not None:
             values = floats("observed", observed)
             if values.ndim < 2 or values.shape[-1] != 2:
                 raise InputError(f"observed must have the columns y and v, but its shape is {values.shape}")
             by_row = np.moveaxis(values, -2, 0)
             require("observed", ~np.isinf(by_row), by_row, "finite, or NaN where missing")
             # As a constant, its NaNs are kept from PyMC, which would impute them.
-            observed, kwargs["_seen"] = pt.constant(np.ascontiguousarray(values)), ~np.isnan(values)
-        elif observed is not None:
-            keep_nan(observed)
+            observed = pt.constant(np.ascontiguousarray(values))
+            kwargs["_seen"] = ~np.isnan(values)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
@@ -88,6 +101,7 @@ class VSplineNormal(pm.Continuous):
         beta: Number,
         gamma: Number,
         *,
+        track: ArrayLike | None = None,
         tau2: Number = np.inf,
         origin: Times | None = None,
         weights: Number = None,
@@ -106,41 +120,46 @@ class VSplineNormal(pm.Continuous):
         clock, times = (Clock(), _vector("t", t)) if is_symbolic(t) else Clock.start(t)
         noise = _noise("y_noise", y_noise, times), _noise("v_noise", v_noise, times)
         require_linear_time(whole("order", order, 1), noise, "VSplineCov in pm.gp.Marginal")
-        if to_estimate(memory := check_memory(memory, order)):
-            raise InputError("VSplineNormal takes no memory='estimate': give memory a prior, or use sample")
-        p = Parameters(
-            *(_checked("sigma2", sigma2), _checked("beta", beta), _checked("gamma", gamma, zero=True)),
-            *(noise[0].rho, noise[1].rho, _checked("tau2", tau2, infinite=True), 0.0 if memory is None else memory),
-            factor=noise[1].factor,
-        )
+        p = _parameters(sigma2, beta, gamma, tau2, check_memory(memory, order), noise)
+        state = State(order, memory is not None, (_outline(noise[0]), _outline(noise[1])))
         ignores_v = isinstance(p.gamma, float) and p.gamma == 0
-        # The state says only which parts there are; their tensors are inputs.
-        kinds = [Noise(rho=0.5 * each.linked, drift=each.drift, factor=1.0 if each.direct else 2.0) for each in noise]
-        state, precision = State(order, memory is not None, (kinds[0], kinds[1])), _precision(noise, times, ignores_v)
-        fixed = not any(map(is_symbolic, (mu, precision, weights)))
-        mu = pt.atleast_Nd(pt.as_tensor(mu if is_symbolic(mu) else floats("mu", mu)).astype("float64"), n=2)
+        precision = _precision(noise, times, ignores_v)
 
         if is_symbolic(times):
-            sort = pt.argsort(times, kind="stable")
-            rank, rates, fast, in_order = pt.argsort(sort), _roughness(weights, times[sort]), False, False
+            if track is not None:
+                raise InputError("with track, t must be an array, not a tensor")
+            sort, tracks = pt.argsort(times, kind="stable"), Tracks()
+            rank, rates = pt.argsort(sort), _roughness_at_tensor_times(weights, times[sort])
+            fast = in_order = False
         else:
-            sort = np.argsort(times, kind="stable")
-            rank, rates, in_order = np.argsort(sort), roughness(weights, times[sort]), bool(np.all(np.diff(sort) > 0))
+            sort, tracks = sort_rows(times, track)
+            rank, rates = np.argsort(sort), _roughness(weights, times[sort], tracks)
+            in_order = bool(np.all(np.diff(sort) > 0))
             diffuse = isinstance(p.tau2, float) and p.tau2 == np.inf
             seen = _seen_by_axis(_seen, sort, ignores_v)
             if diffuse or order == 1:
-                require_determined(times[sort], seen, order)
-            fast = diffuse and fixed and suits_pair(times[sort], seen, state)
-        if origin is None:
-            origin = clock.labels(times.min()) if clock.dated else 0.0
-        settings = pack_settings(state, float(clock.seconds(origin, "origin")), np.ones(order))
-        theta = stack(p._replace(gamma=1.0) if ignores_v else p)
-        inputs = Inputs(times[sort], rank, precision[..., sort, :], rates[:, None], theta, mu, settings)
-        return track_rv(inputs, Form(state, clock, fast, in_order), size if shape is None else tuple(shape)[:-2], rng)
+                _require_each_determined(times[sort], seen, order, tracks)
+            # The two-state filter has no gradient in the values, their precision or the weights.
+            fast = diffuse and not any(map(is_symbolic, (mu, precision, weights)))
+            fast = fast and all(suits_pair(times[sort[rows]], seen[:, rows], state) for rows in tracks.rows())
 
-
-def _checked(name: str, value: Number, **ends: bool) -> Number:
-    return value if is_symbolic(value) else positive(name, value, **ends)
+        if origin is None and clock.dated:
+            tracks = replace(tracks, origins=tuple(times[sort[list(tracks.starts)]].tolist()))
+        else:
+            shared = 0.0 if origin is None else float(clock.seconds(origin, "origin"))
+            tracks = replace(tracks, origins=(shared,) * tracks.count)
+        settings = pack_settings(state, 0.0, np.ones(order))
+        inputs = Inputs(
+            t=times[sort],
+            rank=rank,
+            precision=precision[..., sort, :],
+            rates=rates[:, None],
+            theta=_theta(p._replace(gamma=1.0) if ignores_v else p, tracks),
+            mu=pt.atleast_Nd(pt.as_tensor(mu if is_symbolic(mu) else floats("mu", mu)).astype("float64"), n=2),
+            settings=join_settings(settings, np.array(tracks.starts), np.array(tracks.origins), noise[1].lagged),
+        )
+        batch = size if shape is None else tuple(shape)[:-2]
+        return track_rv(inputs, Structure(state, clock, tracks, fast, in_order), batch, rng)
 
 
 def _vector(name: str, value: Tensor) -> Tensor:
@@ -150,15 +169,80 @@ def _vector(name: str, value: Tensor) -> Tensor:
 
 
 def _noise(name: str, noise: Noise | None, times: Number) -> Noise:
+    """Check a noise, and put first the drift that has tensors, since only the first has fields in ``Parameters``."""
     if isinstance(noise, Noise) and (is_symbolic(times) or is_symbolic(noise.scale) or np.ndim(noise.scale) != 1):
         check_noise(name, replace(noise, scale=None, precision=None), ())
     else:
         noise = check_noise(name, noise, times.shape)
-    if noise.dof or any(to_estimate(each) for each in (noise.rho, noise.drift, noise.factor)):
-        raise InputError("VSplineNormal takes no dof, and estimates nothing: give rho or factor a prior, or use sample")
-    if noise.lag != 0:
-        raise InputError("VSplineNormal takes no lag: give v rows of its own at t − lag, with y as NaN, or use sample")
-    return noise
+    if noise.dof:
+        raise InputError(
+            f"VSplineNormal takes no dof in {name}. For Student-t errors, give the scale w**-0.5, where each row's w "
+            "has the prior Gamma(dof/2, dof/2); or use sample"
+        )
+    for field in ("rho", "drift", "lag", "factor"):
+        if to_estimate(getattr(noise, field)):
+            raise InputError(f"VSplineNormal estimates nothing itself: give {name}'s {field} a prior, or use sample")
+    varying = [drift for drift in noise.drifts if any(map(is_symbolic, drift))]
+    known = [drift for drift in noise.drifts if not any(map(is_symbolic, drift))]
+    if len(varying) > 1:
+        raise InputError(f"only one drift in {name} may have tensors; give the others as numbers")
+    return replace(noise, drift=varying + known) if varying else noise
+
+
+def _outline(noise: Noise) -> Noise:
+    """A noise with the same parts, whose numbers stand in for those in ``Parameters``."""
+    return Noise(
+        rho=0.5 if noise.linked else 0.0,
+        drift=[(1.0, 1.0), *noise.drifts[1:]] if noise.drifts else None,
+        lag=1.0 if noise.lagged else 0.0,
+        factor=1.0 if noise.direct else 2.0,
+    )
+
+
+def _parameters(
+    sigma2: Number, beta: Number, gamma: Number, tau2: Number, memory: Number, noise: tuple[Noise, Noise]
+) -> Parameters:
+    def checked(name: str, value: Number, **ends: bool) -> Number:
+        if is_symbolic(value):
+            return value
+        return positives(name, value) if np.ndim(value) else positive(name, value, **ends)
+
+    if to_estimate(memory):
+        raise InputError("VSplineNormal takes no memory='estimate': give memory a prior, or use sample")
+    y_noise, v_noise = noise
+    y_drift, y_drift_time = y_noise.drifts[0] if y_noise.drifts else (1.0, 1.0)
+    v_drift, v_drift_time = v_noise.drifts[0] if v_noise.drifts else (1.0, 1.0)
+    return Parameters(
+        sigma2=checked("sigma2", sigma2),
+        beta=checked("beta", beta),
+        gamma=checked("gamma", gamma, zero=True),
+        y_rho=y_noise.rho,
+        v_rho=v_noise.rho,
+        tau2=checked("tau2", tau2, infinite=True),
+        memory=0.0 if memory is None else memory,
+        factor=v_noise.factor,
+        lag=v_noise.lag,
+        y_drift=y_drift,
+        y_drift_time=y_drift_time,
+        v_drift=v_drift,
+        v_drift_time=v_drift_time,
+    )
+
+
+def _theta(p: Parameters, tracks: Tracks) -> Tensor:
+    """The fields of ``p`` as one tensor, shape (…, tracks, fields)."""
+    if np.ndim(p.lag) > (0 if tracks.labels is None else 1):
+        raise InputError("the axes share a lag, so it must be a scalar or, with track, have one entry for each track")
+    if tracks.labels is None:
+        return stack(p)[..., None, :]
+    for name, value in p._asdict().items():
+        shape = value.type.shape if is_symbolic(value) else np.shape(value)
+        if shape and shape[-1] not in (None, 1, tracks.count):
+            raise InputError(
+                f"with track, the last dimension of {name} runs over the {tracks.count} tracks, but its length is "
+                f"{shape[-1]}; for one value for each axis, give it the shape (axes, 1)"
+            )
+    return stack(p) + np.zeros((tracks.count, 1))
 
 
 def _precision(noise: tuple[Noise, Noise], times: Number, ignores_v: bool) -> Number:
@@ -166,24 +250,59 @@ def _precision(noise: tuple[Noise, Noise], times: Number, ignores_v: bool) -> Nu
     symbolic = is_symbolic(times) or any(is_symbolic(each.scale) for each in noise)
     ones = pt.ones_like(times) if symbolic else np.ones(len(times))
     columns = [ones if each.scale is None else ones / each.scale.T**2 for each in noise]
-    columns[1] = 0 * ones if ignores_v else columns[1]
+    if ignores_v:
+        columns[1] = 0 * ones
     return stack(columns) if symbolic else np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def _seen_by_axis(seen: Array | None, sort: Array, ignores_v: bool) -> Array:
-    if seen is not None and seen.shape[-2] != len(sort):
+    """Which values are observed, shape (axes, sorted rows, 2)."""
+    if seen is None:
+        seen = np.ones((len(sort), 2), bool)
+    if seen.shape[-2] != len(sort):
         raise InputError(f"observed must have {len(sort)} rows to match t, not {seen.shape[-2]}")
-    seen = np.ones((len(sort), 2), bool) if seen is None else seen
     return (seen & [True, not ignores_v])[..., sort, :].reshape(-1, len(sort), 2)
 
 
-def _roughness(weights: Number, t: Tensor) -> Tensor:
+def _require_each_determined(t: Array, seen: Array, order: int, tracks: Tracks) -> None:
+    for index, rows in enumerate(tracks.rows()):
+        try:
+            require_determined(t[rows], seen[:, rows], order)
+        except InputError as error:
+            if tracks.labels is None:
+                raise
+            raise InputError(f"track {tracks.labels[index]!r}: {error}; leave this track out") from None
+
+
+def _roughness(weights: Number, t: Array, tracks: Tracks) -> Number:
+    """1/w before each row of each track, and after its last."""
+    if tracks.labels is None or isinstance(weights, str):
+        return roughness(weights, t)
+    if weights is None:
+        return np.ones(len(t) + tracks.count)
+    indices, gaps = [], 0
+    for rows in tracks.rows():
+        gaps_so_far = np.cumsum(np.diff(t[rows]) > 0)
+        own_gaps = int(gaps_so_far.max(initial=1))
+        indices.append(gaps + np.minimum(np.r_[0, 0, gaps_so_far], own_gaps - 1))
+        gaps += own_gaps
+    weights = _vector("weights", weights) if is_symbolic(weights) else positives("weights", weights)
+    shape = weights.type.shape if is_symbolic(weights) else weights.shape
+    if shape not in [(gaps,), (None,)]:
+        raise InputError(f"weights must have {gaps} entries, one for each gap between the distinct times of a track")
+    return 1 / (pt.specify_shape(weights, gaps) if is_symbolic(weights) else weights)[np.concatenate(indices)]
+
+
+def _roughness_at_tensor_times(weights: Number, t: Tensor) -> Tensor:
     """``model.weights.roughness``, for times that are a tensor."""
-    if weights is None or isinstance(weights, str):
-        return pt.ones(t.shape[0] + 1) if weights is None else roughness(weights, np.zeros(1))
+    if weights is None:
+        return pt.ones(t.shape[0] + 1)
+    if isinstance(weights, str):
+        return roughness(weights, np.zeros(1))  # which refuses them
     weights = _vector("weights", pt.as_tensor(weights))
-    interval, count = pt.concatenate([np.array([0, 1]), 1 + pt.cumsum(t[1:] > t[:-1])]), weights.shape[0]
-    inner = pt.eq(count, interval[-1] - 1)
+    interval = pt.concatenate([np.array([0, 1]), 1 + pt.cumsum(t[1:] > t[:-1])])
+    count, distinct_times = weights.shape[0], interval[-1]
+    without_outer, with_outer = pt.eq(count, distinct_times - 1), pt.eq(count, distinct_times + 1)
+    index = pt.switch(without_outer, pt.clip(interval - 1, 0, count - 1), interval)
     check = CheckAndRaise(InputError, "weights must have one entry for each gap between distinct times, or two more")
-    index = pt.switch(inner, pt.clip(interval - 1, 0, count - 1), interval)
-    return 1 / weights[check(index, inner | pt.eq(count, interval[-1] + 1))]
+    return 1 / weights[check(index, without_outer | with_outer)]

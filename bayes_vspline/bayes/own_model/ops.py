@@ -11,7 +11,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayes_vspline.bayes.compat import DifferentiableOp, when_imported
 from bayes_vspline.solvers.codegen.jit import DIGEST
-from bayes_vspline.solvers.kalman import density
+from bayes_vspline.solvers.kalman import joined
 from bayes_vspline.support.inputs import Array, Tensor
 
 Shape = tuple[Tensor, ...]
@@ -20,7 +20,7 @@ SLOPES = (NUMBERS, VALUES, PRECISION, RATES)  # the inputs in which the outputs 
 
 
 class Compiled(DifferentiableOp):
-    """A function of ``solvers.density``."""
+    """A function of ``solvers.kalman.joined``."""
 
     __props__ = ()
     function: ClassVar[str]
@@ -32,7 +32,7 @@ class Compiled(DifferentiableOp):
 
     def evaluate(self, *inputs: Array) -> tuple[Array, ...]:
         """The outputs, from arrays."""
-        results = getattr(density, self.function)(*(np.require(each, float, ["C", "W"]) for each in inputs))
+        results = getattr(joined, self.function)(*(np.require(each, float, ["C", "W"]) for each in inputs))
         return results if len(self.output_dimensions) > 1 else (results,)
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array]]) -> None:
@@ -43,14 +43,13 @@ class Compiled(DifferentiableOp):
 class ChainDensity(Compiled):
     """Each axis's log-likelihood, followed by its gradients in the ``SLOPES``."""
 
-    function = "chain_density"
-    output_dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3, 3, 3)
+    function = "chain_densities"
+    output_dimensions: ClassVar[tuple[int, ...]] = (1, 3, 3, 3, 3)
 
     def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         values, axes = tuple(shapes[VALUES]), shapes[VALUES][0]
-        return [(axes,), (axes, shapes[NUMBERS][1]), values, values, (axes, *shapes[RATES])][
-            : len(self.output_dimensions)
-        ]
+        every_output = [(axes,), (axes, *tuple(shapes[NUMBERS])[1:]), values, values, (axes, *shapes[RATES])]
+        return every_output[: len(self.output_dimensions)]
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
@@ -70,14 +69,14 @@ class ChainDensity(Compiled):
 class PairDensity(ChainDensity):
     """The first two outputs of ``ChainDensity``, by the faster two-state filter."""
 
-    function = "pair_density"
-    output_dimensions = (1, 2)
+    function = "pair_densities"
+    output_dimensions = (1, 3)
 
 
 class Simulation(Compiled):
     """A draw of y and v, from standard normals given in place of the values."""
 
-    function = "simulation"
+    function = "simulations"
     output_dimensions = (3,)
 
     def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
@@ -86,7 +85,7 @@ class Simulation(Compiled):
 
 @register_funcify_and_cache_key(Compiled)
 def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple[Callable[..., Any], str]:
-    function = getattr(density, op.function)
+    function = getattr(joined, op.function)
 
     @numba_njit(fastmath=False)
     def call(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:

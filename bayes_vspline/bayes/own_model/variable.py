@@ -1,4 +1,4 @@
-"""A track as a symbolic random variable: its draws, and its log-density."""
+"""Tracks as a symbolic random variable: its draws, and its log-density."""
 
 from typing import NamedTuple
 
@@ -13,79 +13,90 @@ from pytensor.tensor.random.utils import normalize_size_param
 from bayes_vspline.bayes.compat import standard_normal
 from bayes_vspline.bayes.own_model.missing import keep_nan
 from bayes_vspline.bayes.own_model.ops import ChainDensity, PairDensity, Simulation
+from bayes_vspline.bayes.own_model.tracks import Tracks
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.state import State
+from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Tensor
 
 
-class Form(NamedTuple):
-    """What is known of a track when its variable is made."""
+class Structure(NamedTuple):
+    """What is known of the variable when it is made, and so needs no tensor."""
 
     state: State
     clock: Clock
+    tracks: Tracks
     fast: bool  # whether the two-state filter will do
-    in_order: bool  # whether the rows are known to be in time order
+    in_order: bool  # whether the caller's rows are known to be sorted
+    tuned: Tuned | None = None  # in the model of ``sample``, the track before it was centred and its rows were split
 
 
 class Inputs(NamedTuple):
-    """The tensors of a track. All but ``mu`` are in time order; the value is in the order that ``rank`` gives."""
+    """The variable's tensors. Rows are sorted by track and time, except in ``mu``, which is in the caller's order."""
 
     t: Tensor
-    rank: Tensor
+    rank: Tensor  # the sorted place of each of the caller's rows
     precision: Tensor  # (…, rows, 2)
-    rates: Tensor
-    theta: Tensor  # (…, the fields of Parameters)
+    rates: Tensor  # (rows + tracks, columns)
+    theta: Tensor  # (…, tracks, the fields of Parameters)
     mu: Tensor  # (…, rows or 1, 2 or 1)
-    settings: Tensor
+    settings: Tensor  # see solvers.kalman.joined
 
 
 class TrackRV(SymbolicRandomVariable):
     """The Op behind ``VSplineNormal``."""
 
     name = "vspline_normal"
-    extended_signature = "[rng],[size],(n),(k),(n,c),(m,r),(p),(a,b),(s)->[rng],(n,c)"
+    extended_signature = "[rng],[size],(n),(k),(n,c),(m,r),(q,p),(a,b),(s)->[rng],(n,c)"
     _print_name = ("VSplineNormal", r"\operatorname{VSplineNormal}")
 
-    def __init__(self, *args: Tensor, form: Form, **kwargs: Tensor) -> None:
-        self.form = form
+    def __init__(self, *args: Tensor, structure: Structure, **kwargs: Tensor) -> None:
+        self.structure = structure
         super().__init__(*args, **kwargs)
 
     def rv_op(self, *params: Tensor, size: Tensor = None, rng: Tensor = None) -> Tensor:
         """PyMC calls this to resize the variable."""
-        return track_rv(Inputs(*params), self.form, size, rng)
+        return track_rv(Inputs(*params), self.structure, size, rng)
 
 
-def track_rv(inputs: Inputs, form: Form, size: Tensor = None, rng: Tensor = None) -> Tensor:
+def track_rv(inputs: Inputs, structure: Structure, size: Tensor = None, rng: Tensor = None) -> Tensor:
     """The random variable."""
-    rng, size, given = normalize_rng_param(rng), normalize_size_param(size), [pt.as_tensor(each) for each in inputs]
-    inner = t, rank, precision, rates, theta, mu, settings = [each.type() for each in given]
-    batch = tuple((precision[..., 0, 0] + theta[..., 0] + mu[..., 0, 0]).shape if rv_size_is_none(size) else size)
-    next_rng, normals = standard_normal((pt.prod(pt.stack([1, *batch])), t.shape[0] + 1, form.state.size + 2), rng)
-    numbers = _by_axis(_numbers(form.state, theta), batch, 1)
-    values = Simulation()(t, normals, _by_axis(precision, batch, 2), rates, numbers, settings)
-    values = values[:, rank].reshape((*batch, t.shape[0], 2)) + mu
-    return TrackRV(inputs=[rng, size, *inner], outputs=[next_rng, values], form=form)(rng, size, *given)
+    rng, size = normalize_rng_param(rng), normalize_size_param(size)
+    given = [pt.as_tensor(each) for each in inputs]
+    inner = Inputs(*(each.type() for each in given))
+    if rv_size_is_none(size):
+        batch = tuple((inner.precision[..., 0, 0] + inner.theta[..., 0, 0] + inner.mu[..., 0, 0]).shape)
+    else:
+        batch = tuple(size)
+
+    axes, rows = pt.prod(pt.stack([1, *batch])), inner.t.shape[0]
+    next_rng, normals = standard_normal((axes, 2 * rows + structure.tracks.count, structure.state.size + 2), rng)
+    precision, numbers = _by_axis(inner.precision, batch), _by_axis(_numbers(structure.state, inner.theta), batch)
+    values = Simulation()(inner.t, normals, precision, inner.rates, numbers, inner.settings)
+    values = values[:, inner.rank].reshape((*batch, rows, 2)) + inner.mu
+    return TrackRV(inputs=[rng, size, *inner], outputs=[next_rng, values], structure=structure)(rng, size, *given)
 
 
 def stack(values: Parameters | list[Tensor]) -> Tensor:
-    """Along a new last dimension."""
+    """Broadcast numbers and tensors together, and stack them along a new last dimension."""
     tensors = [pt.as_tensor(np.float64(x) if isinstance(x, float) else x).astype("float64") for x in values]
     return pt.stack(pt.broadcast_arrays(*tensors), axis=-1)
 
 
 def _numbers(state: State, theta: Tensor) -> Tensor:
-    return stack(state.numbers(Parameters(*(theta[..., i] for i in range(len(Parameters._fields))))))
+    p = Parameters(*(theta[..., i] for i in range(len(Parameters._fields))))
+    return stack([*state.numbers(p), p.lag])
 
 
-def _by_axis(x: Tensor, batch: tuple[Tensor, ...], core: int) -> Tensor:
-    """Give ``x`` one leading dimension, of length one or of the whole batch."""
-    if x.ndim == core:
+def _by_axis(x: Tensor, batch: tuple[Tensor, ...]) -> Tensor:
+    """Give ``x`` one dimension before its last two, of length one or of the whole batch."""
+    if x.ndim == 2:
         return x[None]
-    if x.ndim == core + 1 and len(batch) == 1:
+    if x.ndim == 3 and len(batch) == 1:
         return x
-    inner = tuple(x.shape)[-core:]
-    return pt.broadcast_to(x, (*batch, *inner)).reshape((-1, *inner))
+    last_two = tuple(x.shape)[-2:]
+    return pt.broadcast_to(x, (*batch, *last_two)).reshape((-1, *last_two))
 
 
 @_support_point.register(TrackRV)
@@ -97,16 +108,18 @@ def _zeros(op: TrackRV, rv: Tensor, *inputs: Tensor) -> Tensor:
 def _log_density(
     op: TrackRV, values: list[Tensor], rng: Tensor, size: Tensor, *params: Tensor, **kwargs: Tensor
 ) -> Tensor:
-    (value,), (t, rank, precision, rates, theta, mu, settings) = values, params
+    (value,), inputs, structure = values, Inputs(*params), op.structure
     keep_nan(value)
     # The compiled code does not check its indices.
-    value = pt.specify_shape(value, (*[None] * (value.ndim - 2), t.shape[0], 2)) - mu
-    if not op.form.in_order:
-        value = value[..., pt.argsort(rank), :]
-    if theta.ndim > 1 or precision.ndim > value.ndim:
-        value = pt.broadcast_arrays(value, precision, theta[..., :1, None])[0]
+    value = pt.specify_shape(value, (*[None] * (value.ndim - 2), inputs.t.shape[0], 2)) - inputs.mu
+    if not structure.in_order:
+        value = value[..., pt.argsort(inputs.rank), :]
+    if inputs.theta.ndim > 2 or inputs.precision.ndim > value.ndim:
+        value = pt.broadcast_arrays(value, inputs.precision, inputs.theta[..., :1, :1])[0]
+
     batch = tuple(value.shape)[:-2]
-    arrays = _by_axis(value, batch, 2), _by_axis(precision, batch, 2), rates
-    numbers = _by_axis(_numbers(op.form.state, theta), batch, 1)
-    logp = (PairDensity() if op.form.fast else ChainDensity())(t, *arrays, numbers, settings)[0]
+    value, precision = _by_axis(value, batch), _by_axis(inputs.precision, batch)
+    numbers = _by_axis(_numbers(structure.state, inputs.theta), batch)
+    density = PairDensity() if structure.fast else ChainDensity()
+    logp = density(inputs.t, value, precision, inputs.rates, numbers, inputs.settings)[0]
     return logp.reshape(batch) if batch else logp[0]

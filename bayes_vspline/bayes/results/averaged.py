@@ -3,21 +3,30 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.interpolate import PPoly
 
 from bayes_vspline.bayes.checks.verdict import Checks, run_checks
 from bayes_vspline.bayes.inference_data import InferenceData, arviz, groups_of, to_idata
 from bayes_vspline.bayes.results import replicates
 from bayes_vspline.solvers import Solver
+from bayes_vspline.spline.bands.pieces import derivatives, to_pieces
 from bayes_vspline.spline.curve import Case, Curve
-from bayes_vspline.support.inputs import whole
+from bayes_vspline.support.inputs import Array, whole
 
 _REPLICATED_VALUES = 4_000_000  # draws × rows × axes that ``idata`` holds unasked
 _FEWEST_REPLICATES = 100
 _SMOOTHED_VALUES = 1_000_000  # cases × rows × axes that a mean or a band averages over
+
+
+class _MeanOfPolynomials(NamedTuple):
+    polynomials: list[PPoly]
+
+    def __call__(self, times: Array, nu: int) -> Array:
+        return np.divide(sum(each(times, nu) for each in self.polynomials), len(self.polynomials))
 
 
 class Averaged(Curve):
@@ -62,6 +71,15 @@ class Averaged(Curve):
     @abstractmethod
     def _cases_at(self, draws: xr.Dataset) -> Iterator[Case]:
         """The case of each of some draws, chain by chain."""
+
+    @cached_property
+    def _pieces(self) -> Any:
+        """Where the lag varies, so do the knots, and each case has a piecewise polynomial of its own."""
+        if len({case.parameters.lag for case in self._cases}) == 1:
+            return super()._pieces
+        aligned = [(case.solver.aligned(case.parameters), case.parameters) for case in self._cases]
+        means = [to_pieces(solver.data, derivatives(solver.data, p.beta, solver.smooth(p))) for solver, p in aligned]
+        return _MeanOfPolynomials(means)
 
     def _case_count(self, most: int) -> int:
         return int(np.clip(_SMOOTHED_VALUES // self._data.values[..., 0].size, 16, most))

@@ -61,7 +61,9 @@ class Posterior(Averaged):
 
     def summary(self) -> pd.DataFrame:
         """The mean, standard deviation, quantiles and diagnostics of each hyperparameter."""
-        present = [str(name) for name in self._draws_of if name != "gamma" or self._data.has_velocity]
+        present = [str(name) for name, draws in self._draws_of.items() if draws.ndim == 2]
+        if not self._data.has_velocity:
+            present.remove("gamma")
         fields = [name for name in Parameters._fields if name in present]
         return summarise(self._draws_of[fields + [name for name in present if name not in fields]])
 

@@ -8,13 +8,15 @@ from pymc.logprob.transforms import LogTransform, Transform
 
 from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.own_model.covariance import VSplineCov
-from bayes_vspline.bayes.own_model.variable import Form, Inputs, stack, track_rv
+from bayes_vspline.bayes.own_model.tracks import Tracks
+from bayes_vspline.bayes.own_model.variable import Inputs, Structure, stack, track_rv
 from bayes_vspline.bayes.sampler.native import CORRELATION, MEMORY_SD, TIMESCALE
 from bayes_vspline.bayes.sampler.priors import Prior, default_priors, varying_names, with_fixed
 from bayes_vspline.bayes.sampler.ridge import Ridge
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers import Dense, solver_for
+from bayes_vspline.solvers import Dense, Solver, solver_for
 from bayes_vspline.solvers.kalman.density import settings_of
+from bayes_vspline.solvers.kalman.joined import join_settings
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array, Tensor
 
@@ -33,18 +35,25 @@ def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
         if isinstance(solver, Dense):
             _add_dense(solver, p)
         else:
-            inputs = Inputs(
-                data.t,
-                np.arange(len(data.t)),
-                data.precision,
-                data.rates,
-                stack(p),
-                np.zeros((1, 1)),
-                settings_of(data),
-            )
-            form = Form(data.state, data.clock, fast=solver.fast and p.tau2 == np.inf, in_order=True)
-            model.register_rv(track_rv(inputs, form), "track", observed=data.centred())
+            _add_statespace(solver, p, tuned)
     return model
+
+
+def _add_statespace(solver: Solver, p: Parameters, tuned: Tuned) -> None:
+    """The variable behind ``VSplineNormal``, on positions less their mean. Any lag is in the rows already."""
+    data = solver.data
+    inputs = Inputs(
+        t=data.t,
+        rank=np.arange(len(data.t)),
+        precision=data.precision,
+        rates=data.rates,
+        theta=stack(p)[None],
+        mu=np.zeros((1, 1)),
+        settings=join_settings(settings_of(data), starts=np.zeros(1), origins=data.t[:1], lagged=False),
+    )
+    fast = solver.fast and p.tau2 == np.inf
+    structure = Structure(data.state, data.clock, Tracks(), fast, in_order=True, tuned=tuned)
+    pm.modelcontext(None).register_rv(track_rv(inputs, structure), "track", observed=data.centred())
 
 
 def _add_dense(solver: Dense, p: Parameters) -> None:

@@ -91,7 +91,7 @@ def _by_pair(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Po
 
 def _by_chain(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
     u, number_slopes, arguments = _arguments(z, packed)
-    return _report(u, number_slopes, chain_density(*arguments)[:2], packed, gradient, logp)
+    return _report(u, number_slopes, chain_density(*arguments), packed, gradient, logp)
 
 
 def _record(size: int, recorded: int, z: Pointer, out: Pointer, packed: Pointer) -> int:
@@ -133,22 +133,22 @@ def _arguments(z: Pointer, packed: Pointer) -> tuple[Array, Array, tuple[Array, 
     values = _field(packed, _VALUES).reshape(-1, len(t), 2)
     precision = _field(packed, _PRECISION).reshape(-1, len(t), 2)
     rates = _field(packed, _RATES).reshape(len(t) + 1, -1)
-    return u, slopes, (t, values, precision, rates, numbers.reshape(1, -1), _field(packed, _SETTINGS))
+    return u, slopes, (t, values, precision, rates, numbers, _field(packed, _SETTINGS))
 
 
 @register_jitable
 def _report(
-    u: Array, number_slopes: Array, likelihood: tuple[Array, ...], packed: Pointer, gradient: Pointer, logp: Pointer
+    u: Array, number_slopes: Array, likelihood: tuple[float, Array], packed: Pointer, gradient: Pointer, logp: Pointer
 ) -> int:
-    """Add the prior to the axes' likelihoods, and carry the gradient from the numbers to u to z."""
-    log_likelihoods, by_numbers = likelihood
+    """Add the prior to the likelihood, and carry the gradient from the numbers to u to z."""
+    log_likelihood, by_numbers = likelihood
     root, ridge, size = _field(packed, _ROOT), _field(packed, _RIDGE), len(u)
-    logp[0] = log_likelihoods.sum()
+    logp[0] = log_likelihood
     by_u = np.ones(size)
     for k in range(size):
         prior, prior_slope = log_prior(int(_field(packed, _FAMILIES)[k]), u[k])
         logp[0] += prior
-        by_u[k] = prior_slope + number_slopes[k] * by_numbers[:, int(_field(packed, _SLOTS)[k])].sum()
+        by_u[k] = prior_slope + number_slopes[k] * by_numbers[int(_field(packed, _SLOTS)[k])]
     if len(ridge):
         beta, memory, frequency, end = int(ridge[0]), int(ridge[1]), ridge[2], ridge[3]
         jacobian, timescale = ridge_jacobian(u[memory], end), np.exp(u[memory])

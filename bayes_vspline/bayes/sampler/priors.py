@@ -30,13 +30,15 @@ class Prior(NamedTuple):
 def varying_names(data: Observations) -> tuple[str, ...]:
     """The hyperparameters that a posterior has draws of."""
     rhos = [name for name, noise in zip(RHOS, data.noise, strict=True) if to_estimate(noise.rho)]
-    return ("sigma2", "beta", *["gamma"] * data.has_velocity, *rhos, *["memory"] * to_estimate(data.memory))
+    gamma = ["gamma"] if data.has_velocity else []
+    memory = ["memory"] if to_estimate(data.memory) else []
+    return ("sigma2", "beta", *gamma, *rhos, *memory)
 
 
 def sampled_names(tuned: Tuned) -> tuple[str, ...]:
-    """Those that have a prior, because tuning does not hold them."""
-    held = ["gamma" if name == "v_variance" else name for name in tuned.fixed]
-    return tuple(name for name in varying_names(tuned.solver.data) if name not in held)
+    """Those that have a prior, because tuning has not fixed them."""
+    fixed = ["gamma" if name == "v_variance" else name for name in tuned.fixed]
+    return tuple(name for name in varying_names(tuned.solver.data) if name not in fixed)
 
 
 def with_fixed(tuned: Tuned, sampled: Mapping[str, Tensor]) -> Parameters:
@@ -61,10 +63,13 @@ def check_priors(priors: Mapping[str, Tensor] | None, data: Observations) -> dic
 
 def default_scales(data: Observations) -> Array:
     """The squared half-normal scales of σ, √β and σ/√γ."""
-    step, roughness, precision, (y, v), _ = measure(data)
-    wiggle = y**2 + data.has_velocity * (v * step) ** 2
-    beta = 10 ** (data.order - 1) * wiggle / (roughness * step ** (2 * data.order - 1))
-    return 4 * np.array([y**2 * precision[0], beta, v**2 * precision[1]])
+    scales = measure(data)
+    (y_spread, v_spread), (y_precision, v_precision) = scales.spread, scales.precision
+    step_variance = y_spread**2  # of the path's change in one step, if that explained the whole spread
+    if data.has_velocity:
+        step_variance += (v_spread * scales.step) ** 2
+    beta = 10 ** (data.order - 1) * step_variance / (scales.roughness * scales.step ** (2 * data.order - 1))
+    return 4 * np.array([y_spread**2 * y_precision, beta, v_spread**2 * v_precision])
 
 
 def default_priors(tuned: Tuned) -> dict[str, Prior]:
@@ -75,6 +80,7 @@ def default_priors(tuned: Tuned) -> dict[str, Prior]:
     if data.memory is not None:  # a lasting acceleration needs a larger β for the same wiggles
         step = measure(data).step
         priors["memory"] = Prior(TIMESCALE, float(np.sqrt(step * data.span)))
-        beta *= (1 + (data.span if to_estimate(data.memory) else best.memory) / step) ** 2
+        longest_memory = data.span if to_estimate(data.memory) else best.memory
+        beta *= (1 + longest_memory / step) ** 2
     priors |= {"sigma2": Prior(NOISE, sigma2), "beta": Prior(ROUGHNESS, beta), "gamma": Prior(NOISE, v_variance)}
     return {name: priors[name] for name in sampled_names(tuned)}

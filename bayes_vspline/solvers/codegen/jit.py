@@ -37,8 +37,8 @@ _JOBS = {
     "simulation": "the simulation of measurements",
     "draw": "the drawing of paths",
     "leave_one_out": "leave-one-out prediction",
-    "pair_density": "the likelihood's gradient",
-    "chain_density": "the likelihood's gradient",
+    "pair_": "the likelihood's gradient",
+    "chain_": "the likelihood's gradient",
 }
 
 

@@ -1,18 +1,19 @@
-"""The model as compiled functions of plain arrays, which a tensor library can call.
+"""The model of one track as compiled functions of plain arrays, which a sampler or a tensor library can call.
 
-All take ``(t, values, precision, rates, numbers, settings)``. ``precision`` and ``numbers`` have one entry
-for each axis, or one for all. NaN in ``values`` is missing. Numbers out of range give a log-likelihood of −∞.
+All take ``(t, values, precision, rates, numbers, settings)``. NaN in ``values`` is missing. Numbers out of range give
+a log-likelihood of −∞.
 """
 
 import numpy as np
 
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parts import AUTOREGRESSIVE
-from bayes_vspline.model.state import COUNTS, INTENSITY, KIND, RATE, SHAPE, TAU2, WHITE, State, slot
+from bayes_vspline.model.state import COUNTS, FIRST, INTENSITY, KIND, RATE, SHAPE, SIZE, TAU2, WHITE, State, slot
 from bayes_vspline.solvers.codegen.jit import compiled
+from bayes_vspline.solvers.kalman import sweeps
 from bayes_vspline.solvers.kalman.chain import Chain
 from bayes_vspline.solvers.kalman.gradient import Slopes, chain_gradient, pair_gradient
-from bayes_vspline.solvers.kalman.sweeps import draw_prior
+from bayes_vspline.solvers.kalman.triangle import blank_tape
 from bayes_vspline.support.inputs import Array
 
 ORIGIN, _EVERY_ROW_STEPS, _ORDER, _REST = range(4)  # of the settings
@@ -29,8 +30,99 @@ def settings_of(data: Observations) -> Array:
 
 
 @compiled
-def _own(per_axis: Array, axis: int) -> Array:
-    return np.ascontiguousarray(per_axis[min(axis, len(per_axis) - 1)])
+def pair_density(
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
+) -> tuple[float, Array]:
+    """The log-likelihood of all the axes and its gradient in the numbers, by the two-state filter."""
+    logp, by_numbers, slopes = 0.0, np.zeros(len(numbers)), np.zeros(len(numbers))
+    for axis in range(len(values)):
+        logp += pair_axis(t, values[axis], precision[axis], rates, numbers, settings, slopes)
+        for k in range(len(numbers)):
+            by_numbers[k] += slopes[k]
+    return logp, by_numbers
+
+
+@compiled
+def chain_density(
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
+) -> tuple[float, Array]:
+    """Like ``pair_density``, for any model."""
+    logp, by_numbers = 0.0, np.zeros(len(numbers))
+    for axis in range(len(values)):
+        value, slopes = chain_axis(t, values[axis], precision[axis], rates, numbers, settings)
+        logp += value
+        for k in range(len(numbers)):
+            by_numbers[k] += slopes.numbers[k]
+    return logp, by_numbers
+
+
+@compiled
+def pair_axis(
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array, slopes: Array
+) -> float:
+    """Return one axis's log-likelihood by the two-state filter, and set its ``slopes`` in the numbers."""
+    logp = pair_gradient(t, values, precision, rates.ravel(), numbers, slopes)
+    if np.isnan(logp):  # which is how a missing value shows, at no cost to a track without one
+        values, precision = values.copy(), precision.copy()
+        for row in range(len(t)):
+            for c in range(2):
+                if np.isnan(values[row, c]):
+                    values[row, c] = precision[row, c] = 0.0
+        logp = pair_gradient(t, values, precision, rates.ravel(), numbers, slopes)
+    if np.isfinite(logp) and _numbers_in_range(numbers, _layout(settings)):
+        return logp
+    slopes[:] = 0.0
+    return -np.inf
+
+
+@compiled
+def chain_axis(
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
+) -> tuple[float, Slopes]:
+    """One axis's log-likelihood under any model, and its slopes, each shaped like that argument."""
+    n, columns = len(t), rates.shape[1]
+    chain, added = _chain(t, values, precision, rates, numbers, settings, False)
+    found = _blank_slopes(len(numbers), n + 1, columns)
+    logp = chain_gradient(chain, found)
+    slopes = _blank_slopes(len(numbers), n, columns)
+    if not (np.isfinite(logp) and _in_range(chain)):
+        return -np.inf, slopes
+    # Take out the row that the chain has at the origin.
+    for row in range(n):
+        for c in range(2):
+            slopes.values[row, c] = found.values[row + (row >= added), c]
+            slopes.precision[row, c] = found.precision[row + (row >= added), c]
+    for interval in range(n + 2):
+        for column in range(columns):
+            slopes.rates[interval - (interval > added), column] += found.rates[interval, column]
+    return logp, Slopes(found.numbers, slopes.values, slopes.precision, slopes.rates)
+
+
+@compiled
+def chain_deviance(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> float:
+    """Minus twice one axis's log-likelihood, up to a constant, from the filter alone."""
+    chain = _chain(t, values, precision, rates, numbers, settings, False)[0]
+    tape = blank_tape(len(chain.gaps), chain.layout[-1, FIRST] + chain.layout[-1, SIZE])
+    log_det, misfit, _ = sweeps.forward(chain, tape)
+    return log_det + misfit
+
+
+@compiled
+def simulate_axis(
+    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array, normals: Array
+) -> Array:
+    """Turn standard normals, shape (rows + 1, state size + 2), into one axis's y and v."""
+    chain, added = _chain(t, values, precision, rates, numbers, settings, True)
+    drawn, out = sweeps.draw_prior(chain, normals), np.zeros((len(t), 2))
+    for row in range(len(t)):
+        for c in range(2):
+            out[row, c] = drawn[row + (row >= added), c]
+    return out
+
+
+@compiled
+def _blank_slopes(numbers: int, rows: int, columns: int) -> Slopes:
+    return Slopes(np.zeros(numbers), np.zeros((rows, 2)), np.zeros((rows, 2)), np.zeros((rows + 1, columns)))
 
 
 @compiled
@@ -42,111 +134,58 @@ def _layout(settings: Array) -> Array:
 def _chain(
     t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array, pinned: bool
 ) -> tuple[Chain, int]:
-    """A chain with an empty row at the origin, and the number of that row.
+    """A chain with an empty row added at the origin, and the number of that row.
 
     With a diffuse start that row is the first. If ``pinned``, the path then starts at zero.
     """
     n, order, diffuse = len(t), int(settings[_ORDER]), numbers[TAU2] == np.inf
     origin = t[0] if diffuse else settings[ORIGIN]
     added = np.searchsorted(t, origin)
-    times, longer = np.full(n + 2, origin), np.empty((n + 2, rates.shape[1]))
+
+    times = np.full(n + 2, origin)
     own_values, own_precision, steps = np.zeros((n + 1, 2)), np.zeros((n + 1, 2)), np.zeros((n + 1, 2), np.bool_)
     for row in range(n):
-        at = row + (row >= added)
+        at = row + 1 if row >= added else row
         times[at] = t[row]
         for c in range(2):
             if not np.isnan(values[row, c]):
                 own_values[at, c], own_precision[at, c] = values[row, c], precision[row, c]
             steps[at, c] = own_precision[at, c] > 0 or settings[_EVERY_ROW_STEPS] > 0
-    times[n + 1] = times[n]
+    times[n + 1] = times[n]  # the last row has no gap after it
+
+    own_rates = np.empty((n + 2, rates.shape[1]))
     for interval in range(n + 2):
         for column in range(rates.shape[1]):
-            longer[interval, column] = rates[interval - (interval > added), column]
+            own_rates[interval, column] = rates[interval - 1 if interval > added else interval, column]
+
     prior = np.zeros(1 + order)
-    for entry in range(0 if diffuse else order):
-        prior[1 + entry] = numbers[TAU2] * settings[_REST + entry]
-    columns, anchor = (times[1:] - times[:-1], own_values, own_precision, steps, longer), added
-    if diffuse and not pinned:
-        anchor = -1
-    return Chain(*columns, _layout(settings), numbers, anchor, prior, (0.0, np.inf)), added
+    if not diffuse:
+        for entry in range(order):
+            prior[1 + entry] = numbers[TAU2] * settings[_REST + entry]
+    prior_row = -1 if diffuse and not pinned else added
+    columns = times[1:] - times[:-1], own_values, own_precision, steps, own_rates
+    return Chain(*columns, _layout(settings), numbers, prior_row, prior, (0.0, np.inf)), added
 
 
 @compiled
-def _in_range(numbers: Array, layout: Array, precision: Array, rates: Array) -> bool:
+def _numbers_in_range(numbers: Array, layout: Array) -> bool:
     ok = numbers[TAU2] > 0
     for c in range(2):
-        linked = False
+        autoregressive = False  # such a channel has no white noise
         for part in range(len(layout)):
-            linked |= layout[part, COUNTS] == c
-        ok &= linked or numbers[WHITE + c] > 0
+            autoregressive |= layout[part, COUNTS] == c
+        ok &= autoregressive or numbers[WHITE + c] > 0
     for part in range(len(layout)):
         ok &= numbers[slot(part, INTENSITY)] > 0
         ok &= abs(numbers[slot(part, SHAPE)]) < (1 if layout[part, KIND] == AUTOREGRESSIVE else np.inf)
-    for rate in rates.ravel():
-        ok &= rate > 0
-    for each in precision.ravel():
-        ok &= each >= 0
     return ok
 
 
 @compiled
-def pair_density(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
-) -> tuple[Array, Array]:
-    """Each axis's log-likelihood and its gradient in the numbers, by the two-state filter."""
-    logp, slopes = np.empty(len(values)), np.zeros((len(values), numbers.shape[1]))
-    t, roughness = np.ascontiguousarray(t), np.ascontiguousarray(rates).ravel()
-    for axis in range(len(values)):
-        own, measured, weights = _own(numbers, axis), _own(values, axis), _own(precision, axis)
-        logp[axis] = pair_gradient(t, measured, weights, roughness, own, slopes[axis])
-        if np.isnan(logp[axis]):  # which is how a missing value shows, at no cost to a track without one
-            measured, weights = measured.copy(), weights.copy()
-            for i in range(measured.size):
-                if np.isnan(measured.flat[i]):
-                    measured.flat[i] = weights.flat[i] = 0.0
-            logp[axis] = pair_gradient(t, measured, weights, roughness, own, slopes[axis])
-        if not (np.isfinite(logp[axis]) and _in_range(own, _layout(settings), weights[:0], rates[:0])):
-            logp[axis], slopes[axis] = -np.inf, 0.0
-    return logp, slopes
-
-
-@compiled
-def chain_density(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Each axis's log-likelihood and its gradients in the numbers, values, precision and rates, for any model."""
-    axes, n = len(values), len(t)
-    logp, by_numbers = np.full(axes, -np.inf), np.zeros((axes, numbers.shape[1]))
-    by_values, by_precision = np.zeros((axes, n, 2)), np.zeros((axes, n, 2))
-    by_rates = np.zeros((axes, n + 1, rates.shape[1]))
-    for axis in range(axes):
-        chain, added = _chain(t, values[axis], _own(precision, axis), rates, _own(numbers, axis), settings, False)
-        own = Slopes(
-            np.zeros(numbers.shape[1]), np.zeros((n + 1, 2)), np.zeros((n + 1, 2)), np.zeros(chain.rates.shape)
-        )
-        value = chain_gradient(chain, own)
-        if np.isfinite(value) and _in_range(chain.numbers, chain.layout, chain.precision, chain.rates):
-            logp[axis] = value
-            for k in range(len(own.numbers)):
-                by_numbers[axis, k] = own.numbers[k]
-            for row in range(n):
-                for c in range(2):
-                    by_values[axis, row, c] = own.values[row + (row >= added), c]
-                    by_precision[axis, row, c] = own.precision[row + (row >= added), c]
-            for interval in range(n + 2):
-                for column in range(rates.shape[1]):
-                    by_rates[axis, interval - (interval > added), column] += own.rates[interval, column]
-    return logp, by_numbers, by_values, by_precision, by_rates
-
-
-@compiled
-def simulation(t: Array, normals: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Array:
-    """Turn standard normals, shape (axes, rows + 1, state size + 2), into y and v."""
-    out = np.zeros((len(normals), len(t), 2))
-    for axis in range(len(normals)):
-        chain, added = _chain(t, out[axis], _own(precision, axis), rates, _own(numbers, axis), settings, True)
-        values = draw_prior(chain, normals[axis].copy())
-        for row in range(len(t)):
-            for c in range(2):
-                out[axis, row, c] = values[row + (row >= added), c]
-    return out
+def _in_range(chain: Chain) -> bool:
+    ok = _numbers_in_range(chain.numbers, chain.layout)
+    for rate in chain.rates.ravel():
+        ok &= rate > 0
+    for precision in chain.precision.ravel():
+        ok &= precision >= 0
+    return ok

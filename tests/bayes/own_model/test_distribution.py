@@ -50,6 +50,35 @@ def test_diffuse_is_reml_with_missing_values_integrated_out():
     assert value(model.logp()) == pytest.approx(-spline.score("reml"), rel=1e-9)
 
 
+@pytest.mark.parametrize("lag", [0.37, -0.8, float(np.diff(np.unique(T))[0])])
+@pytest.mark.parametrize("symbolic", [False, True])
+def test_drifts_and_a_lag_give_the_dense_likelihood(lag, symbolic):
+    def noise(wrap):
+        return {
+            "y_noise": bv.Noise(drift=[(0.5, 9), (wrap(0.3), wrap(2.0))]),
+            "v_noise": bv.Noise(rho=0.4, drift=(wrap(0.2), 3), lag=wrap(lag)),
+        }
+
+    spline = bv.fit(T, Y, V, lam=0.1, gamma=2, engine="dense", **noise(float))
+    given = noise(lambda x: pt.as_tensor(np.float64(x))) if symbolic else noise(float)
+    rv = bv.VSplineNormal.dist(T, spline.sigma2, spline.beta, 2, **given)
+    assert value(pm.logp(rv, OBSERVED)).sum() == pytest.approx(-spline.score("reml"), rel=1e-8)
+
+
+def test_draws_with_a_lag_have_its_covariance():
+    X = np.c_[np.c_[T, T - 0.7].ravel(), np.tile([0, 1], len(T))]
+    cov = value(bv.VSplineCov(0.5, 7.0, origin=4.0)(X)) + np.kron(np.eye(len(T)), np.diag([0.2, 0.2 / 3]))
+    rv = bv.VSplineNormal.dist(T, 0.2, 0.5, 3, tau2=7, origin=4.0, v_noise=bv.Noise(lag=0.7), size=8000)
+    draws = pm.draw(rv, random_seed=0, mode="FAST_COMPILE").reshape(8000, -1)
+    assert_allclose(np.cov(np.linalg.solve(np.linalg.cholesky(cov), draws.T)), np.eye(24), atol=0.06)
+
+
+def test_fit_refuses_a_noise_with_tensors():
+    for noise in (bv.Noise(lag=pt.scalar()), bv.Noise(drift=(1, pt.scalar()))):
+        with pytest.raises(bv.InputError, match="for VSplineNormal"):
+            bv.fit(T, Y, V, v_noise=noise)
+
+
 def test_gamma_zero_ignores_velocity():
     spline = bv.fit(T, FULL[:, 0], lam=0.1)
     rv = bv.VSplineNormal.dist(T, spline.sigma2, spline.beta, 0)
@@ -93,7 +122,28 @@ def scaled(theta, values):
     )
 
 
-@pytest.mark.parametrize("logp", [plain, general, each_axis_its_own, lasting, scaled])
+def drifting_and_late(theta, values):
+    noise = {
+        "y_noise": bv.Noise(drift=[(1, 9), (theta[3], theta[4])]),
+        "v_noise": bv.Noise(drift=(theta[5], theta[6]), lag=theta[3] - 0.13),
+    }
+    weights = pt.specify_shape(theta[5 + np.arange(10) % 2], 10)
+    return pm.logp(bv.VSplineNormal.dist(T, theta[0], theta[1], theta[2], weights=weights, **noise), values)
+
+
+def two_tracks(theta, values):
+    return pm.logp(bv.VSplineNormal.dist(T, theta[:2, None], theta[2:4], theta[4], track=np.arange(12) % 2), values)
+
+
+def two_late_tracks(theta, values):
+    noise = bv.Noise(scale=theta[5] ** (np.arange(12) % 3), lag=theta[:2] - 0.33)
+    rv = bv.VSplineNormal.dist(T, theta[0], theta[2:4], 2.0, track=np.arange(12) % 2, tau2=theta[4], v_noise=noise)
+    return pm.logp(rv, values)
+
+
+@pytest.mark.parametrize(
+    "logp", [plain, general, each_axis_its_own, lasting, scaled, drifting_and_late, two_tracks, two_late_tracks]
+)
 def test_gradients_match_differences(logp):
     point = [np.array([0.2, 0.5, 3, 0.4, 7, 0.6, 1.7]), np.nan_to_num(OBSERVED)]
     options = {"mode": "FAST_COMPILE", "abs_tol": 1e-5, "rel_tol": 1e-5}
@@ -149,6 +199,9 @@ def test_it_samples_on_several_cores_in_a_users_model(sampler):
         ({"order": 4}, "VSplineCov"),
         ({"tau2": -1}, "tau2"),
         ({"y_noise": bv.Noise(dof=4)}, "use sample"),
+        ({"v_noise": bv.Noise(lag="estimate")}, "lag a prior"),
+        ({"v_noise": bv.Noise(lag=pt.vector())}, "axes share a lag"),
+        ({"y_noise": bv.Noise(drift=[(pt.scalar(), 1), (1, pt.scalar())])}, "only one drift"),
     ],
 )
 def test_bad_input(options, message):
@@ -157,5 +210,5 @@ def test_bad_input(options, message):
 
 
 def test_the_plain_model_takes_the_two_state_filter():
-    assert bv.VSplineNormal.dist(np.arange(5.0), pt.scalar(), 1.0, 1.0, mu=[0, 0.5]).owner.op.form.fast
-    assert not bv.VSplineNormal.dist(np.arange(5.0), 1.0, 1.0, 1.0, mu=pt.scalar()).owner.op.form.fast
+    assert bv.VSplineNormal.dist(np.arange(5.0), pt.scalar(), 1.0, 1.0, mu=[0, 0.5]).owner.op.structure.fast
+    assert not bv.VSplineNormal.dist(np.arange(5.0), 1.0, 1.0, 1.0, mu=pt.scalar()).owner.op.structure.fast

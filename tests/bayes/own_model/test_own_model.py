@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose
 import bayes_vspline as bv
 from bayes_vspline.bayes.compat import az, pm
 from bayes_vspline.bayes.inference_data import groups_of, to_idata
+from bayes_vspline.solvers import solver_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 RUN = {"tune": 200, "chains": 2, "nuts_sampler": "nutpie", "random_seed": 0, "progressbar": False}
@@ -95,6 +97,43 @@ def test_it_gives_what_sample_gives():
     for nu in range(2):
         assert_allclose((np.array(path.band(times, nu)) - post.band(times, nu)) / post.std(times, nu), 0, atol=0.05)
     assert_allclose(path.idata.log_likelihood["row"], post.idata.log_likelihood["row"], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"tau2": 2.0}, {"y_noise": bv.Noise(dof=4), "v_noise": bv.Noise(lag=0.3)}, {"weights": "adaptive"}],
+)
+def test_the_model_of_a_posterior_gives_that_posterior(options):
+    t, y, v, *_ = bv.simulate(100, axes=2, random_seed=0)
+    y[20:25], times = np.nan, np.array([-4, 10.5, 22, 140])
+    post = bv.sample(t[::-1], y[::-1] + 1000, v[::-1], draws=200, random_seed=0, progressbar=False, **options)
+    path = bv.posterior_path("track", post.idata, model=post.model)
+    assert_allclose(path.mean(times), post.mean(times))
+    assert_allclose(path.band(times, 1), post.band(times, 1))
+    assert_allclose(path.idata.observed_data["y"], y[::-1] + 1000)
+
+
+def test_a_path_with_a_drift_and_a_lag_that_varies_is_the_mean_of_fits_and_can_be_saved(tmp_path):
+    with pm.Model() as model:
+        noise = {"y_noise": bv.Noise(drift=(pm.HalfFlat("sd"), 20)), "v_noise": bv.Noise(lag=pm.Normal("lag"))}
+        spline = bv.fit(T, *GAPPY.T, lam=0.01, gamma=2, y_noise=bv.Noise(drift=(0.5, 20)))
+        dates = np.datetime64("2025-01-01") + (1e9 * T).astype("timedelta64[ns]")
+        bv.VSplineNormal("track", dates, spline.sigma2, spline.beta, 2, observed=GAPPY, mu=[0, 0.7], **noise)
+    idata = at(sd=0.5, lag=0.0)
+    idata.posterior["lag"] = idata.posterior["lag"] + np.array([[0.6], [-0.2]])
+    path, times = bv.posterior_path("track", idata, model=model), dates[::9] + np.timedelta64(300, "ms")
+
+    data, p = (spline._data, spline._parameters)
+    data = replace(data, values=data.values - [0, 0.7], noise=(data.noise[0], bv.Noise(lag="estimate")))
+    means = [solver_for("dense", data).moments(p._replace(lag=lag), T[::9] + 0.3, 1)[0][0] for lag in (0.6, -0.2)]
+    assert_allclose(path.mean(times, 1), np.mean(means, axis=0), atol=1e-6)
+
+    path.save(tmp_path / "a.nc")
+    loaded = bv.load(tmp_path / "a.nc")
+    assert_allclose(loaded.band(times, 1, predictive=True), path.band(times, 1, predictive=True))
+    assert loaded.to_dataframe().equals(path.to_dataframe())
+    assert loaded.check().table.equals(path.check().table)
+    assert az.loo(az.from_netcdf(tmp_path / "a.nc")).se == pytest.approx(path.loo().se)
 
 
 def test_forecasts_cover():
