@@ -1,1 +1,1 @@
-"""The V-spline in PyMC: covariance, distribution, sampling and checks."""
+"""The V-spline in PyMC and ArviZ: ``sample``, its results and checks, and the classes for one's own model."""

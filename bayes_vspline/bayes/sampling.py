@@ -1,4 +1,4 @@
-"""``sample``."""
+"""``sample``: tune a track, choose a sampler, and wrap its draws in a ``Posterior``."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -72,8 +72,8 @@ def sample(
     Examples
     --------
     >>> from bayes_vspline import simulate
-    >>> sample(*simulate(100, random_seed=1)[:3], random_seed=1, progressbar=False)
-    Posterior(n=100, chains=4, draws=1000)
+    >>> sample(*simulate(200, random_seed=1)[:3], random_seed=1, progressbar=False)
+    Posterior(n=200, chains=4, draws=1000)
     """
     data = observe(t, y, v, weights=weights, memory=memory, y_noise=y_noise, v_noise=v_noise, order=order)
     solver_for(engine, data)  # refuses what the engine cannot do, before any work

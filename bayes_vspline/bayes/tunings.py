@@ -39,6 +39,13 @@ def compare_tuning(
         Rows "gcv", "loocv", "reml" and "posterior", the last at its median hyperparameters. The columns are
         ``lam``, ``gamma``, ``sigma2``, ``edf``, the three scores, and ``heldout_rmse``: the error in ``y``
         at every fifth time, when everything is tuned and fitted again without those rows.
+
+    Examples
+    --------
+    >>> from bayes_vspline import simulate
+    >>> table = compare_tuning(*simulate(200, random_seed=1)[:3], random_seed=1, progressbar=False)
+    >>> list(table.index)
+    ['gcv', 'loocv', 'reml', 'posterior']
     """
     return compare(t, y, v, truth, options)[0]
 
@@ -53,27 +60,38 @@ def compare(
         raise InputError(f"truth must be a pair (position, velocity), each of shape {y.shape}")
     post = sample(t, y, v, **options)
     data, centre = typical(post).data, typical(post).parameters._replace(tau2=np.inf)
-    held = _held_out(data)
-    without = [None if each is None else np.where(held.T, np.nan, floats("v", each).T).T for each in (y, v)]
+    held_out = _held_out(data)
+    kept_v = None if v is None else _without(held_out, floats("v", v))
     with collect_warnings():
-        again = sample(t, np.asarray(without[0]), without[1], **options)
+        again = sample(t, _without(held_out, y), kept_v, **options)
 
     rows = {}
     for (name, curve), refit in zip(_curves(post).items(), _curves(again).values(), strict=True):
         spline = curve if isinstance(curve, Spline) else Spline(Tuned(typical(post).solver, centre, ()))
         row = {key: getattr(spline, key) for key in ("lam", "gamma", "sigma2", "edf")}
         row |= {criterion: spline.score(criterion) for criterion in CRITERIA}
-        row["heldout_rmse"] = _rms((refit.mean(t) - y)[held])
-        for nu, quantity in enumerate(["position", "velocity"][: data.order] if truths else []):
-            lower, upper = curve.band(t, nu)
-            row[f"{quantity}_rmse"] = _rms(curve.mean(t, nu) - truths[nu])
-            row[f"{quantity}_coverage"] = np.mean(
-                ((lower <= truths[nu]) & (truths[nu] <= upper))[np.isfinite(truths[nu])]
-            )
-        rows[name] = row
-        for note in curve.notes if curve is not post else ():
-            warn(f"Tuning by {name.upper()}: {note}")
+        row["heldout_rmse"] = _rms((refit.mean(t) - y)[held_out])
+        rows[name] = row | _against_truth(curve, t, truths[: data.order])
+        if curve is not post:  # whose notes ``sample`` has given
+            for note in curve.notes:
+                warn(f"Tuning by {name.upper()}: {note}")
     return pd.DataFrame.from_dict(rows, orient="index"), post
+
+
+def _against_truth(curve: Curve, t: Times, truths: list[Array]) -> dict[str, float]:
+    found = {}
+    for nu, (quantity, truth) in enumerate(zip(("position", "velocity"), truths, strict=False)):
+        lower, upper = curve.band(t, nu)
+        inside = (lower <= truth) & (truth <= upper)
+        found[f"{quantity}_rmse"] = _rms(curve.mean(t, nu) - truth)
+        found[f"{quantity}_coverage"] = float(np.mean(inside[np.isfinite(truth)]))
+    return found
+
+
+def _without(rows: Array, values: Array) -> Array:
+    values = values.copy()
+    values[rows] = np.nan
+    return values
 
 
 def _curves(post: Posterior) -> dict[str, Curve]:

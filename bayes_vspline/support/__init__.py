@@ -1,1 +1,1 @@
-"""Errors and warnings, argument checks, atomic files and progress."""
+"""Errors and warnings, argument checks, atomic and saved files, and progress."""

@@ -50,7 +50,8 @@ def positive(name: str, value: Any, *, zero: bool = False, infinite: bool = Fals
     """Return a positive finite number; ``zero`` and ``infinite`` admit those ends too."""
     array = floats(name, value)
     if array.ndim or not (0 < array < np.inf or (zero and array == 0) or (infinite and array == np.inf)):
-        raise InputError(f"{name} must be {'zero or ' * zero}a positive number, not {value!r}")
+        wanted = "zero or a positive number" if zero else "a positive number"
+        raise InputError(f"{name} must be {wanted}, not {value!r}")
     return float(array)
 
 

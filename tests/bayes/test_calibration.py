@@ -8,6 +8,7 @@ from tests.benchmarks import calibration
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
+@pytest.mark.slow
 def test_bands_cover():
     table = calibration.coverage(40)
     assert_allclose(table.filter(like="pointwise").loc["sample"], 0.95, atol=0.025)
@@ -15,5 +16,6 @@ def test_bands_cover():
     assert table.filter(like="simultaneous").min(axis=None) >= 0.85
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform():
     assert min(calibration.uniformity(calibration.ranks(80))[1]) > 0.003

@@ -108,6 +108,7 @@ for name in ("spline-v2", "posterior-v2"):
 """
 
 
+@pytest.mark.slow
 def test_a_write_that_fails_part_way_raises_once_and_leaves_the_old_file(tmp_path):
     pytest.importorskip("resource")
     (tmp_path / "a.nc").write_text("old")

@@ -54,8 +54,8 @@ def _autocorrelation(solver: Solver, p: Parameters, channel: int, innovations: A
     else:
         remedy = f"your instrument's own drift in {CHANNELS[channel]}_noise (--accuracy, --drift-time)"
     advice = (
-        f"Successive {quantity} errors are more alike (autocorrelated) than the model allows, which makes the bands "
-        f"unreliable; try {remedy}."
+        f"The {quantity} errors are autocorrelated: successive ones are more alike than the model allows. That makes "
+        f"the bands unreliable; try {remedy}."
     )
     return Test(f"{quantity} autocorrelation", ljung_box, stats.chi2.sf(ljung_box, lags), size, advice)
 

@@ -54,8 +54,10 @@ class Lifted(OnDerivatives):
 
     def full(self, X: Number, Xs: Number = None) -> Tensor:
         (s, nu), (t, mu) = self.rows(X), self.rows(X if Xs is None else Xs)
-        blocks, nu, mu = self._blocks(s, t), nu[:, None], mu[None, :]
-        return (1 - nu) * ((1 - mu) * blocks[0] + mu * blocks[1]) + nu * ((1 - mu) * blocks[2] + mu * blocks[3])
+        k, by_t, by_s, by_both = self._blocks(s, t)
+        row_is_slope, column_is_slope = nu[:, None] > 0, mu[None, :] > 0
+        value_rows, slope_rows = pt.where(column_is_slope, by_t, k), pt.where(column_is_slope, by_both, by_s)
+        return pt.where(row_is_slope, slope_rows, value_rows)
 
     def diag(self, X: Number) -> Tensor:
         return pt.diag(self.full(X))

@@ -55,14 +55,17 @@ class ChainDensity(Compiled):
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
         result = [grad_not_implemented(self, i, each) for i, each in enumerate(inputs)]
-        if all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):  # no second derivatives
-            weight, slopes = cotangents[0], [outputs[1], *ChainDensity()(*inputs)[2:]]  # pruned unless they are wanted
-            for i, slope in zip(SLOPES, slopes, strict=True):
-                weighed = pt.shape_padright(weight, slope.ndim - 1) * slope
-                if i == RATES:
-                    result[i] = weighed.sum(axis=0)
-                else:  # one entry may serve all the axes
-                    result[i] = pt.zeros_like(inputs[i])[pt.arange(weight.shape[0]) % inputs[i].shape[0]].inc(weighed)
+        if not all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
+            return result  # there are no second derivatives
+        # The two-state filter gives only the first of the slopes. PyTensor prunes the others unless they are wanted.
+        slopes, axis_weights = [outputs[1], *ChainDensity()(*inputs)[2:]], cotangents[0]
+        for i, slope in zip(SLOPES, slopes, strict=True):
+            weighted = pt.shape_padright(axis_weights, slope.ndim - 1) * slope
+            if i == RATES:
+                result[i] = weighted.sum(axis=0)
+            else:  # the input has an entry for each axis, or one for all
+                entry_of_axis = pt.arange(axis_weights.shape[0]) % inputs[i].shape[0]
+                result[i] = pt.zeros_like(inputs[i])[entry_of_axis].inc(weighted)
         return result
 
 
@@ -91,7 +94,13 @@ def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple
     def call(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
         return function(t, values, precision, rates, numbers, settings)
 
-    return call, op.function + DIGEST
+    # Numba compiles anew for each mix of read-only and strided arguments, and copies are neither. That saves far more
+    # than it costs, except in the two-state filter, which is quick both to compile and to run.
+    @numba_njit(fastmath=False)
+    def call_on_copies(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
+        return function(t.copy(), values.copy(), precision.copy(), rates.copy(), numbers.copy(), settings.copy())
+
+    return call if isinstance(op, PairDensity) else call_on_copies, op.function + DIGEST
 
 
 when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.own_model.jax_ops")

@@ -1,4 +1,4 @@
-"""Covariances whose rows are a time and a derivative, and a guard against combining them with others."""
+"""Covariances whose rows are a time and a derivative, and a warning against combining them with others."""
 
 import sys
 from collections.abc import Iterator, Sequence
@@ -52,8 +52,11 @@ class OnDerivatives(pm.gp.cov.Covariance):
         return X[:, time], X[:, derivative]
 
     def _has_derivatives(self, X: Number) -> bool:
-        known = X.get_value() if hasattr(X, "get_value") else getattr(X, "data", None) if is_symbolic(X) else X
-        return known is not None and bool(np.any(self.rows(known)[1]))
+        if hasattr(X, "get_value"):  # a pm.Data
+            X = X.get_value()
+        elif is_symbolic(X):  # of the other tensors, only a constant has known rows
+            X = getattr(X, "data", None)
+        return X is not None and bool(np.any(self.rows(X)[1]))
 
     def _mistake(self) -> str | None:
         """What is wrong with the sums, products and powers that are evaluating this covariance.

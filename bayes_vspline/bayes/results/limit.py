@@ -51,7 +51,8 @@ def compare(solver: Solver, sets: list[Parameters], best: Parameters) -> LimitCo
         smoothed = (solver.smooth(p._replace(tau2=tau2)) for p in among)
         return mixture.moments(lambda: ((each.mean[..., :kept], each.variance[..., :kept]) for each in smoothed))
 
-    (sampled, sd), limit = moments(sets, best.tau2), moments([best], np.inf)[0]
+    sampled, sd = moments(sets, best.tau2)
+    limit = moments([best], np.inf)[0]
     diffuse = sampled if best.tau2 == np.inf else moments(sets, np.inf)[0]
 
     def table(gaps: dict[object, Array]) -> pd.DataFrame:

@@ -29,7 +29,19 @@ _NO_MODEL = "built in"  # the attribute "priors" of draws that no PyMC model sta
 
 
 class Posterior(Averaged):
-    """The posterior of the path, averaged over draws of the hyperparameters. Made by ``sample``."""
+    """The posterior of the path, averaged over draws of the hyperparameters. Made by ``sample``.
+
+    It is read like a ``Spline``, with ``mean``, ``std``, ``band`` and ``draw``. ``summary`` and ``idata`` have the
+    hyperparameters, and ``check`` says whether the model suits the data.
+
+    Examples
+    --------
+    >>> import bayes_vspline as bv
+    >>> post = bv.sample(*bv.simulate(200, random_seed=1)[:3], random_seed=1, progressbar=False)
+    >>> lower, upper = post.band([10.0, 20.0, 30.0], nu=1)  # of the velocity
+    >>> lower.shape, list(post.summary().index)
+    ((3,), ['sigma2', 'beta', 'gamma', 'lam'])
+    """
 
     def __init__(
         self, tuned: Tuned, groups: dict[str, xr.Dataset], model: Any = None, priors: dict[str, Tensor] | None = None
@@ -46,7 +58,7 @@ class Posterior(Averaged):
 
     @property
     def model(self) -> Any:
-        """The PyMC model of this posterior."""
+        """The PyMC model of this posterior. On the statespace engine, its "track" is the data less their mean."""
         if self._model is None:
             from bayes_vspline.bayes.sampler import models
 

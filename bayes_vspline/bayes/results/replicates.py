@@ -24,7 +24,8 @@ def predictive_groups(
     density about its replicate's path, which is what LOO-PIT must weigh that replicate by; NaN where missing.
     They are coordinates, so that ``az.loo`` and ``az.compare`` find a single variable.
     """
-    rng, seen, lead = np.random.default_rng(seed), data.precision > 0, tuple(map(len, coords.values()))
+    rng, seen = np.random.default_rng(seed), data.precision > 0
+    lead = len(coords["chain"]), len(coords["draw"])
     replicates, about_path = np.empty((2, np.prod(lead), *data.for_caller(data.values).shape))
     density = np.empty((np.prod(lead), len(data.t)))
     for i, case in enumerate(cases):
@@ -60,5 +61,5 @@ def _labelled(data: Observations, values: Array, coords: dict[str, Array]) -> xr
     coords = {**coords, "time": data.clock.labels(data.t[np.argsort(data.source_row)])}
     if not data.flat:
         coords["axis"] = np.arange(data.axes)
-    channels = CHANNELS[: 1 + data.has_velocity]
+    channels = CHANNELS if data.has_velocity else CHANNELS[:1]
     return xr.Dataset({name: (list(coords), values[..., c]) for c, name in enumerate(channels)}, coords)

@@ -17,10 +17,12 @@ def checks(*track, **options):
     return run_checks(spline._solver, spline._parameters)
 
 
+@pytest.mark.slow
 def test_right_models_pass():
     assert np.mean([checks(*faulty_track(None, seed)).ok for seed in range(60)]) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_each_fault_is_caught_and_named(fault):
     tables = [checks(*faulty_track(fault, seed)).table for seed in range(20)]
@@ -47,6 +49,7 @@ def surprise(spline, t, truths):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_following_the_advice_helps(fault):
     (words, options), passed = REMEDIES[fault], []
@@ -60,6 +63,7 @@ def test_following_the_advice_helps(fault):
     assert sum(passed) >= 2
 
 
+@pytest.mark.slow
 def test_a_smoother_path_is_told_from_correlated_errors():
     for fault, other in [("smoothness", "autocorrelation"), ("autocorrelation", "smoothness")]:
         tables = [checks(*faulty_track(fault, seed)).table for seed in range(10)]
@@ -76,6 +80,7 @@ def test_the_readme_example_passes():
     assert bv.sample(*bv.simulate(200, random_seed=0)[:3], random_seed=0, progressbar=False).check().ok
 
 
+@pytest.mark.slow
 def test_a_right_receiver_model_passes():
     passed = []
     for seed in range(30):

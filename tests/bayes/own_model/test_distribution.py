@@ -141,15 +141,18 @@ def two_late_tracks(theta, values):
     return pm.logp(rv, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "logp", [plain, general, each_axis_its_own, lasting, scaled, drifting_and_late, two_tracks, two_late_tracks]
 )
 def test_gradients_match_differences(logp):
     point = [np.array([0.2, 0.5, 3, 0.4, 7, 0.6, 1.7]), np.nan_to_num(OBSERVED)]
     options = {"mode": "FAST_COMPILE", "abs_tol": 1e-5, "rel_tol": 1e-5}
+    options["no_debug_ref"] = False  # or else the differences are compiled in the default mode
     pytensor.gradient.verify_grad(logp, point, rng=np.random.default_rng(0), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:Numba will use object mode")
 def test_numba_backend_agrees_and_bad_parameters_give_minus_infinity():
     theta = pt.vector()
@@ -178,6 +181,7 @@ def test_draws_have_the_covariance():
     assert_allclose(np.cov(white), np.eye(24), atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_it_samples_on_several_cores_in_a_users_model(sampler):

@@ -15,7 +15,7 @@ from bayes_vspline.bayes.compat import az, pm
 from bayes_vspline.bayes.inference_data import groups_of, to_idata
 from bayes_vspline.solvers import solver_for
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 RUN = {"tune": 200, "chains": 2, "nuts_sampler": "nutpie", "random_seed": 0, "progressbar": False}
 T, Y, V, POSITION, VELOCITY = bv.simulate(120, random_seed=5)
 GAPPY = np.c_[Y, V + 0.7]
@@ -133,7 +133,7 @@ def test_a_path_with_a_drift_and_a_lag_that_varies_is_the_mean_of_fits_and_can_b
     assert_allclose(loaded.band(times, 1, predictive=True), path.band(times, 1, predictive=True))
     assert loaded.to_dataframe().equals(path.to_dataframe())
     assert loaded.check().table.equals(path.check().table)
-    assert az.loo(az.from_netcdf(tmp_path / "a.nc")).se == pytest.approx(path.loo().se)
+    assert_allclose(az.from_netcdf(tmp_path / "a.nc").log_likelihood["row"], path.idata.log_likelihood["row"])
 
 
 def test_forecasts_cover():

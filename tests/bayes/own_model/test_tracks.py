@@ -47,6 +47,7 @@ def options(kind, index=None):
     return own
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "dated", "everything"])
 def test_the_density_and_the_paths_are_those_of_separate_variables(kind):
     def model_of(index):
@@ -66,6 +67,7 @@ def test_the_density_and_the_paths_are_those_of_separate_variables(kind):
     assert total == pytest.approx(0, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_drawn_tracks_are_independent_and_have_their_own_roughness():
     t, track = np.array([0.0, 7, 1, 9, 2]), [0, 1, 0, 1, 0]
     draws = pm.draw(
@@ -85,6 +87,7 @@ def test_the_graph_does_not_grow_with_the_fleet():
     assert nodes(3) == nodes(300)
 
 
+@pytest.mark.slow
 def test_a_tensor_of_the_wrong_length_is_refused_when_it_is_known():
     beta = pt.vector()
     logp = pm.logp(bv.VSplineNormal.dist(T, 1, beta, 1, track=LABELS), OBSERVED)

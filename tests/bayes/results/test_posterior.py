@@ -66,6 +66,7 @@ def test_draws_match_quadrature(post, track):
         )
 
 
+@pytest.mark.slow
 def test_engines_agree_and_recover_the_truth(post, track):
     dense = bv.sample(*track[:3], engine="dense", **QUIET)
     assert_same_posterior(post, dense)
@@ -76,6 +77,7 @@ def test_engines_agree_and_recover_the_truth(post, track):
     assert 0 < gaps["finite tau2"] < 1e-3 < gaps["hyperparameters"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plain", "linked", "memory", "held"])
 def test_the_target_and_both_models_have_one_density(kind):
     noise = {"y_noise": bv.Noise(rho="estimate"), "v_noise": bv.Noise(drift=(0.2, 3))}
@@ -143,6 +145,7 @@ def test_a_posterior_takes_any_fields_of_the_parameters_from_given_draws(tmp_pat
         _ = post.model
 
 
+@pytest.mark.slow
 def test_the_default_posterior_of_a_long_track_needs_neither_pymc_nor_nutpie():
     code = "import sys, bayes_vspline as bv; post = bv.sample(*bv.simulate(400, random_seed=0)[:3], random_seed=0); "
     code += "post.summary(), post.check(); assert not {'pymc', 'pytensor', 'nutpie'} & set(sys.modules)"
@@ -158,6 +161,7 @@ def test_the_gap_from_finite_tau2_shrinks(post):
     assert "closed-form limit" in str(comparison)
 
 
+@pytest.mark.slow
 def test_loo_agrees_with_refits(post, track):
     data, exact = observe(*track[:3]), []
     scales = default_scales(data)
@@ -190,12 +194,14 @@ def test_long_tracks_are_replicated_on_request(track, monkeypatch):
     assert post.idata.posterior_predictive["y"].shape == (4, 10, 40)
 
 
+@pytest.mark.slow
 def test_priors_are_replaceable(track):
     post = bv.sample(*track[:2], priors={"beta": pm.Uniform.dist(2, 2.1)}, **QUIET)
     assert 2 < post.idata.posterior["beta"].min() < post.idata.posterior["beta"].max() < 2.1
     assert (post.idata.posterior["gamma"] == 0).all()
 
 
+@pytest.mark.slow
 def test_rho_is_sampled():
     linked = bv.Noise(rho="estimate")
     table = bv.sample(
@@ -241,6 +247,7 @@ def test_bad_input(track, options, message):
         bv.sample(*track[:3], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_velocity_bands_cover_paths_from_outside_the_model():
     for tracks in [
@@ -249,6 +256,7 @@ def test_velocity_bands_cover_paths_from_outside_the_model():
         assert score(bv.sample, tracks, draws=200, **QUIET)[:, 3].mean() >= 0.88
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_hold_is_kept_and_said_unless_gamma_has_a_prior():
     track = shape("sinusoidal speed", 0)[:3]
@@ -263,6 +271,7 @@ def test_a_hold_is_kept_and_said_unless_gamma_has_a_prior():
         assert [rv.name for rv in copy.model.free_RVs] == names
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", [{}, {"memory": "estimate", "weights": "estimate"}])
 def test_metropolis_and_nuts_have_one_posterior(options):
@@ -287,6 +296,7 @@ def test_metropolis_and_nuts_have_one_posterior(options):
         assert a.std() == pytest.approx(b.std(), rel=0.12)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_chains_do_not_stick_in_a_long_tail():
     post = bv.sample(*shape("stop and go", 0)[:3], memory="estimate", weights="estimate", **QUIET)
@@ -320,6 +330,7 @@ def test_nutpies_public_route_gives_the_same_draws(post, track, monkeypatch):
     assert_allclose(bv.sample(*track[:3], **QUIET).summary(), post.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"nuts_sampler": "nutpie"}, {"nuts_sampler": "pymc", "cores": 1}])
 def test_an_interrupt_is_raised(options, monkeypatch):
     owner, name = (pm, "sample") if "cores" in options else (nutpie, "sample") if options else (metropolis, "run")
@@ -359,6 +370,7 @@ def test_loo_pit_allows_for_missing_values():
     assert stats.kstest(np.ravel(pit)[~np.isnan(y)], "uniform").pvalue > 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_held_value_is_still_in_the_model():
     t = np.arange(300.0)
