@@ -18,6 +18,7 @@ from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
 from bayes_vspline.tracks.receiver.measurements import POSITION, Measurements
+from bayes_vspline.tracks.receiver.reckoning import running_median
 
 _FIRST_STEPS = 3  # on the hyperparameters alone, from each start
 _ROUNDS, _ROUNDS_WITH_A_STEP = 10, (0, 1, 2, 4, 6, 8)  # the hyperparameters settle sooner than the rows
@@ -95,12 +96,21 @@ def _first_guess(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, ag
 
 
 def _sample_of(data: Measurements) -> Measurements:
-    """All the rows or, of a long track, blocks of rows that are spread evenly over its positions."""
+    """All the rows or, of a long track, blocks of them.
+
+    Half of the blocks are spread evenly over the fixes. The rest are spread evenly over the distance, so that a short
+    journey in a long wait is not missed.
+    """
     if len(data.t) <= 2 * _SAMPLED_ROWS:
         return data
-    length, fixes = _SAMPLED_ROWS // _BLOCKS, np.flatnonzero(data.axes_seen[POSITION])
-    starts = fixes[np.linspace(0, len(fixes) - 1, _BLOCKS).astype(int)]
-    return data.take(np.unique(np.minimum(starts, len(data.t) - length)[:, None] + np.arange(length)))
+    length, shares = _SAMPLED_ROWS // _BLOCKS, (np.arange(_BLOCKS // 2) + 0.5) / (_BLOCKS // 2)
+    fixes, y = data.filled(POSITION)
+    stride = min(length // 10, len(fixes) // 10 + 1)
+    places = running_median(y[::stride])
+    travelled = np.cumsum(np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1))
+    middles = np.append(shares * len(fixes), stride * np.searchsorted(travelled, shares * travelled[-1]))
+    starts = np.clip(fixes[middles.astype(int)] - length // 2, 0, len(data.t) - length)
+    return data.take(np.unique(starts[:, None] + np.arange(length)))
 
 
 def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
@@ -116,6 +126,7 @@ def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
         first, stop = max(edges[i] - _MARGIN_ROWS, 0), min(edges[i + 1] + _MARGIN_ROWS, count)
         piece = Batch([data.take(np.arange(first, stop))], [problem.accuracy])
         unknowns = start.row_unknowns(piece, model)
+        start.raise_levels(unknowns, piece.data, model, values, problem.accuracy)
         for _ in range(_PIECE_ROUNDS):
             rows.improve(unknowns, piece, model, model.values(posterior.mode[None], piece.accuracy), centred=False)
         for name, own in vars(unknowns.of(slice(edges[i] - first, edges[i + 1] - first))).items():

@@ -14,7 +14,7 @@ from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS, RowUnknowns
-from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
+from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import (
@@ -62,6 +62,28 @@ def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
             unknowns.level[ROUGHNESS, rows] = np.log(roughness("adaptive", data.t, y)[1:])
     unknowns.wild = (1 - unknowns.factor**-0.5) ** 8
     return unknowns
+
+
+def raise_levels(
+    unknowns: RowUnknowns, data: Measurements, model: Hyperparameters, values: Values, accuracy: float
+) -> None:
+    """For hyperparameters that were found on other rows, perhaps at rest.
+
+    A variance that starts too large comes down, but one that starts too small turns good values into outliers. So each
+    noise starts at no less than its prior's median, and the roughness at no less than the local speed calls for.
+    """
+    usual = model.values(model.median, accuracy)
+    unknowns.level[:ROUGHNESS] = np.log(np.maximum(usual.noise / values.noise, 1))[:, None]
+    rows, y = data.filled(POSITION)
+    if model.choices.weights != "estimate" or len(rows) <= _BEND_WINDOW:
+        return
+    y, t = running_median(y), data.t[rows]
+    durations = np.maximum(t[_BEND_WINDOW:] - t[:-_BEND_WINDOW], data.step)
+    speeds_squared = ((y[_BEND_WINDOW:] - y[:-_BEND_WINDOW]) ** 2).mean(axis=1) / durations**2
+    middles = rows[_BEND_WINDOW // 2 :][: len(durations)]
+    nearby = np.interp(np.arange(len(data.t)), middles, maximum_filter1d(speeds_squared, _BEND_WINDOW))
+    called_for = usual.parameters.beta * nearby / model.priors.speed.median**2 / values.parameters.beta
+    unknowns.level[ROUGHNESS] = np.maximum(unknowns.level[ROUGHNESS], np.log(np.maximum(called_for, 1)))
 
 
 def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, agreements: list[Agreement]) -> Starts:
