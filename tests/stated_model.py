@@ -84,7 +84,7 @@ def track(seed, rows=300, step=1.0, velocities=True):
     y += drift(rng, priors.slow_drift * nominal, priors.slow_drift_time, np.ones(rows), step)
 
     v_noise = size(rng, priors.v_noise)
-    blur = 2 * memory * a_variance * abs(lag) ** 3 / (lag**2 + 3 * memory**2)
+    blur = 2 * memory * a_variance * abs(lag) ** 3 / (lag**2 + 3 * priors.memory.median**2)
     measured = np.exp(priors.gain * rng.standard_t(3)) * v
     measured += noise(rng, v_noise, v_variance, np.sqrt(priors.v_resolution**2 + blur))
     measured += drift(rng, size(rng, priors.v_drift), size(rng, priors.v_drift_time), v_variance, step)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import rank_filter
 
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.support.inputs import Array
@@ -20,7 +21,7 @@ _LEAST_LAG, _LEAST_BIAS = 1.0, 10.0  # likewise, in scales of their priors
 _RUN = 3  # outliers in a row
 _JUMP = 20.0  # times the move that errors and manoeuvres explain
 _LONG_GAP = 1.5  # usual steps, beyond which even a steady mover may have done anything
-_MOST_GAPS = 0.95
+_NEARBY, _MOST_GAPS = 11, 0.95  # the gaps, and the quantile of all gaps, that show how the mover manoeuvres
 _NAMED = 3  # stretches in one warning
 _COARSE = 2.5  # persistences between rows, at which half of the velocity's variance is lost between them
 _SOURCE_NAMES = {"gnss": "GNSS", "ais": "AIS", "adsb": "ADS-B", "argos": "Argos"}
@@ -159,11 +160,14 @@ def _bias_as_gain(fit: ReceiverFit) -> complex:
 def _jumps(fit: ReceiverFit) -> Array:
     """For each gap, whether the path moves far further in it than the gaps around it would suggest."""
     data = fit.given.measurements
+    if len(data.t) <= _NEARBY:
+        return np.zeros(len(data.t) - 1, bool)
     gaps, steps = np.maximum(data.gaps[:-1], data.step / 10), np.diff(fit.estimate.rows.path[..., 0], axis=1).T
-    excess = steps - gaps[:, None] * reckoning.running_median(steps / gaps[:, None], 11)
+    excess = steps - gaps[:, None] * reckoning.running_median(steps / gaps[:, None], _NEARBY)
     excess = np.sqrt((excess**2).sum(axis=1))
     manoeuvre = reckoning.manoeuvre(fit.given.priors, gaps)
-    shown = np.minimum(manoeuvre, reckoning.quantile(excess, _MOST_GAPS))  # by the track itself
+    nearby = rank_filter(excess, -3, _NEARBY, mode="mirror")  # the third largest, as a jump may take two gaps
+    shown = np.minimum(manoeuvre, np.maximum(nearby, reckoning.quantile(excess, _MOST_GAPS)))
     explained = np.hypot(fit.given.accuracy.size, np.where(gaps > _LONG_GAP * data.step, manoeuvre, shown))
     return (excess > _JUMP * explained) & ~data.pauses[:-1]
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayes_vspline as bv
-from tests.receivers import EARTH, FAULTS, accuracy, on_earth, receiver, said, timed, wander
+from tests.receivers import EARTH, FAULTS, accuracy, journey, on_earth, receiver, said, timed, wander
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -110,6 +110,24 @@ def test_a_lone_sharp_corner_is_no_outlier(before, after, step):
     fixes, truth = (timed(step, 100, **on_earth(y, velocity, 48.0, 11.0)) for y in (position + errors, position))
     result = bv.fit_tracks(fixes[["time", "lat", "lon"]])
     assert EARTH.inv(result["lon"], result["lat"], truth["lon"], truth["lat"])[2].max() < 12
+
+
+@pytest.mark.parametrize(("rows", "step"), [(3000, 30), pytest.param(30_000, 1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("frozen_at_rest", [False, True])
+def test_a_short_journey_in_a_long_wait_is_not_lost(rows, step, frozen_at_rest):
+    rng, start, seconds = np.random.default_rng(0), rows * 5 // 14, 600
+    velocity = np.zeros(rows * step, complex)
+    velocity[start * step :][:seconds] = journey(rng, seconds, 15, 30, 2.5)[1] * np.hanning(seconds) ** 0.2
+    position, velocity = (np.cumsum(velocity) - velocity / 2)[::step], velocity[::step]
+    under_way = slice(start, start + seconds // step)
+    errors = np.array([1.5 * wander(rng, rows, 100 / step), 0.07 * wander(rng, rows, 0.5)])
+    if frozen_at_rest:
+        errors[:, : under_way.start] = errors[:, under_way.stop :] = 0
+    fixes = timed(step, rows, **on_earth(position + errors[0], velocity + errors[1], 48.0, 11.0))
+    truth = timed(step, rows, **on_earth(position, velocity, 48.0, 11.0))
+    ours, raw = (accuracy(each[under_way], truth[under_way]) for each in (bv.fit_tracks(fixes), fixes))
+    assert ours["position"] < 1.1 * raw["position"]
+    assert ours["velocity"] < 1.1 * raw["velocity"]
 
 
 def test_a_lasting_jump_is_named():

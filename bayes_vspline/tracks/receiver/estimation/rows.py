@@ -88,7 +88,9 @@ def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Val
         improved = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
         rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = improved
     if model.has_velocity:
-        rows.blur[VELOCITY] = batch.on_rows(_change_within_lag(values)) * np.exp(rows.level[ROUGHNESS])
+        rows.blur[VELOCITY] = batch.on_rows(_change_within_lag(values, priors.memory.median)) * np.exp(
+            rows.level[ROUGHNESS]
+        )
 
 
 def _judge(
@@ -107,7 +109,10 @@ def _judge(
     return outliers.judge(square, freedom, data.axes_seen[c], rows.factor[c], mixture)
 
 
-def _change_within_lag(values: Values) -> Array:
-    """About the variance of the change in velocity over one lag that the acceleration does not foretell."""
+def _change_within_lag(values: Values, memory: float) -> Array:
+    """About the variance of the change in velocity over one lag that the acceleration does not foretell.
+
+    ``memory`` is the source's usual one, since only dense rows show a track's own.
+    """
     p = values.parameters
-    return p.beta * np.abs(p.lag) ** 3 / (p.lag**2 + 3 * p.memory**2 + 1e-300)
+    return p.beta * np.abs(p.lag) ** 3 / (p.lag**2 + 3 * memory**2)

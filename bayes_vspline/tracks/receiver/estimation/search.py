@@ -13,18 +13,16 @@ from scipy.special import expit
 from bayes_vspline.solvers.codegen.threads import share
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.contradictions import Agreement
-from bayes_vspline.tracks.receiver.estimation import rows, scoring, start
+from bayes_vspline.tracks.receiver.estimation import rows, scoring, start, subsample
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.measurements import POSITION, Measurements
-from bayes_vspline.tracks.receiver.reckoning import running_median
+from bayes_vspline.tracks.receiver.measurements import Measurements
 
 _FIRST_STEPS = 3  # on the hyperparameters alone, from each start
 _ROUNDS, _ROUNDS_WITH_A_STEP = 10, (0, 1, 2, 4, 6, 8)  # the hyperparameters settle sooner than the rows
 _MOST_EVIDENCE = 60  # values; see ``_first_guess``
-# A long track's hyperparameters come from blocks of its rows. The rest is then estimated piece by piece.
-_SAMPLED_ROWS, _BLOCKS = 4000, 8
+# If the hyperparameters come from a subsample, the unknowns of all the rows are then estimated piece by piece.
 _PIECE_ROWS, _MARGIN_ROWS, _PIECE_ROUNDS = 8000, 150, 5
 
 
@@ -38,7 +36,7 @@ class Problem(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    """Of the hyperparameters, given the unknowns of these rows. They are all of a track's rows, unless it is long."""
+    """Of the hyperparameters, given the unknowns of these rows. They are all of a track's rows, or a subsample."""
 
     data: Measurements
     rows: RowUnknowns
@@ -66,7 +64,7 @@ def estimate(problems: list[Problem]) -> list[Estimate]:
 
 
 def _posteriors(problems: list[Problem], model: Hyperparameters) -> list[Posterior]:
-    batch = Batch([_sample_of(each.data) for each in problems], [each.accuracy for each in problems])
+    batch = Batch([subsample.of(each.data, each.accuracy) for each in problems], [each.accuracy for each in problems])
     unknowns = start.row_unknowns(batch, model)
     x = _first_guess(batch, unknowns, model, [each.agreement for each in problems])
     for done in range(_ROUNDS):
@@ -93,24 +91,6 @@ def _first_guess(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, ag
 
     (as_motion, motion_density), (as_error, error_density) = climb(starts.as_motion), climb(starts.as_error)
     return as_motion + expit(error_density - motion_density)[:, None] * (as_error - as_motion)
-
-
-def _sample_of(data: Measurements) -> Measurements:
-    """All the rows or, of a long track, blocks of them.
-
-    Half of the blocks are spread evenly over the fixes. The rest are spread evenly over the distance, so that a short
-    journey in a long wait is not missed.
-    """
-    if len(data.t) <= 2 * _SAMPLED_ROWS:
-        return data
-    length, shares = _SAMPLED_ROWS // _BLOCKS, (np.arange(_BLOCKS // 2) + 0.5) / (_BLOCKS // 2)
-    fixes, y = data.filled(POSITION)
-    stride = min(length // 10, len(fixes) // 10 + 1)
-    places = running_median(y[::stride])
-    travelled = np.cumsum(np.linalg.norm(np.diff(places, axis=0, prepend=places[:1]), axis=1))
-    middles = np.append(shares * len(fixes), stride * np.searchsorted(travelled, shares * travelled[-1]))
-    starts = np.clip(fixes[middles.astype(int)] - length // 2, 0, len(data.t) - length)
-    return data.take(np.unique(starts[:, None] + np.arange(length)))
 
 
 def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:

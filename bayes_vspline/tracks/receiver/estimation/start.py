@@ -77,7 +77,7 @@ def raise_levels(
     rows, y = data.filled(POSITION)
     if model.choices.weights != "estimate" or len(rows) <= _BEND_WINDOW:
         return
-    y, t = running_median(y), data.t[rows]
+    y, t = running_median(y, _STEP_WINDOW), data.t[rows]
     durations = np.maximum(t[_BEND_WINDOW:] - t[:-_BEND_WINDOW], data.step)
     speeds_squared = ((y[_BEND_WINDOW:] - y[:-_BEND_WINDOW]) ** 2).mean(axis=1) / durations**2
     middles = rows[_BEND_WINDOW // 2 :][: len(durations)]
