@@ -17,6 +17,7 @@ class Kind(Enum):
     OTHER = auto()
     EXACT = auto()  # the data hold no noise at all
     UNLIKE_AXES = auto()
+    UNSUITED_NOISE = auto()  # the errors have outliers or a varying size, which the noise model cannot hold
     UNCERTAIN_TUNING = auto()  # the data leave a hyperparameter open
     NOISE_TOO_SMALL = auto()  # a noise variance cannot be told from zero
     POSITION_NOISE_FIXED = auto()  # σ² was set by something other than the likelihood
@@ -143,7 +144,7 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
             "manoeuvres, but they still pull the curve and widen its bands. To give them little weight, fit with "
             f"{options}, and add a drift if the errors also wander slowly. For a track, --noise receiver does both."
         )
-        notes.append(Note(text))
+        notes.append(Note(text, Kind.UNSUITED_NOISE))
     if varying:
         names = " and ".join(_CHANNELS[c] for c in varying)
         options = " and ".join(f"{CHANNELS[c]}_noise=Noise(scale=...)" for c in varying)
@@ -152,7 +153,7 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
             f"too wide in the quiet parts and too narrow in the others. If you know each row's size, give {options}. "
             "For a track, use --noise receiver."
         )
-        notes.append(Note(text))
+        notes.append(Note(text, Kind.UNSUITED_NOISE))
     return notes
 
 
