@@ -85,7 +85,7 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
             shown = np.union1d(shown, np.flatnonzero(np.isnan(outline.places[:, 0]))[: len(shown)])
         name = _literal(str(key)[:40])
         texts.append([*(f"{name}<br>{time}" for time in _times_as_text(outline.times[shown])), ""])
-        places.append(np.pad(outline.places[shown, :2], [(0, 1), (0, 0)], constant_values=np.nan))
+        places.append(np.pad(outline.on(axes)[shown], [(0, 1), (0, 0)], constant_values=np.nan))
         times.append(outline.times[np.append(shown, shown[-1])])
     all_places = np.concatenate(places)
     points = all_places if axes else as_pairs(Plane.about(*all_places.T).project(*all_places.T))

@@ -43,6 +43,14 @@ class Outline(NamedTuple):
 
     times: Any
     places: Array  # (points, axes): latitudes and longitudes, or the local axes
+    axes: list[str]
+
+    def on(self, axes: list[str]) -> Array:
+        """The places on the first two of a fleet's axes, with NaN on any that this track lacks."""
+        if not axes:
+            return self.places
+        known = dict(zip(self.axes, self.places.T, strict=True))
+        return np.column_stack([known.get(axis, np.full(len(self.places), np.nan)) for axis in axes[:2]])
 
     @classmethod
     def of(cls, path: FittedPath) -> "Outline":
@@ -52,7 +60,7 @@ class Outline(NamedTuple):
         places = _places(path, path.ground.mean(seconds))
         breaks = _breaks(path, seconds)
         times = path.timeline.clock.labels(np.insert(seconds, breaks, seconds[breaks]))
-        return cls(times, np.insert(places, breaks, np.nan, axis=0))
+        return cls(times, np.insert(places, breaks, np.nan, axis=0), path.layout.axes)
 
 
 class View:

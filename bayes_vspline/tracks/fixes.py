@@ -47,6 +47,8 @@ class Fixes:
     ----------
     t, seconds, clock
         The times as numbers or datetimes in UTC; the same as floats; and what converts between the two.
+    layout : Layout
+        That of the table, less any local axis on which this track has no position.
     segment : array of int
         Rises with time. The path breaks where it changes.
     parts : list of Part
@@ -62,6 +64,11 @@ class Fixes:
     """
 
     def __init__(self, rows: Columns, layout: Layout, plane: Plane | None = None, max_gap: float | None = None) -> None:
+        if layout.axes:  # in a fleet, one track may lack an axis that others have
+            present = [axis for axis in layout.axes if not np.isnan(np.asarray(rows[axis], float)).all()]
+            if not present:
+                raise InputError("it has no positions")
+            layout = layout._replace(axes=present)
         self.rows, self.layout, self.plane = rows, layout, plane
         self.t = plain_times(rows["time"])
         self.clock, self.seconds = Clock.start(self.t)

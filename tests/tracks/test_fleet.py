@@ -188,3 +188,12 @@ def test_a_fleet_on_one_grid():
 def test_a_short_exact_line_is_kept(rows):
     fixes = pd.DataFrame({"mmsi": 1, "time": np.arange(rows), "lat": 48 + 1e-4 * np.arange(rows), "lon": 11.2})
     assert np.abs(bv.fit_tracks(fixes)["lat"] - fixes["lat"]).max() < 1e-6
+
+
+def test_a_track_that_lacks_an_axis_is_measured_on_the_others():
+    t = np.arange(20.0)
+    player = pd.DataFrame({"id": "player", "t": t, "x": 3 * t, "y": 4 * t, "z": np.nan})
+    fleet = bv.Fleet.fit(pd.concat([player, player.assign(id="ball", y=4 * t + 2, z=12 * t)]))
+    assert fleet.to_dataframe().groupby("id")["z"].count().to_dict() == {"ball": 20, "player": 0}
+    assert_allclose(fleet.stats()["distance"], [5 * 19, 13 * 19], rtol=1e-4)
+    assert fleet["ball"].closest_approach(fleet["player"]).loc["distance", "estimate"] == pytest.approx(2, abs=1e-3)

@@ -1,5 +1,6 @@
 """A track or a fleet that is loaded answers as the one that was saved."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import bayes_vspline as bv
 from tests.receivers import receiver
 
 RIDE = Path(__file__).parents[2] / "examples" / "ride.gpx"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 GATE = (-45.8660, 170.5210), (-45.8660, 170.5225)
 
 
@@ -51,3 +53,11 @@ def test_a_fleet(tmp_path):
     pd.testing.assert_frame_equal(loaded.stats(), fleet.stats(), check_exact=True)
     loaded["car 2"].save(tmp_path / "one.nc")
     assert_same_answers(bv.load(tmp_path / "one.nc"), fleet["car 2"])
+
+
+@pytest.mark.parametrize("name", ["track-v3", "fleet-v3"])
+def test_files_of_format_3_give_what_they_gave(name):
+    """Each fixture's JSON holds some columns of its table on a grid of 20 s, from the release that wrote it."""
+    table = bv.load(FIXTURES / f"{name}.nc").to_dataframe(every=20)
+    for column, expected in json.loads((FIXTURES / f"{name}.json").read_text()).items():
+        assert table[column].astype(float).tolist() == pytest.approx(expected, rel=1e-9, abs=1e-7, nan_ok=True)

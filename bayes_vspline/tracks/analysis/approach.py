@@ -21,6 +21,7 @@ class _Pair:
     def __init__(self, own: Motion, other: Motion) -> None:
         _require_comparable(own.path, other.path)
         self.own, self.other = own, other
+        self.axes = [axis for axis in own.path.layout.axes if axis in other.path.layout.axes]
         self.shift = own.path.timeline.clock.epoch - other.path.timeline.clock.epoch  # to the other's seconds
 
     def mean(self, seconds: Array) -> Array:
@@ -54,7 +55,7 @@ class _Pair:
         return seconds, possible[step_of(grid, seconds)]
 
     def _between(self, own: Array, other: Array) -> Array:
-        return _cartesian(self.own.path, own) - _cartesian(self.other.path, other)
+        return _cartesian(self.own.path, own, self.axes) - _cartesian(self.other.path, other, self.axes)
 
 
 def closest_approach(own: Motion, other: Motion, prob: float) -> pd.DataFrame:
@@ -76,7 +77,9 @@ def closest_approach(own: Motion, other: Motion, prob: float) -> pd.DataFrame:
 
 
 def _require_comparable(own: FittedPath, other: FittedPath) -> None:
-    if own.layout.axes != other.layout.axes:
+    own_axes, other_axes = set(own.layout.axes), set(other.layout.axes)
+    one_has_all = own_axes <= other_axes or other_axes <= own_axes
+    if (own.plane is None) != (other.plane is None) or not one_has_all:
         first, second = (", ".join(path.layout.axes or ["lat", "lon"]) for path in (own, other))
         raise InputError(f"the tracks must have the same coordinates, but one has ({first}) and the other ({second})")
     if own.timeline.clock.dated != other.timeline.clock.dated:
@@ -92,9 +95,11 @@ def _position_sd(motion: Motion, seconds: Array) -> Array:
     return np.interp(seconds, motion.seconds, length(motion.states.position_sd) / motion.scale)
 
 
-def _cartesian(path: FittedPath, positions: Array) -> Array:
-    """Coordinates that two tracks share, although each has its own plane."""
-    return positions if path.plane is None else geocentric(*path.plane.unproject(as_complex(positions)))
+def _cartesian(path: FittedPath, positions: Array, axes: list[str]) -> Array:
+    """Coordinates that two tracks share: these local axes, or Earth-centred ones, since each has its own plane."""
+    if path.plane is None:
+        return positions[..., [path.layout.axes.index(axis) for axis in axes]]
+    return geocentric(*path.plane.unproject(as_complex(positions)))
 
 
 def _closest(between: Array, seconds: Array, possible: Array) -> Array:
