@@ -22,7 +22,9 @@ def normal(rng, *shape):
 
 
 def size(rng, prior):
-    return prior.median * np.exp(prior.spread * rng.standard_normal())
+    below, above = prior.spread, prior.spread_above or prior.spread
+    side = above if rng.random() < above / (below + above) else -below
+    return prior.median * np.exp(side * abs(rng.standard_normal()))
 
 
 def level(rng, prior, rows, step):

@@ -13,7 +13,7 @@ from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.priors import LogNormal, Priors
 
 _FAULT_DOF = 3.0  # of the Student-t priors on the faults of the velocities
-_FAULT_REACH = 50.0  # in scales of its prior: how far such a fault may move in one step of the search
+_FAULT_REACH = 100.0  # in scales of its prior: how far such a fault may move in one step of the search
 
 
 class Choices(NamedTuple):

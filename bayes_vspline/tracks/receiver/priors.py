@@ -40,7 +40,7 @@ class Priors(NamedTuple):
     accuracy: float = 2.1  # nominal, if none is stated: chips are specified to a circular error probable of 2.5 m
     noise: LogNormal = LogNormal(0.25, 1.2)  # next to none if the receiver filters its fixes
     drift: LogNormal = LogNormal(0.2, 0.5)  # reflections
-    drift_time: LogNormal = LogNormal(8.0, 0.2)  # the prior is narrow, since a longer drift would pass for the path
+    drift_time: LogNormal = LogNormal(8.0, 1.0, 0.2)  # narrow above, since a longer drift would pass for the path
     slow_drift: float = 0.5  # the atmosphere and the orbits
     slow_drift_time: float = 3000.0
     resolution: float = 0.002  # no fix is exact
@@ -48,11 +48,11 @@ class Priors(NamedTuple):
     # The errors of velocities.
     v_noise: LogNormal = LogNormal(0.05, 1.0)  # Doppler measurements are good to a few centimetres a second
     v_drift: LogNormal = LogNormal(0.04, 1.0)  # the receiver's own filter
-    v_drift_time: LogNormal = LogNormal(15.0, 0.3)
+    v_drift_time: LogNormal = LogNormal(15.0, 1.5, 0.3)  # narrow above, since a longer drift would pass for the bias
     v_resolution: float = 0.004
     # The scales of Student-t priors about none. Most receivers have none of these faults, and a few have large ones.
-    gain: float = 0.005  # the logarithm of the measured speed over the true one
-    turn: float = 0.005  # radians
+    gain: float = 0.002  # the logarithm of the measured speed over the true one
+    turn: float = 0.002  # radians
     bias: float = 0.01
     lag: float = 0.15
 
