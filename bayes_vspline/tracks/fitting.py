@@ -8,7 +8,7 @@ from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.solvers import fastest, solver_for
 from bayes_vspline.spline.curve import Curve
-from bayes_vspline.spline.notes import UNLIKE_AXES
+from bayes_vspline.spline.notes import UNLIKE_AXES, Kind, kind_of
 from bayes_vspline.spline.residuals import error_faults
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned, tune
@@ -79,7 +79,8 @@ def _with_plain_noise(fixes: Fixes, part: Part, plan: Plan) -> list[Fitted]:
     tuned = tuned._replace(notes=tuple(note for note in tuned.notes if note != UNLIKE_AXES))
     curve = _sample(tuned, plan) if plan.sampling else Spline(tuned)
     said = [Remark("Warning", note, note) for note in curve.notes]
-    if fixes.layout.axes and plan.noise is None and plan.rho is None:
+    already_advised = any(kind_of(note) is Kind.UNSUITED_NOISE for note in curve.notes)
+    if fixes.layout.axes and plan.noise is None and plan.rho is None and not already_advised:
         said += _of_errors_that_are_not_white(tuned)
     if plan.sampling and plan.weights == "estimate" and not part.is_height:
         said.append(_conditional_on("weights"))

@@ -37,7 +37,7 @@ def _without_long_waits(data: Measurements, accuracy: float) -> Array:
     travels = np.pad(shifts > _CLEAR_MOVE * accuracy, _REACH, "edge")
     moving = np.interp(np.arange(count), fixes[::_STRIDE], travels) > 0
 
-    resting, enough = np.flatnonzero(~moving), max(np.count_nonzero(moving), _LEAST_REST)
+    resting, enough = np.flatnonzero(~moving), max(int(moving.sum()), _LEAST_REST)
     if not moving.any() or len(resting) < 2 * enough:
         return np.arange(count)
     first = (len(resting) - enough) // 2
