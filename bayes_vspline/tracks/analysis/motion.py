@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, positive
@@ -80,10 +80,14 @@ def probability(prob: float) -> float:
     return float(prob)
 
 
-def normal_limits(draws: Array, prob: float) -> tuple[float, float]:
-    """The central interval for a quantity that is near Gaussian, by Student's t, which holds for few draws too."""
+def normal_limits(draws: Array, prob: float, other_sd: float = 0.0) -> tuple[float, float]:
+    """The central interval for a quantity that is near Gaussian, by Student's t, which holds for few draws too.
+
+    ``other_sd`` is that of an independent error which the draws lack.
+    """
     count = len(draws)
     reach = stdtrit(count - 1, (1 + prob) / 2) * draws.std(ddof=1) * np.sqrt(1 + 1 / count)
+    reach = np.hypot(reach, ndtri((1 + prob) / 2) * other_sd)
     return float(draws.mean() - reach), float(draws.mean() + reach)
 
 

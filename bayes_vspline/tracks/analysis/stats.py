@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.support.inputs import Array, Times
-from bayes_vspline.tracks.analysis.grid import length, middles
+from bayes_vspline.tracks.analysis.grid import length, middles, runs
 from bayes_vspline.tracks.analysis.legs import Legs, legs_of, mean_at, period_of
 from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, normal_limits, probability
 from bayes_vspline.tracks.path import Axes
@@ -116,6 +116,16 @@ class _Journey:
         vector = np.where(is_clear[:, None], np.diff(self.position, axis=0), _shift_around(self.position, sd))
         return vector / np.maximum(length(vector), 1e-100)[:, None]
 
+    def drift_sd(self) -> float:
+        """The error in distance from a receiver's unseen error changing faster than it does in the draws.
+
+        No fit can tell how fast that error changes, so it is allowed to change by its own size in each movement.
+        """
+        if not self.motion.path.uses_receiver:
+            return 0.0
+        first_legs, _ = runs(self.legs.moving)
+        return float(np.linalg.norm(self.position_sd[first_legs] / self.scale[first_legs, 0]))
+
     def doubtful(self) -> tuple[float, float]:
         """The time and the mean path's length in the steps that count as rest, but may not be."""
         motion, seconds = self.motion, self.legs.seconds
@@ -147,7 +157,9 @@ def _over_the_ground(motion: Motion, legs: Legs, prob: float) -> dict[str, Answe
     drawn = _Bounds(*np.hstack([journey.bounds(batch) for batch in batches]))
     doubtful_time, doubtful_length = journey.doubtful()
     least_distance = drawn.least_distance - _bias(drawn.most_distance, journey.distance)
-    distance = _answer(journey.distance, least_distance, drawn.most_distance + doubtful_length, prob)
+    distance = _answer(
+        journey.distance, least_distance, drawn.most_distance + doubtful_length, prob, journey.drift_sd()
+    )
     most_time = np.full(len(drawn.least_time), journey.moving_time + doubtful_time)
     time = _answer(journey.moving_time, drawn.least_time, most_time, prob)
     if journey.moving_time:
@@ -192,9 +204,9 @@ def _up_and_down(motion: Motion, height: Axes, period: tuple[float, float], prob
     return {"ascent": ascent, "descent": descent}
 
 
-def _answer(estimate: float, least: Array, most: Array, prob: float) -> Answer:
+def _answer(estimate: float, least: Array, most: Array, prob: float, other_sd: float = 0.0) -> Answer:
     """From draws of a quantity's lower bound and of its upper bound. None of the quantities can be negative."""
-    lo, hi = normal_limits(least, prob)[0], normal_limits(most, prob)[1]
+    lo, hi = normal_limits(least, prob, other_sd)[0], normal_limits(most, prob, other_sd)[1]
     return Answer(float(estimate), float(np.clip(lo, 0, estimate)), max(hi, float(estimate)))
 
 
