@@ -61,7 +61,12 @@ def test_a_posterior_comes_back_whole_and_opens_in_arviz(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["spline-v1", "posterior-v1-pymc5", "posterior-v1-pymc6", "linked-v1", "spline-v2", "posterior-v2"]
+    "name",
+    [
+        *("spline-v1", "posterior-v1-pymc5", "posterior-v1-pymc6", "linked-v1"),
+        *("spline-v2", "posterior-v2"),
+        *("spline-v3", "posterior-v3", "path-v3"),
+    ],
 )
 def test_files_of_every_release_and_generation_open(name):
     loaded, expected = bv.load(FIXTURES / f"{name}.nc"), json.loads((FIXTURES / f"{name}.json").read_text())
