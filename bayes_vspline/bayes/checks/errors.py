@@ -24,7 +24,8 @@ def tests(solver: Solver, p: Parameters, innovations: Array, sd: Array) -> Itera
         if len(finite) < FEWEST or not finite.std():
             continue
         yield _autocorrelation(solver, p, channel, own, sd[channel])
-        if noise.dof is None:  # Student-t weights have already absorbed the tails
+        # Student-t weights have absorbed the tails already, and so have the receiver model's marks of outliers.
+        if noise.dof is None and solver.data.outliers is None:
             yield _tails(channel, finite)
 
 

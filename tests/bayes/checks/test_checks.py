@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -97,6 +98,13 @@ def test_engines_agree_and_short_tracks_say_so():
     assert_allclose(fast.drop("velocity lag"), dense.drop("velocity lag"), atol=1e-3)
     assert fast["velocity lag"] == pytest.approx(dense["velocity lag"], abs=0.6)  # its null is simulated
     assert "not checked" in str(checks(*faulty_track(None, 0, n=6)))
+
+
+def test_tails_are_not_tested_again_where_outliers_have_been_marked():
+    spline = bv.fit(*faulty_track("tails", 0))
+    data = replace(spline._data, outliers=np.zeros((500, 2), bool))
+    assert "position tails" in run_checks(spline._solver, spline._parameters).table.index
+    assert "position tails" not in run_checks(spline._solver.on(data), spline._parameters).table.index
 
 
 def test_white_noise_fails_on_a_real_drive(real_data):
