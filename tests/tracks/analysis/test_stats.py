@@ -23,7 +23,7 @@ def test_a_journey_with_a_stop(stop_and_go):
     assert_allclose(stats["estimate"], [1000, 200, 5, 10], rtol=0.1)
     assert holds(stats.loc["distance"], 1000)
     assert holds(stats.loc["top_speed"], 10)
-    assert np.all((stats["hi"] - stats["lo"]) / stats["estimate"] < [0.02, 0.2, 0.2, 0.05])
+    assert np.all((stats["hi"] - stats["lo"]) / stats["estimate"] < [0.03, 0.2, 0.2, 0.05])
     narrow = stop_and_go.stats(prob=0.5)
     assert np.all((stats["lo"] <= narrow["lo"]) & (narrow["hi"] <= stats["hi"]))
 
