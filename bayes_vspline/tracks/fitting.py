@@ -39,8 +39,11 @@ def fit_parts(tracks: list[Fixes], plan: Plan) -> list[list[Fitted]]:
     """
     if not tracks or not plan.uses_receiver(geographic=not tracks[0].layout.axes):
         return [[each for part in fixes.parts for each in _with_plain_noise(fixes, part, plan)] for fixes in tracks]
-    fits = fit_receivers([(fixes, part) for fixes in tracks for part in fixes.parts], plan)[::-1]
-    return [[_with_receiver(fixes, part, fits.pop(), plan) for part in fixes.parts] for fixes in tracks]
+    parts = [(fixes, part) for fixes in tracks for part in fixes.parts]
+    fitted = [_described(*each, fit, plan) for each, fit in zip(parts, fit_receivers(parts, plan), strict=True)]
+    # Only now are the bands read: the estimates are gone, which leaves their memory to the smoother.
+    in_order = iter(fitted)
+    return [[_with_band_remark(fixes, part, next(in_order)) for part in fixes.parts] for fixes in tracks]
 
 
 def comparison_inputs(fixes: Fixes, part: Part, plan: Plan) -> tuple[Array, Array | None, dict[str, Any], str]:
@@ -51,7 +54,7 @@ def comparison_inputs(fixes: Fixes, part: Part, plan: Plan) -> tuple[Array, Arra
     return *_as_keywords(fit.tuned), remarks.noise_in_words(fixes, fit)
 
 
-def _with_receiver(fixes: Fixes, part: Part, fit: ReceiverFit, plan: Plan) -> Fitted:
+def _described(fixes: Fixes, part: Part, fit: ReceiverFit, plan: Plan) -> Fitted:
     curve: Curve = Spline(fit.tuned)
     if plan.sampling:
         from bayes_vspline.tracks.receiver.sampling import sample_receiver
@@ -61,12 +64,18 @@ def _with_receiver(fixes: Fixes, part: Part, fit: ReceiverFit, plan: Plan) -> Fi
     said += [*remarks.of_fixes(fixes, fit), *remarks.of_velocities(fixes, fit)]
     coarse = remarks.is_coarse(fit)
     if not part.is_height:
-        said += [*remarks.of_repeats(fixes), remarks.assumed_share(fixes, fit, curve)]
+        said += remarks.of_repeats(fixes)
         if coarse:
             said.append(remarks.of_coarse_rows(fixes, fit))
         if plan.sampling:
             said.append(_conditional_on("outliers, changes in roughness and reception, and faults of the velocities"))
     return Fitted(part.names, curve, remarks.noise_in_words(fixes, fit), tuple(said), coarse)
+
+
+def _with_band_remark(fixes: Fixes, part: Part, fitted: Fitted) -> Fitted:
+    if part.is_height:
+        return fitted
+    return fitted._replace(remarks=(*fitted.remarks, remarks.assumed_share(fixes, fitted.curve)))
 
 
 def _with_plain_noise(fixes: Fixes, part: Part, plan: Plan) -> list[Fitted]:

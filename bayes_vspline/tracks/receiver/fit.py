@@ -117,8 +117,10 @@ def _misses(problem: Problem, found: Estimate) -> Array:
     """How far each row's values are from the path, shape (channels, rows)."""
     data, model, path = problem.data, problem.model, found.rows.path
     loadings: Array = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
-    errors = (likelihood.corrected(data.values, found.values.bias, found.values.turn) - path @ loadings.T) * data.seen
-    return np.sqrt((errors**2).sum(axis=0)).T
+    errors = likelihood.corrected(data.values, found.values.bias, found.values.turn)
+    errors -= path @ loadings.T
+    errors *= data.seen
+    return np.sqrt(np.einsum("arc,arc->cr", errors, errors))
 
 
 def _outliers(given: Given, found: Estimate, misses: Array) -> Array:

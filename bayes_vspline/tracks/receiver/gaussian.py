@@ -24,8 +24,8 @@ def observations(
 ) -> Observations:
     """The Gaussian model at the estimate, on all the track's rows. An empty row splits the gap that it lies in."""
     data, choices = given.measurements, model.choices
-    variances = found.rows.variances(Batch([data], [given.accuracy.size]), averaged=True)
-    precision = data.seen * np.array(p.variance) / (variances.noise * found.values.noise + variances.floor)
+    error = unseen.error(given, model, found)
+    precision, rates = _precision_and_rates(given, found, p)
 
     source_row = np.argsort(fixes.seconds, kind="stable")
     has_value = np.zeros(len(source_row), bool)
@@ -41,13 +41,12 @@ def observations(
         return longer
 
     y_noise, v_noise = model.noises(float(found.values.slow_drift))
-    error = unseen.error(given, model, found)
     observations = Observations(
         t=fixes.seconds[source_row],
         values=on_all_rows(_on_time(data, given.priors, found)),
         precision=on_all_rows(precision),
-        roughness=variances.rates[rows_before, 0],
-        drift_rates=variances.rates[rows_before, 1:],
+        roughness=rates[rows_before, 0],
+        drift_rates=rates[rows_before, 1:],
         source_row=source_row,
         noise=(y_noise, replace(v_noise, factor=p.factor)),
         order=choices.order,
@@ -62,6 +61,15 @@ def observations(
         sway_time=given.priors.sway_time,
     )
     return observations.broken_between(fixes.segment[source_row])
+
+
+def _precision_and_rates(given: Given, found: Estimate, p: Parameters) -> tuple[Array, Array]:
+    """At the levels' posterior means. A value's precision is relative to the variance that ``p`` gives its channel."""
+    data = given.measurements
+    noise, floor, rates = found.rows.variances(Batch([data], [given.accuracy.size]), averaged=True)
+    noise *= found.values.noise
+    noise += floor
+    return np.where(data.seen, np.divide(p.variance, noise, out=noise), 0.0), rates
 
 
 def _on_time(data: Measurements, priors: Priors, found: Estimate) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import rank_filter
 
-from bayes_vspline.spline.curve import Curve
+from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.receiver import reckoning, unseen
@@ -44,11 +44,12 @@ def noise_in_words(fixes: Fixes, fit: ReceiverFit) -> str:
     return f"the receiver model, with a nominal accuracy of {_round(accuracy.size)}{unit}, from {origin}; {shown}"
 
 
-def assumed_share(fixes: Fixes, fit: ReceiverFit, curve: Curve) -> Remark:
-    """How much of a typical band comes from the priors alone."""
-    data, unit = fit.tuned.solver.data, _unit(fixes)
-    whole = float(np.median(curve.std(fixes.t)[fit.given.rows]))
-    assumed = min(np.hypot(data.offset[0], fit.given.priors.slow_drift * fit.given.accuracy.size), whole)
+def assumed_share(fixes: Fixes, curve: Curve) -> Remark:
+    """How much of a typical band comes from the priors alone: from the unseen offset and the slow drift."""
+    data, unit = typical(curve).data, _unit(fixes)
+    whole = float(np.median(curve.std(fixes.t)[data.source_row[data.used]]))
+    slow_drift, _ = data.noise[POSITION].drifts[1]
+    assumed = min(np.hypot(data.offset[0], slow_drift), whole)
     text = (
         f"A typical 95% band reaches {_round(1.96 * whole)}{unit} each way. About {(assumed / whole) ** 2:.0%} of its "
         "variance is assumed: it allows for a slow error that no fit can tell from the path."
