@@ -85,8 +85,12 @@ def stats(job: Job) -> None:
     run = _fit(job, source, answers_of)
     table = row_for_each_track(run.results).reset_index(drop=None in run.results)
     summary = source.summary + run.summary
-    if coarse := int((table["distance_hi"] == float("inf")).sum()):
-        summary.append(f"Warning: {TOO_COARSE}" if len(table) == 1 else f"Warning, for {coarse:,} tracks: {TOO_COARSE}")
+    coarse = int((table["distance_hi"] == float("inf")).sum())
+    if coarse and len(table) > 1:  # one track's summary says so already
+        summary.append(f"Warning, for {coarse:,} tracks: {TOO_COARSE}")
+    if not job.out:  # a terminal gets no more digits than a reader can use
+        figures = table.select_dtypes("float").columns
+        table[figures] = table[figures].map(lambda value: float(f"{value:.7g}"))
     units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"
     job.finish(table, None, [*summary, f"The figures are in {units}; _lo and _hi are the limits of 95% intervals."], [])
     _require_all_finished(run)

@@ -129,5 +129,5 @@ class _Scale(NamedTuple):
     def interval(self, lo: float, hi: float) -> str:
         first, last = (self.number(each) if self.unit else duration_in_words(each) for each in (lo, hi))
         if first == last:
-            return "95%: the same"
+            return "95%: no different"
         return f"95%: {first} to {last} {self.unit}".rstrip()

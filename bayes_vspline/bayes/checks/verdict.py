@@ -39,6 +39,8 @@ class Checks:
         """The outcome in one sentence."""
         if self.table.empty:
             return f"The model was not checked: that takes more than {FEWEST} rows, with some noise."
+        if self.ok and len(self.table) == 1:
+            return "The model passes the one check that applies to it."
         if self.ok:
             return f"The model passes all {len(self.table)} checks."
         return f"The model fails {(~self.table['ok']).sum()} of {len(self.table)} checks, so its bands may mislead."
@@ -94,5 +96,5 @@ def _in_words(row: pd.Series) -> str:
     if not row["ok"]:
         return f"FAILS (p = {row['p_value']:.2g})"
     if row["p_value"] < LEVEL / _MOST_TESTS:
-        return f"passes: the fault is there (p = {row['p_value']:.2g}), but too small to matter"
+        return f"passes: a possible fault (p = {row['p_value']:.2g}) is too small to matter"
     return f"passes (p = {row['p_value']:.2g})"

@@ -107,7 +107,7 @@ def _merge(epoch: list[_Sentence], summary: Summary) -> Fields:
         if faults:
             summary.set_aside(1, next(iter(faults.values())))
         return row
-    summary.set_aside(max(fixes.values()) - 1, "repeats of a time")
+    summary.set_aside(max(fixes.values()) - 1, "with a repeated time")
     best_first = sorted(good, key=lambda each: (each.kind in ("VTG", "ZDA"), each.kind == "GLL"))
     for each in best_first:
         row = each.fields | row

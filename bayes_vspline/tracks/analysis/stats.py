@@ -167,6 +167,7 @@ def _over_the_ground(motion: Motion, legs: Legs, prob: float) -> dict[str, Answe
         top_speed = _answer(journey.top_speed, least_speed, drawn.most_speed, prob)
         fastest_mean = min(distance.hi / time.lo, top_speed.hi) if time.lo else top_speed.hi
         mean_speed = Answer(journey.mean_speed, min(distance.lo / time.hi, journey.mean_speed), fastest_mean)
+        top_speed = top_speed._replace(lo=max(top_speed.lo, mean_speed.lo))  # no speed averages more than its greatest
     else:
         mean_speed = top_speed = Answer(0.0, 0.0, float(np.max(journey.least_speed[legs.resting])))
     return {"distance": distance, "moving_time": time, "mean_speed": mean_speed, "top_speed": top_speed}

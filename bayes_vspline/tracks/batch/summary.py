@@ -41,7 +41,7 @@ def summarise(accounts: Mapping[Hashable, Account], skipped: Mapping[Hashable, s
         )
     if pauses := [pause for account in accounts.values() for pause in account.pauses]:
         lines.append(
-            f"Pauses: {len(pauses):,}, of {duration_in_words(sum(pauses))} in all. The path does not bridge them; "
+            f"Pauses: {len(pauses):,}, lasting {duration_in_words(sum(pauses))} in all. The path does not bridge them; "
             "--max-gap sets the longest gap that is bridged, unless the file marks a pause."
         )
     if len(accounts) == 1 and not skipped:
