@@ -37,6 +37,11 @@ _JOBS = {
     "simulation": "the simulation of measurements",
     "draw": "the drawing of paths",
     "leave_one_out": "leave-one-out prediction",
+    "own_innovations": "the Kalman filter",
+    "filtered": "the Kalman filter",
+    "mean_and": "the smoother",
+    "judge": "the search for outliers",
+    "improve": "the estimation of roughness and reception",
     "pair_": "the likelihood's gradient",
     "chain_": "the likelihood's gradient",
 }

@@ -98,6 +98,17 @@ def innovations(structure: Structure, width: int = 1, values_in_lanes: bool = Fa
     return traced(structure.name(job, width), program, width, [None, own, own, None, None, -1, -1])
 
 
+@cache
+def filtered(structure: Structure) -> Callable[..., None]:
+    """Like ``likelihood`` for one parameter set, but ``out`` is a tape, which gets each row's filtered state."""
+
+    def program(trace: Trace, *arrays: Memory) -> None:
+        chain, work = structure.chain(arrays[:5], arrays[5])
+        _filter(trace, chain, work, structure.proper, arrays[6])
+
+    return traced(structure.name("filtered", 1), program, 1, [None] * 5 + [-1, -1])
+
+
 def _smoothing(
     job: str, structure: Structure, width: int, report: Callable[..., None], lanes: list[int | None]
 ) -> Callable[..., None]:

@@ -20,6 +20,7 @@ from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.threads import cores, share
 from bayes_vspline.solvers.kalman import kernels, pair, sweeps
 from bayes_vspline.solvers.kalman.chain import Chain
+from bayes_vspline.solvers.kalman.draws import draw
 from bayes_vspline.solvers.kalman.simulation import simulation
 from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.errors import InputError
@@ -103,13 +104,13 @@ class StateSpace(Solver):
 
     def draws(self, p: Parameters, times: Array, nu: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
         data, rows = self._rows(p, times)
-        chains, shape = self._chains(p, data), (len(data.t), data.state.size)
-        batch = max(_FEWEST_DRAWN_AT_ONCE, _NUMBERS_DRAWN_AT_ONCE // (shape[0] * shape[1] * len(chains)))
+        (structure, numbers), shape = _numbers(data, p, self.data), (len(data.t), data.state.size)
+        batch = max(_FEWEST_DRAWN_AT_ONCE, _NUMBERS_DRAWN_AT_ONCE // (shape[0] * shape[1] * data.axes))
         for done in range(0, size, batch):
-            paths = np.empty((min(batch, size - done), len(chains), len(rows)))
+            paths = np.empty((min(batch, size - done), data.axes, len(rows)))
             states = np.empty((*shape, len(paths)))
-            for axis, chain in enumerate(chains):
-                sweeps.draw(chain, rng.standard_normal(out=states))
+            for axis in range(data.axes):
+                draw(structure, _columns(data, axis), numbers[axis], rng.standard_normal(out=states))
                 paths[:, axis] = states[rows, nu].T
             yield paths
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_vspline.model.state import SIZE
 from bayes_vspline.solvers.codegen.jit import compiled, stage
 from bayes_vspline.solvers.kalman.chain import Chain, Work, apply_prior, begin, measurement, predict, update, workspace
+from bayes_vspline.solvers.kalman.draws import draw_row
 from bayes_vspline.solvers.kalman.triangle import absorb, blank_tape, forget, pack, solve, unpack
 from bayes_vspline.support.inputs import Array
 
@@ -48,24 +49,16 @@ def forward(chain: Chain, tape: Array) -> tuple[float, float, Work]:
 @compiled
 def draw(chain: Chain, states: Array) -> None:
     """Turn standard normals, shape (rows, size, draws), into posterior draws of the states."""
-    n, size, draws = states.shape
+    n, size, _ = states.shape
     tape = blank_tape(n, size)
     work = forward(chain, tape)[2]
     for row in range(n - 1, -1, -1):
         unpack(work.state, tape, row, size)
-        triangle, width = work.state, size
         if row + 1 < n:
             predict(chain, row, work, False)
-            triangle, width = work.joint, 2 * size
-        for i in range(size - 1, -1, -1):
-            centre, sd = triangle[i, width], np.sqrt(triangle[i, i])
-            for j in range(draws):
-                states[row, i, j] = centre + sd * states[row, i, j]
-            for k in range(i + 1, width):
-                weight = triangle[i, k]
-                other, entry = (row, k) if k < size else (row + 1, k - size)
-                for j in range(draws):
-                    states[row, i, j] -= weight * states[other, entry, j]
+            draw_row(work.joint, 2 * size, states, row)
+        else:
+            draw_row(work.state, size, states, row)
 
 
 @compiled

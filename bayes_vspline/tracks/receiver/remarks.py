@@ -51,8 +51,9 @@ def assumed_share(fixes: Fixes, curve: Curve) -> Remark:
     slow_drift, _ = data.noise[POSITION].drifts[1]
     assumed = min(np.hypot(data.offset[0], slow_drift), whole)
     text = (
-        f"At the fixes, a typical 95% band reaches {_round(1.96 * whole)}{unit} each way. About {(assumed / whole) ** 2:.0%} of its "
-        "variance is assumed: it allows for a slow error that no fit can tell from the path."
+        f"At the fixes, a typical 95% band reaches {_round(1.96 * whole)}{unit} each way. "
+        f"About {(assumed / whole) ** 2:.0%} of its variance is assumed: it allows for a slow error that no fit can "
+        "tell from the path."
     )
     return Remark("Note", text, "")
 
