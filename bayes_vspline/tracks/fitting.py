@@ -134,9 +134,9 @@ def _sample(tuned: Tuned, plan: Plan) -> Curve:
 
 def _of_errors_that_are_not_white(tuned: Tuned) -> list[Remark]:
     faults = error_faults(tuned.solver, tuned.parameters)
-    kinds = {"last from row to row": faults.correlated, "have outliers": faults.heavy_tailed}
     if not any(faults):
         return []
+    kinds = {"last from row to row": faults.correlated, "have outliers": faults.heavy_tailed}
     text = (
         f"The errors {' and '.join(kind for kind, shown in kinds.items() if shown)}, which white noise does not allow "
         "for, so the bands are too narrow. Give --noise receiver, with --accuracy if you know it."

@@ -21,13 +21,19 @@ def repeated(t: Array, points: Array, speed: Array) -> Array:
     fresh = np.append(True, points[1:] != points[:-1])[: len(rows)]
     if fresh.all() or fresh.sum() < 3:
         return stale
-    run, waits = np.cumsum(fresh) - 1, np.diff(t[fresh], append=t[-1])
-    caught_up, waited = _made_up_for(points[fresh], waits)[run], waits[run]
-    speed = np.where(np.roll(speed, 1) < speed, np.roll(speed, 1), speed)  # it may have only just set off
-    by_speed = (speed * waited > _SHOULD_HAVE_MOVED) & (caught_up | (speed > _UNDER_WAY))
-    moving = ~fresh & np.where(np.isnan(speed), caught_up, by_speed)
-    usual_wait = np.median(waited[moving]) if moving.mean() > _HABIT else -np.inf
-    stale[rows] = moving | (~fresh & (waited <= usual_wait))
+
+    # Each fresh fix begins a run of rows, which lasts until the next fresh one.
+    run = np.cumsum(fresh) - 1
+    waits = np.diff(t[fresh], append=t[-1])
+    waited, caught_up = waits[run], _made_up_for(points[fresh], waits)[run]
+
+    speed = np.where(np.roll(speed, 1) < speed, np.roll(speed, 1), speed)  # the vehicle may have only just set off
+    moving_by_speed = (speed * waited > _SHOULD_HAVE_MOVED) & (caught_up | (speed > _UNDER_WAY))
+    repeated_while_moving = ~fresh & np.where(np.isnan(speed), caught_up, moving_by_speed)
+    stale[rows] = repeated_while_moving
+    if repeated_while_moving.mean() > _HABIT:
+        usual_wait = np.median(waited[repeated_while_moving])
+        stale[rows] |= ~fresh & (waited <= usual_wait)
     return stale
 
 

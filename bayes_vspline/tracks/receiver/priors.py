@@ -65,11 +65,11 @@ class Priors(NamedTuple):
     offset: LogNormal = LogNormal(0.78, 0.7)  # times the nominal accuracy, when that is only the source's default
     stated_offset: LogNormal = LogNormal(0.62, 0.5)  # the same, when the file or the user states it
     offset_per_scatter: float = 0.5  # fixes that scatter widely are also further off
-    offset_time: float = 600.0
-    sway: float = 0.025  # its velocity at rest
-    sway_per_noise: float = 0.5
+    offset_time: float = 600.0  # the time over which the offset changes
+    sway: float = 0.025  # a quick error in the velocity; this much of it is there even at rest
+    sway_per_noise: float = 0.5  # some of what looks like the velocities' noise is real motion, and the reverse
     sway_per_speed: float = 0.005
-    sway_per_acceleration: float = 0.12  # seconds
+    sway_per_acceleration: float = 0.12  # seconds: a receiver's filter runs a little behind a manoeuvre
     sway_time: float = 1.0
 
 

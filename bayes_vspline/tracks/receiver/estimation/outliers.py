@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.solvers.codegen.jit import compiled
+from bayes_vspline.solvers.codegen.jit import compiled, inlined
 from bayes_vspline.support.inputs import Array
 
 # The variance of each component over that of a good value. The first two are good and poor, and the rest are wild.
@@ -22,6 +22,7 @@ _WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
 _SURPRISE_FACTOR, _SURPRISE_CHANCES = 10.0, (0.02, 0.2)
 _SPARSE = 20.0  # memories between rows, at which that chance is halfway
 _LEAST_FREEDOM = 1e-9  # below this, the smoother's subtraction has no correct digits
+_UNDERFLOW = 1e-280
 _PRIOR_ROWS = 100  # the weight of the prior on the share of wild values
 
 
@@ -58,48 +59,58 @@ def wild_share(expected: Array, count: Array, prior_mean: float) -> Array:
 @compiled
 def judge(square: Array, freedom: Array, axes: Array, factor: Array, mixture: Mixture) -> Judgement:
     """From the disturbances of values on so many ``axes``, whose variances had these factors."""
-    good, floor = mixture.good, mixture.floor
-    count, sums = len(square), np.empty((2, 3))
+    count = len(square)
     found = Judgement(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count))
     for i in range(count):
         if axes[i] == 0:
             continue
-        # Take the value out of the smoother's result, which leaves its miss and the variance of the prediction.
-        variance = good[i] * factor[i] + floor[i]
+        # Take the value out of the smoother's result, which leaves its squared miss and the prediction's variance.
+        variance = mixture.good[i] * factor[i] + mixture.floor[i]
         own_share = min(max(freedom[i] / axes[i], _LEAST_FREEDOM), 1.0)
         predicted = variance * (1 - own_share) / own_share
         miss = square[i] * variance / own_share**2
 
-        # For the tame components and for the wild: the probability, the pull on the path, and that times the factor.
-        sums[:] = 0.0
-        for j in range(len(FACTORS)):
-            own = good[i] * FACTORS[j] + floor[i]
-            usual = _density(miss, predicted + own, axes[i])
-            surprising = _density(miss, _SURPRISE_FACTOR * predicted + own, axes[i])
-            kind = int(j >= _FIRST_WILD)
-            weight = _share(j, mixture.poor_share, mixture.wild_share[i])
-            weight *= usual + mixture.surprise[i] * (surprising - usual)
-            pull = weight / (predicted + own)
-            sums[kind, 0] += weight
-            sums[kind, 1] += pull
-            sums[kind, 2] += pull * FACTORS[j]
-        if sums[1, 1] + sums[0, 1] > 1e-280:
-            # The likelier kind counts for more than its probability: a rare chance does not widen a 95% band.
-            wild = sums[1, 0] / (sums[0, 0] + sums[1, 0])
-            found.factor[i] = ((1 - wild) * sums[0, 2] + wild * sums[1, 2]) / (
-                (1 - wild) * sums[0, 1] + wild * sums[1, 1]
-            )
-            found.wild[i] = wild
+        tame = _sum_over(0, _FIRST_WILD, miss, predicted, axes[i], mixture, i)
+        wild = _sum_over(_FIRST_WILD, len(FACTORS), miss, predicted, axes[i], mixture, i)
+        if tame.pull + wild.pull > _UNDERFLOW:
+            # The likelier kind counts for more than its probability, since a rare chance does not widen a 95% band.
+            chance = wild.density / (tame.density + wild.density)
+            pull = (1 - chance) * tame.pull + chance * wild.pull
+            found.factor[i] = ((1 - chance) * tame.factor_by_pull + chance * wild.factor_by_pull) / pull
+            found.wild[i] = chance
         else:  # beyond the widest component
-            found.factor[i], found.wild[i] = miss / good[i], 1.0
+            found.factor[i], found.wild[i] = miss / mixture.good[i], 1.0
 
-        noise = good[i] * found.factor[i]
-        whole = predicted + noise + floor[i]
+        noise = mixture.good[i] * found.factor[i]
+        whole = predicted + noise + mixture.floor[i]
         found.square[i], found.freedom[i] = noise * miss / whole**2, noise * axes[i] / whole
     return found
 
 
-@compiled
+class _Sums(NamedTuple):
+    """Over some components of one value's mixture, each weighted by its prior share and its likelihood."""
+
+    density: float
+    pull: float  # on the path: the precision of the miss
+    factor_by_pull: float
+
+
+@inlined
+def _sum_over(first: int, stop: int, miss: float, predicted: float, axes: float, mixture: Mixture, row: int) -> _Sums:
+    density, pull, factor_by_pull = 0.0, 0.0, 0.0
+    for component in range(first, stop):
+        own = mixture.good[row] * FACTORS[component] + mixture.floor[row]
+        usual = _density(miss, predicted + own, axes)
+        surprising = _density(miss, _SURPRISE_FACTOR * predicted + own, axes)
+        likelihood = usual + mixture.surprise[row] * (surprising - usual)
+        weight = _share(component, mixture.poor_share, mixture.wild_share[row]) * likelihood
+        density += weight
+        pull += weight / (predicted + own)
+        factor_by_pull += weight / (predicted + own) * FACTORS[component]
+    return _Sums(density, pull, factor_by_pull)
+
+
+@inlined
 def _share(component: int, poor: float, wild: float) -> float:
     """The prior probability of a component."""
     if component >= _FIRST_WILD:
@@ -107,7 +118,7 @@ def _share(component: int, poor: float, wild: float) -> float:
     return (1 - wild) * (poor if component == 1 else 1 - poor)
 
 
-@compiled
+@inlined
 def _density(square: float, variance: float, axes: float) -> float:
     """Of a normal vector, up to a constant. This is the inner loop, so it avoids what powers it can."""
     precision = 1 / variance

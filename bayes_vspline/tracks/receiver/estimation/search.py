@@ -1,7 +1,7 @@
 """Find the mode of the receiver model's posterior, with the path and the drifts integrated out.
 
-The search alternates between the unknowns of the rows and the hyperparameters. It takes a fixed number of rounds and
-makes no choice between discrete options, so the estimate is a continuous function of the data.
+The search alternates between the unknowns of the rows and the hyperparameters. It takes a fixed number of rounds, and
+blends where another search would choose, so that a tiny change in the data makes only a tiny change in the estimate.
 """
 
 from collections import defaultdict

@@ -32,6 +32,7 @@ _USUAL_QUANTILE, _PLAUSIBLE = 0.7, 8.0  # a squared miss is plausible up to so m
 _BEND_WINDOW, _BENDS_IN_A_MISS = 15, 30.0  # rows; and the squared miss that such bends may add up to
 _SPARSE = 5.0  # memories between rows, at which half of the bends are taken for roughness
 _STEP_WINDOW = 9  # fixes that go to and fro make many steps alike, so the median of steps needs more rows
+_WILD_POWER = 8  # turns a first factor into a chance of being wild, which is near a half at a factor of 100
 _LEGS = 100  # into which a track is cut to measure its speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
 # The two starts, as changes to the logarithms of the prior's medians.
@@ -48,7 +49,7 @@ class Starts(NamedTuple):
 
 
 def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
-    """Even levels, and large variances for the values that look wild."""
+    """Large variances for the values that look wild, and roughness where sparse rows bend more than usual."""
     unknowns = RowUnknowns.zeros(len(batch.data.t), model)
     for data, rows, accuracy in zip(batch.tracks, batch.rows, batch.accuracy, strict=True):
         bends = _bends(data) + (model.priors.noise.median * accuracy) ** 2
@@ -60,7 +61,7 @@ def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
         if model.choices.weights == "adaptive":
             y = np.where(data.seen[..., POSITION], data.values[..., POSITION], np.nan)
             unknowns.level[ROUGHNESS, rows] = np.log(roughness("adaptive", data.t, y)[1:])
-    unknowns.wild = (1 - unknowns.factor**-0.5) ** 8
+    unknowns.wild = (1 - unknowns.factor**-0.5) ** _WILD_POWER
     return unknowns
 
 
