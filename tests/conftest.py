@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -26,3 +27,11 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("BAYES_VSPLINE_DATA names no folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True)
+def figures_are_closed():
+    """Matplotlib warns once too many are open, which would fail whichever test came next."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -90,7 +90,9 @@ def track(seed, rows=300, step=1.0, velocities=True):
     measured = np.exp(priors.gain * rng.standard_t(3)) * v
     measured += noise(rng, v_noise, v_variance, np.sqrt(priors.v_resolution**2 + blur))
     measured += drift(rng, size(rng, priors.v_drift), size(rng, priors.v_drift_time), v_variance, step)
-    measured = measured * np.exp(1j * priors.turn * rng.standard_t(3)) + priors.bias * rng.standard_t(3, 2) @ [1, 1j]
+    measured = measured * np.exp(1j * priors.turn * rng.standard_t(3)) + priors.bias * normal(rng) / np.sqrt(
+        rng.chisquare(3) / 3
+    )
 
     scatter = np.sqrt((y_noise**2 + y_drift**2) * y_variance.mean())
     offset = np.hypot(nominal * size(rng, priors.offset), priors.offset_per_scatter * scatter) * normal(rng)

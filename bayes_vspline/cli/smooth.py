@@ -1,5 +1,6 @@
 """``fit``, ``sample`` and ``stats``."""
 
+import sys
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -88,7 +89,7 @@ def stats(job: Job) -> None:
     coarse = int((table["distance_hi"] == float("inf")).sum())
     if coarse and len(table) > 1:  # one track's summary says so already
         summary.append(f"Warning, for {coarse:,} tracks: {TOO_COARSE}")
-    if not job.out:  # a terminal gets no more digits than a reader can use
+    if not job.out and sys.stdout.isatty():  # a terminal gets no more digits than a reader can use
         figures = table.select_dtypes("float").columns
         table[figures] = table[figures].map(lambda value: float(f"{value:.7g}"))
     units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"

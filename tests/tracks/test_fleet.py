@@ -23,8 +23,7 @@ def test_any_place_is_as_accurate_as_the_equator(place):
     here, there = (
         accuracy(bv.fit_tracks(fixes), truth) for fixes, truth in (receiver("open sky", 0, *p) for p in [(0, 0), place])
     )
-    # At the pole itself, a fix's error turns the north against which its velocity was measured.
-    assert there["position"] == pytest.approx(here["position"], rel=1e-2 if place[0] == -90 else 1e-3)
+    assert there["position"] == pytest.approx(here["position"], rel=1e-3)
     assert there["half-width"] == pytest.approx(here["half-width"], rel=1e-3)
     assert there["velocity"] == pytest.approx(here["velocity"], rel=1e-3 if abs(place[0]) <= 89 else 0.5)
 

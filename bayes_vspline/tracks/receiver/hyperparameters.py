@@ -123,15 +123,27 @@ class Hyperparameters:
     def prior_precision(self, x: Array) -> Array:
         """Of the normal prior about the median whose logarithm has the same slope at ``x`` as the true one."""
         variance = np.where(x > self.median, self.spread[1], self.spread[0]) ** 2
-        faults = slice(len(self.sizes), None)
-        variance[..., faults] = (_FAULT_DOF * variance[..., faults] + x[..., faults] ** 2) / (_FAULT_DOF + 1)
+        for entries in self._fault_entries:
+            square, count = (x[..., entries] ** 2).sum(axis=-1, keepdims=True), entries.stop - entries.start
+            variance[..., entries] = (_FAULT_DOF * variance[..., entries] + square) / (_FAULT_DOF + count)
         return 1 / variance
 
     def log_prior(self, x: Array) -> Number:
         """Up to a constant, for vectors along the last dimension."""
-        z = (x - self.median) / np.where(x > self.median, self.spread[1], self.spread[0])
-        sizes, faults = z[..., : len(self.sizes)], z[..., len(self.sizes) :]
-        return -((sizes**2).sum(axis=-1) + (_FAULT_DOF + 1) * np.log1p(faults**2 / _FAULT_DOF).sum(axis=-1)) / 2
+        squares = ((x - self.median) / np.where(x > self.median, self.spread[1], self.spread[0])) ** 2
+        deviance = squares[..., : len(self.sizes)].sum(axis=-1)
+        for entries in self._fault_entries:
+            count = entries.stop - entries.start
+            deviance = deviance + (_FAULT_DOF + count) * np.log1p(squares[..., entries].sum(axis=-1) / _FAULT_DOF)
+        return -deviance / 2
+
+    @cached_property
+    def _fault_entries(self) -> list[slice]:
+        """Those of each fault. The bias is one vector, so that its prior is the same in every direction."""
+        if not self.has_velocity:
+            return []
+        first_bias = len(self.names) - self.axes
+        return [slice(i, i + 1) for i in range(len(self.sizes), first_bias)] + [slice(first_bias, len(self.names))]
 
     def values(self, x: Array, accuracy: Number) -> Values:
         """For vectors along the last dimension."""

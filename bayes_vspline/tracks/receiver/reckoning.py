@@ -34,8 +34,13 @@ def reckoning_weights(gaps: Array, step: float) -> Array:
 
 
 def running_median(x: Array, window: int = NEIGHBOURS) -> Array:
-    """Of each column. Near an end, the window is the nearest one that is whole."""
-    medians = np.column_stack([median_filter(axis, window, mode="mirror") for axis in x.T])
+    """Of vectors, shape (rows, axes). Near an end, the window is the nearest one that is whole.
+
+    The medians are taken along the vectors' principal axes, so the result does not depend on where north is.
+    """
+    centred = x - x.mean(axis=0)
+    _, principal = np.linalg.eigh(centred.T @ centred)
+    medians = np.array([median_filter(axis, window, mode="mirror") for axis in (x @ principal).T]).T @ principal.T
     if len(x) > window:
         half = window // 2
         medians[:half], medians[-half:] = medians[half], medians[-half - 1]

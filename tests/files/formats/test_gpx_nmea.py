@@ -95,7 +95,7 @@ def test_nmea(read):
     assert_allclose(tidy[["lat", "lon"]], [[-33.5, -70.25]] * 3)
     assert_allclose(tidy["v_east"], [10 * KNOT, -10 * KNOT, 0])
     assert_allclose(tidy[["height", "hdop"]], [[520, 1.5], [520, 1.5], [np.nan] * 2])
-    for reason in ["2 sentences with a bad or missing checksum", "2 void fixes", "1 repeats"]:
+    for reason in ["2 sentences with a bad or missing checksum", "2 void fixes", "1 with a repeated time"]:
         assert reason in tidy.attrs["summary"][-1]
 
 

@@ -22,7 +22,6 @@ _WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
 _SURPRISE_FACTOR, _SURPRISE_CHANCES = 10.0, (0.02, 0.2)
 _SPARSE = 20.0  # memories between rows, at which that chance is halfway
 _LEAST_FREEDOM = 1e-9  # below this, the smoother's subtraction has no correct digits
-_UNDERFLOW = 1e-280
 _PRIOR_ROWS = 100  # the weight of the prior on the share of wild values
 
 
@@ -72,14 +71,14 @@ def judge(square: Array, freedom: Array, axes: Array, factor: Array, mixture: Mi
 
         tame = _sum_over(0, _FIRST_WILD, miss, predicted, axes[i], mixture, i)
         wild = _sum_over(_FIRST_WILD, len(FACTORS), miss, predicted, axes[i], mixture, i)
-        if tame.pull + wild.pull > _UNDERFLOW:
+        if miss < axes[i] * (_SURPRISE_FACTOR * predicted + mixture.good[i] * FACTORS[-1] + mixture.floor[i]):
             # The likelier kind counts for more than its probability, since a rare chance does not widen a 95% band.
             chance = wild.density / (tame.density + wild.density)
             pull = (1 - chance) * tame.pull + chance * wild.pull
             found.factor[i] = ((1 - chance) * tame.factor_by_pull + chance * wild.factor_by_pull) / pull
             found.wild[i] = chance
-        else:  # beyond the widest component
-            found.factor[i], found.wild[i] = miss / mixture.good[i], 1.0
+        else:  # a value beyond the widest component gets the variance that it shows
+            found.factor[i], found.wild[i] = miss / (axes[i] * mixture.good[i]), 1.0
 
         noise = mixture.good[i] * found.factor[i]
         whole = predicted + noise + mixture.floor[i]
