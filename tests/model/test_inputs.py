@@ -39,11 +39,8 @@ def test_datetimes_keep_nanoseconds_and_count_as_unix_seconds():
     assert_allclose(bv.fit(t, Y, lam=1e-19).mean(t), bv.fit(T, Y, lam=0.1).mean(T))
     spline = bv.fit(DATES, Y, V, **FIXED)
     unix = pd.Timestamp(DATES[3], tz="UTC").timestamp()
-    assert (
-        spline.mean(unix)
-        == pytest.approx(spline.mean(pd.Timestamp(DATES[3])))
-        == pytest.approx(spline.to_ppoly()(unix))
-    )
+    assert spline.mean(unix) == pytest.approx(spline.mean(pd.Timestamp(DATES[3])))
+    assert spline.mean(unix) == pytest.approx(spline.to_ppoly()(unix))
 
 
 def test_missing_values_in_any_spelling_and_empty_rows_do_not_count():
