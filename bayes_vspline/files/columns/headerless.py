@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import first_cells, holds_datetimes, holds_numbers, holds_times_of_day
+from bayes_vspline.files.vocabulary.cells import (
+    first_cells,
+    first_numbers,
+    holds_datetimes,
+    holds_numbers,
+    holds_times_of_day,
+)
 from bayes_vspline.support.errors import InputError
 
 _TUM_NAMES = ["timestamp", "tx", "ty", "tz", "qx", "qy", "qz", "qw"]
@@ -23,13 +29,13 @@ def with_names_if_known(frame: pd.DataFrame) -> pd.DataFrame:
     """Name the columns of a TUM trajectory, which is known by the unit quaternion that ends each row."""
     if len(frame.columns) != len(_TUM_NAMES):
         return frame
-    norms = sum(_numbers(frame[name]) ** 2 for name in frame.columns[4:])
+    norms = sum(first_numbers(frame[name]) ** 2 for name in frame.columns[4:])
     return frame.set_axis(_TUM_NAMES, axis=1) if np.all(np.abs(norms - 1) < 0.01) else frame
 
 
 def could_be_degrees(column: pd.Series) -> bool:
     """Whether a column starts with numbers that are as fine and as steady as a latitude or a longitude."""
-    numbers, cells = _numbers(column), first_cells(column)
+    numbers, cells = first_numbers(column), first_cells(column)
     if not len(cells) or cells.str.contains(r"[.,]\d{4}").mean() <= 0.5:
         return False
     return bool(numbers.abs().between(0.5, 180).all() and numbers.diff().abs().fillna(0).median() < 0.05)
@@ -47,10 +53,6 @@ def refusal(frame: pd.DataFrame, summary: Summary) -> InputError:
     )
 
 
-def _numbers(column: pd.Series) -> pd.Series:
-    return pd.to_numeric(first_cells(column).astype(object).str.replace(",", "."), errors="coerce")
-
-
 def _likeliest_time(frame: pd.DataFrame) -> list[str]:
     """Datetimes; or a date and a time of day; or Unix times; or else the first column that rises."""
     names = list(frame.columns)
@@ -59,7 +61,7 @@ def _likeliest_time(frame: pd.DataFrame) -> list[str]:
     if found := [name for name in names if holds_times_of_day(frame[name])]:
         dates = [name for name in names if first_cells(frame[name]).str.fullmatch(_DATE).any()]
         return dates[:1] + found[:1]
-    numbers = {name: _numbers(frame[name]) for name in names}
+    numbers = {name: first_numbers(frame[name]) for name in names}
     unix = [name for name in names if (numbers[name] > 1e9).all() and numbers[name].nunique() > 1]
     rising = [name for name in names if (numbers[name].diff() > 0).mean() >= 0.5 and (numbers[name] >= 0).all()]
     return (unix or rising or names)[:1]
@@ -69,8 +71,8 @@ def _position_flags(frame: pd.DataFrame, numeric: list[str]) -> str:
     """Two neighbours that could be degrees are the latitude and then the longitude, unless the first is too large."""
     for lat, lon in pairwise(numeric):
         if could_be_degrees(frame[lat]) and could_be_degrees(frame[lon]):
-            if _numbers(frame[lat]).abs().max() > 90:
+            if first_numbers(frame[lat]).abs().max() > 90:
                 lat, lon = lon, lat
             return f"--column lat={lat} --column lon={lon}"
-    measured = [name for name in numeric if (_numbers(frame[name]) % 1 != 0).any()]
+    measured = [name for name in numeric if (first_numbers(frame[name]) % 1 != 0).any()]
     return "--position " + ",".join((measured or numeric or ["N"])[:3])

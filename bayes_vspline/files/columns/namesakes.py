@@ -4,7 +4,7 @@ import pandas as pd
 
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import as_text, first_cells
+from bayes_vspline.files.vocabulary.cells import as_text, first_cells, first_numbers
 
 _FLAGS = {"0", "1", "0.0", "1.0", "true", "false", "high", "low"}
 _FINEST_ACCURACY = 5e-4  # metres
@@ -52,5 +52,4 @@ def _holds_flags(column: pd.Series, is_ais: bool) -> bool:
 
 
 def _is_too_fine(column: pd.Series) -> bool:
-    numbers = pd.to_numeric(first_cells(column).astype(object).str.replace(",", "."), errors="coerce")
-    return bool((numbers < _FINEST_ACCURACY).mean() > 0.5)
+    return bool((first_numbers(column) < _FINEST_ACCURACY).mean() > 0.5)

@@ -9,7 +9,7 @@ from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.times import text
 from bayes_vspline.files.times.zones import Times, to_utc
 from bayes_vspline.files.vocabulary import timescales
-from bayes_vspline.files.vocabulary.cells import as_text, bad_cell, first_cells, to_counts, where
+from bayes_vspline.files.vocabulary.cells import as_text, bad_cell, first_cells, first_numbers, to_counts, where
 from bayes_vspline.files.vocabulary.names import mentions
 from bayes_vspline.files.vocabulary.timescales import DAY, GPS_EPOCH, WEEK
 from bayes_vspline.files.vocabulary.units import UNITS, Unit, unit_named
@@ -28,8 +28,7 @@ _WEEK_AND_SECONDS = r"[0-9]{4} +[0-9]{1,6}(\.[0-9]+)?"
 
 def looks_dated(column: pd.Series) -> bool:
     """Whether a column of numbers is as large as Unix times, and so no counter of seconds."""
-    numbers = pd.to_numeric(first_cells(column).astype(object).str.replace(",", "."), errors="coerce")
-    return bool((numbers > _LATEST / 6).any())
+    return bool((first_numbers(column) > _LATEST / 6).any())
 
 
 def from_numbers(columns: Columns, column: pd.Series, decimal: str, ids: Array | None) -> Times:

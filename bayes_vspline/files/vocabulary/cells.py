@@ -35,6 +35,11 @@ def first_cells(column: pd.Series) -> pd.Series:
     return head if len(head) else as_text(column).dropna().head(_LOOKED_AT)
 
 
+def first_numbers(column: pd.Series) -> pd.Series:
+    """The same cells as numbers with either decimal mark, and NaN for any that is none."""
+    return pd.to_numeric(first_cells(column).astype(object).str.replace(",", "."), errors="coerce")
+
+
 def holds_text(column: pd.Series) -> bool:
     """Whether a column has yet to be parsed."""
     return column.dtype.kind not in "fiubmM"
