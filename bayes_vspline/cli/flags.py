@@ -8,7 +8,9 @@ import click
 from bayes_vspline.files.options import NOISE_MODELS
 
 
-def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """One decorator for several flags, which the help lists in this order."""
+
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -30,7 +32,7 @@ def _memory(context: click.Context, parameter: click.Parameter, given: str | Non
 option = click.option
 files = click.argument("file", nargs=-1, required=True)
 scheduler = option("--scheduler", metavar="ADDRESS", help="Fit the vehicles on this Dask cluster.")
-results = _together(
+results = together(
     files,
     option(
         "--out",
@@ -41,12 +43,12 @@ results = _together(
         "--report", metavar="FILE.html", help="Also write a page with the journey's figures, charts and model checks."
     ),
 )
-smoothing = _together(
+smoothing = together(
     option("--every", metavar="STEP", help="Give results on a grid, such as 1s or 500ms, not at the input times."),
     option("--at", metavar="FILE", help="Give results at the times in this file, as for tagging photographs."),
     scheduler,
 )
-tuning = _together(
+tuning = together(
     option(
         "--criterion",
         type=click.Choice(["reml", "gcv", "loocv"]),
@@ -55,13 +57,13 @@ tuning = _together(
     option("--lam", type=float, help="Fix the smoothing parameter."),
     option("--gamma", type=float, help="Fix the weight of the velocities."),
 )
-sampling = _together(
+sampling = together(
     option("--draws", default=1000, show_default=True, help="Draws in each chain."),
     option("--chains", default=4, show_default=True, help="The number of chains."),
     option("--seed", type=click.IntRange(0), help="Makes the draws repeatable."),
     option("--tau2", type=float, help="A finite prior variance for the line, on standardised data."),
 )
-model = _together(
+model = together(
     option(
         "--max-gap",
         metavar="DURATION",

@@ -1,10 +1,9 @@
 """The flags that say how a file is to be read. Each is a field of ``ReadOptions``."""
 
-from typing import Any
-
 import click
 from click import option
 
+from bayes_vspline.cli.flags import together
 from bayes_vspline.files.options import DATE_ORDERS, DECIMALS, FORMATS, SOURCES
 
 _ALL = "all"
@@ -22,7 +21,7 @@ def _kept(context: click.Context, parameter: click.Parameter, given: tuple[str, 
     return [name.strip() for each in given for name in each.split(",")] or None
 
 
-_FLAGS = (
+reading = together(
     option("--time", metavar="COL|DATE,TIME", help="The time column. Columns go by name, or by number from 1."),
     option("--position", metavar="A,B", help="The position columns."),
     option("--velocity", metavar="C,D|none", help="The velocity columns, in the same order."),
@@ -69,10 +68,3 @@ _FLAGS = (
         help="For times without a zone, such as Europe/Oslo or +02:00; GPS for GPS time.  [default: UTC]",
     ),
 )
-
-
-def reading(command: Any) -> Any:
-    """Add the reading flags to a command."""
-    for flag in reversed(_FLAGS):
-        command = flag(command)
-    return command
