@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.files.standard import Layout
-from bayes_vspline.files.vocabulary.units import split_unit
+from bayes_vspline.files.vocabulary.units import KNOT, split_unit
 from bayes_vspline.tracks.analysis.stats import Answer
 from bayes_vspline.tracks.batch.summary import duration_in_words
 from bayes_vspline.tracks.path import FittedPath
 
-_KNOT, _KM_AN_HOUR = 1852 / 3600, 1 / 3.6
+_KM_AN_HOUR = 1 / 3.6
 _MOST_DIGITS, _MOST_DECIMALS = 5, 6
 _TITLES = {
     "distance": "Distance",
@@ -39,7 +39,7 @@ class Units(NamedTuple):
     def of_layout(cls, layout: Layout, dated: bool) -> "Units":
         """A local axis may name its unit, as in ``x_mm``."""
         if not layout.axes:
-            return cls("m", "s", ("knots", _KNOT) if layout.source in ("ais", "adsb") else ("km/h", _KM_AN_HOUR))
+            return cls("m", "s", ("knots", KNOT) if layout.source in ("ais", "adsb") else ("km/h", _KM_AN_HOUR))
         unit = split_unit(layout.axes[0], "length")[1]
         return cls(unit.name if unit else "units", "s" if dated else "time unit", None)
 

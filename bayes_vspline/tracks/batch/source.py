@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.standard import Layout
+from bayes_vspline.files.summary import listed
 from bayes_vspline.support.errors import InputError, collect_warnings, warn
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import plain_times
@@ -92,7 +93,7 @@ class Source:
 
 def some_ids(ids: list[Any]) -> str:
     """The first few, for a message."""
-    return ", ".join(map(repr, ids[:_IDS_LISTED])) + (", …" if len(ids) > _IDS_LISTED else "")
+    return listed(ids, _IDS_LISTED)
 
 
 def _rows_by_id(ids: pd.Series) -> dict[Hashable, Array]:
