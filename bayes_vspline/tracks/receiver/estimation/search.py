@@ -99,6 +99,7 @@ def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
     values = model.values(posterior.mode, problem.accuracy)
     if posterior.data is data:
         return Estimate(posterior.rows, values, posterior)
+    as_a_batch = model.values(posterior.mode[None], np.array([problem.accuracy]))
     whole = RowUnknowns.zeros(count, model)
     edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int)
 
@@ -108,7 +109,7 @@ def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
         unknowns = start.row_unknowns(piece, model)
         start.raise_levels(unknowns, piece.data, model, values, problem.accuracy)
         for _ in range(_PIECE_ROUNDS):
-            rows.improve(unknowns, piece, model, model.values(posterior.mode[None], piece.accuracy), centred=False)
+            rows.improve(unknowns, piece, model, as_a_batch, centred=False)
         for name, own in vars(unknowns.of(slice(edges[i] - first, edges[i + 1] - first))).items():
             getattr(whole, name)[:, edges[i] : edges[i + 1]] = own
 
