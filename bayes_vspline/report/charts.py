@@ -8,8 +8,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bayes_vspline.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION
-from bayes_vspline.report.view import Outline, Series, View, evenly, plan_axes
+from bayes_vspline.report.view import Outline, Series, View, plan_axes
 from bayes_vspline.report.wording import Units
+from bayes_vspline.support.arrays import evenly
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.batch.summary import duration_in_words
 from bayes_vspline.tracks.geodesy import Plane, as_pairs

@@ -20,6 +20,7 @@ from bayes_vspline.report.style import (
     panels,
 )
 from bayes_vspline.spline.curve import Curve, typical
+from bayes_vspline.support.arrays import evenly
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
@@ -47,7 +48,7 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
         axes = np.full((1, data.axes), np.array(ax).flat[0])
     else:
         axes = panels(ax, len(rows), data.axes, (max(4.8, 8 / data.axes), 2.3), sharex=True)
-    shown = _shown(len(data.t), _POINTS)
+    shown = evenly(len(data.t), _POINTS)
     # The grid has some of the rows too, since most of an even one may fall in a long gap.
     some_rows = _measured_times(curve, _GRID)
     grid = np.union1d(np.linspace(data.t[0], data.t[-1], _GRID), some_rows)
@@ -82,7 +83,7 @@ def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     data = typical(curve).data
     if data.axes < 2:
         raise InputError("a plan view needs a track with two axes")
-    panel, shown = panels(ax, 1, 1, (7, 6))[0, 0], _shown(len(data.t), _POINTS)
+    panel, shown = panels(ax, 1, 1, (7, 6))[0, 0], evenly(len(data.t), _POINTS)
 
     def mean_at(seconds: Array) -> Array:
         return _by_axis(curve, curve.mean(data.clock.labels(seconds)))[:2].T
@@ -108,15 +109,11 @@ def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     return panel
 
 
-def _shown(rows: int, most: int) -> Array:
-    return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
-
-
 def _measured_times(curve: Curve, most: int) -> Array:
     """The seconds of some of the rows that have a position."""
     data = typical(curve).data
     seconds = data.t[(data.precision[..., 0] > 0).any(axis=0)]
-    return seconds[_shown(len(seconds), most)]
+    return seconds[evenly(len(seconds), most)]
 
 
 def _by_axis(curve: Curve, values: Array) -> Array:

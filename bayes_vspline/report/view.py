@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_vspline.report.wording import Units
+from bayes_vspline.support.arrays import evenly, length
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.grid import length
 from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.analysis.stops import find_stops
 from bayes_vspline.tracks.batch.summary import duration_in_words
@@ -176,11 +176,6 @@ def plan_axes(axes: list[str], units: Units, points: Array) -> tuple[list[str], 
         return [f"{name} ({units.length})" for name in axes[:2]], 1.0
     unit, size = ("km", 1000.0) if np.nanmax(np.abs(points)) > 3000 else ("m", 1.0)
     return [f"east ({unit})", f"north ({unit})"], size
-
-
-def evenly(count: int, most: int) -> Array:
-    """At most this many of ``count`` indices, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def _line_points(speed: Array, path: FittedPath, seconds: Array) -> Array:

@@ -20,7 +20,7 @@ from bayes_vspline.spline.bands.query import Query
 from bayes_vspline.spline.bands.simultaneous import critical_value
 from bayes_vspline.spline.reweighting import robust
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, Seed, Times, positive, whole
+from bayes_vspline.support.inputs import Array, Seed, Times, probability, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,8 +131,7 @@ class Curve(ABC):
         True (50, 2)
         """
         query = self._query(t, nu)
-        if not positive("prob", prob) < 1:
-            raise InputError(f"prob must lie between 0 and 1, not {prob}")
+        prob = probability(prob)
         if simultaneous and predictive:
             raise InputError("a band is either simultaneous or predictive, not both")
         if predictive:

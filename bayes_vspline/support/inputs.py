@@ -39,6 +39,13 @@ def require(name: str, ok: Array, values: Array, rule: str) -> None:
         raise InputError(f"{name} must be {rule}, but row {where[0]} is {values[where]}")
 
 
+def probability(prob: float) -> float:
+    """Check the probability of an interval."""
+    if not positive("prob", prob) < 1:
+        raise InputError(f"prob must lie between 0 and 1, not {prob}")
+    return float(prob)
+
+
 def positives(name: str, value: Number) -> Array:
     """Return an array whose entries are all positive and finite."""
     array = floats(name, value)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
-from bayes_vspline.files.rows.places import ground_moves, lengths, seconds_of
+from bayes_vspline.files.rows.places import ground_moves, seconds_of
 from bayes_vspline.files.vocabulary.units import UNITS
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 
 _TRACKS, _ROWS = 20, 2048  # how many of the longest tracks are looked at, and the rows in a stretch of a long one
@@ -19,7 +20,7 @@ _FASTEST, _HIGHEST = 1200.0, 50e3  # m/s, about Mach 3.5; and metres
 _MEDIAN_WINDOW = 11  # rows, which hides a run of five wild fixes
 _LAGS = (1, 4, 16, 64, 256)  # rows over which moves are compared
 _FEWEST_MOVES = 8  # independent ones
-_MOST_SCATTER = 0.15  # of the log ratio of the moves' lengths, beyond which they are too noisy to judge by
+_MOST_SCATTER = 0.15  # of the log ratio of the moves' beyond which they are too noisy to judge by
 _STEADY_TURN, _LEAST_TURN = 0.97, 15.0  # the mean of the turns as unit vectors; and degrees
 _MISTAKEN_DIRECTIONS: dict[str, Callable[[Array], Array]] = {
     "their axes are swapped, or the course is not clockwise from north": lambda u: np.c_[u[:, 1::-1], u[:, 2:]],
@@ -59,7 +60,7 @@ class _Moves(NamedTuple):
 
     @property
     def ratios(self) -> Array:
-        return lengths(self.reported) / lengths(self.actual)
+        return length(self.reported) / length(self.actual)
 
     @property
     def scatter(self) -> float:
@@ -68,7 +69,7 @@ class _Moves(NamedTuple):
 
     def miss(self, reported: Array) -> float:
         """The typical error of other reported moves, relative to the actual ones."""
-        return float(np.median(lengths(reported - self.actual) / lengths(self.actual)))
+        return float(np.median(length(reported - self.actual) / length(self.actual)))
 
 
 def signs_of_misreading(table: pd.DataFrame) -> list[str]:
@@ -135,7 +136,7 @@ def _impossible_speed(stretch: _Stretch) -> str | None:
     timed = durations > 0
 
     def distances(position: Array) -> Array:
-        return lengths(position[lag:] - position[:-lag])[timed]
+        return length(position[lag:] - position[:-lag])[timed]
 
     window = min(_MEDIAN_WINDOW, 2 * (count // 2) - 1)
     steady = distances(median_filter(stretch.position, (window, 1), mode="mirror"))
@@ -150,7 +151,7 @@ def _impossible_speed(stretch: _Stretch) -> str | None:
             f"The positions jump by {steady[jumps].max() / 1000:,.1f} km at an impossible speed, and stay there. "
             "Check for wrong times, or for several vehicles (--id)."
         )
-    reported = lengths(stretch.velocity[~np.isnan(stretch.velocity).any(axis=1)])
+    reported = length(stretch.velocity[~np.isnan(stretch.velocity).any(axis=1)])
     if len(reported) and np.quantile(reported, 0.9, method="lower") > _FASTEST:
         return f"The speeds reach {reported.max():.3g} m/s, which is impossible. Check their unit (--unit speed=UNIT)."
     return None
@@ -208,7 +209,7 @@ def _larger_moves(stretches: list[_Stretch], lag: int) -> _Moves | None:
     if not actual:
         return None
     moves = _Moves(np.concatenate(actual), np.concatenate(reported))
-    size = np.sqrt(lengths(moves.actual) * lengths(moves.reported))
+    size = np.sqrt(length(moves.actual) * length(moves.reported))
     large = size > 0.3 * np.quantile(size, 0.9)
     return _Moves(moves.actual[large], moves.reported[large]) if large.sum() >= _FEWEST_MOVES * lag else None
 

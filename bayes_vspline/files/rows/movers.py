@@ -13,10 +13,11 @@ import pandas as pd
 
 from bayes_vspline.files.columns.ids import as_labels
 from bayes_vspline.files.columns.table import Columns
-from bayes_vspline.files.rows.places import advances_within_ticks, lengths, points_of, seconds_of
+from bayes_vspline.files.rows.places import advances_within_ticks, points_of, seconds_of
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.vocabulary.cells import TEXT
 from bayes_vspline.files.vocabulary.names import mentions
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
@@ -164,8 +165,8 @@ def _steps(sample: _Sample, movers: Array) -> _Steps:
     moves, durations = np.diff(sample.points[order], axis=0), np.diff(sample.seconds[order])
     before, after = durations[:-1], durations[1:]
     along = np.divide(before, before + after, out=np.full(len(before), 0.5), where=(before > 0) & (after > 0))
-    off_the_line = lengths(moves[:-1] - along[:, None] * (moves[:-1] + moves[1:]))
-    return _Steps(lengths(moves)[own], durations[own], float(off_the_line[own[:-1] & own[1:]].mean()))
+    off_the_line = length(moves[:-1] - along[:, None] * (moves[:-1] + moves[1:]))
+    return _Steps(length(moves)[own], durations[own], float(off_the_line[own[:-1] & own[1:]].mean()))
 
 
 def _parts_interleaved(merged: _Steps, split: _Steps, switches: Array) -> bool:
@@ -196,7 +197,7 @@ def _ends_jumps(merged: _Steps, split: _Steps, switches: Array, columns: Columns
 def _seem_several(sample: _Sample, local_axes: int) -> bool:
     """Whether the rows are often in two places at once, or jump about in a way that wild fixes do not explain."""
     moves, is_shared = np.diff(sample.points, axis=0), np.diff(sample.seconds) == 0
-    distances = lengths(moves)
+    distances = length(moves)
     in_two_places = not local_axes and np.mean(is_shared & (distances > _APART)) > _OFTEN
     if in_two_places and not advances_within_ticks(sample.points, is_shared):
         return True
@@ -216,7 +217,7 @@ def _nearest_later_row(points: Array) -> Array:
     """The distance from each row to the nearest of those soon after the next."""
     nearest = np.full(len(points) - 1, np.inf)
     for lag in range(2, min(_REACH, len(points))):
-        nearest[: len(points) - lag] = np.minimum(nearest[: len(points) - lag], lengths(points[lag:] - points[:-lag]))
+        nearest[: len(points) - lag] = np.minimum(nearest[: len(points) - lag], length(points[lag:] - points[:-lag]))
     return nearest
 
 
@@ -224,4 +225,4 @@ def _keeps_its_course(points: Array) -> bool:
     """Whether the rows that stand alone make a track of their own, as those of a mover that seldom reports do."""
     moves = np.diff(points, axis=0)
     alignment = np.einsum("ij,ij->i", moves[1:], moves[:-1])
-    return len(points) > 5 and np.mean(alignment > 0.9 * lengths(moves[1:]) * lengths(moves[:-1])) > 0.7
+    return len(points) > 5 and np.mean(alignment > 0.9 * length(moves[1:]) * length(moves[:-1])) > 0.7

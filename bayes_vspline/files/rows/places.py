@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_vspline.files.vocabulary.timescales import is_dated
 from bayes_vspline.files.vocabulary.units import EARTH_RADIUS
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 
 
@@ -34,11 +35,6 @@ def seconds_of(rows: pd.DataFrame) -> Array:
     return (times - times[:1]).astype(np.int64) / 1e9
 
 
-def lengths(vectors: Array) -> Array:
-    """Of each row."""
-    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-
-
 def advances_within_ticks(points: Array, is_shared: Array) -> bool:
     """Whether the fixes that share a time move on evenly, as under a coarse clock.
 
@@ -46,6 +42,6 @@ def advances_within_ticks(points: Array, is_shared: Array) -> bool:
     the steps beside them. From one receiver to another, they go sideways.
     """
     moves = np.diff(points, axis=0)
-    change = lengths(np.diff(moves, axis=0))[is_shared[:-1]]
-    size = ((lengths(moves[1:]) + lengths(moves[:-1])) / 2)[is_shared[:-1]]
+    change = length(np.diff(moves, axis=0))[is_shared[:-1]]
+    size = ((length(moves[1:]) + length(moves[:-1])) / 2)[is_shared[:-1]]
     return bool(len(change) and np.mean(change < size) > 0.7)

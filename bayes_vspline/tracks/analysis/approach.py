@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.grid import length, middles, refined, step_of
-from bayes_vspline.tracks.analysis.motion import OTHER_SEED, REACH, SEED, Motion, limits, probability
+from bayes_vspline.support.inputs import Array, probability
+from bayes_vspline.tracks.analysis.grid import middles, refined, step_of
+from bayes_vspline.tracks.analysis.motion import OTHER_SEED, REACH, SEED, Motion, limits
 from bayes_vspline.tracks.geodesy import as_complex, geocentric
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.timeline import PAUSED

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, floats
-from bayes_vspline.tracks.analysis.grid import length, refined, runs, step_of
-from bayes_vspline.tracks.analysis.motion import REACH, SEED, Motion, limits, probability
+from bayes_vspline.support.inputs import Array, floats, probability
+from bayes_vspline.tracks.analysis.grid import refined, step_of
+from bayes_vspline.tracks.analysis.motion import REACH, SEED, Motion, limits
 from bayes_vspline.tracks.geodesy import Plane, as_complex
 from bayes_vspline.tracks.path import FittedPath
 

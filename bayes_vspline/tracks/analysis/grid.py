@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, percentile_filter
 
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.timeline import PAUSED, Timeline
@@ -48,17 +49,6 @@ def step_of(seconds: Array, others: Array) -> Array:
 def middles(values: Array) -> Array:
     """The average over each step."""
     return (values[:-1] + values[1:]) / 2
-
-
-def runs(flags: Array) -> tuple[Array, Array]:
-    """The first index of each run of true values, and the index after its last."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
-
-
-def length(vectors: Array) -> Array:
-    """The Euclidean length along the last dimension."""
-    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
 
 
 def _distinct_rows(timeline: Timeline) -> Array:

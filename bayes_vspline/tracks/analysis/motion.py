@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, positive
+from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.analysis.grid import grid_for, middles
 from bayes_vspline.tracks.analysis.rest import Movement, States, find_movement
 from bayes_vspline.tracks.path import FEWEST_DRAWS, Axes, FittedPath
@@ -71,13 +71,6 @@ class Motion:
         flags = np.zeros(len(self.seconds), bool)
         flags[np.searchsorted(self.seconds, self.path.timeline.seconds[rows], "right") - 1] = True
         return flags
-
-
-def probability(prob: float) -> float:
-    """Check the probability of an interval."""
-    if not positive("prob", prob) < 1:
-        raise InputError(f"prob must lie between 0 and 1, not {prob}")
-    return float(prob)
 
 
 def normal_limits(draws: Array, prob: float, other_sd: float = 0.0) -> tuple[float, float]:

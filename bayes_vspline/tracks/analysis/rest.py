@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
+from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.grid import length, middles, runs
+from bayes_vspline.tracks.analysis.grid import middles
 
 _FALSE_ALARM = 1e-3  # the chance that a track at rest is found to move anywhere, by Bonferroni's bound
 _ORDINARY_LEVEL = 0.05

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.support.inputs import Array, Times
-from bayes_vspline.tracks.analysis.grid import length, middles, runs
+from bayes_vspline.support.arrays import length, runs
+from bayes_vspline.support.inputs import Array, Times, probability
+from bayes_vspline.tracks.analysis.grid import middles
 from bayes_vspline.tracks.analysis.legs import Legs, legs_of, mean_at, period_of
-from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, normal_limits, probability
+from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, normal_limits
 from bayes_vspline.tracks.path import Axes
 
 _DRAWS = 100

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.grid import length, runs
 from bayes_vspline.tracks.analysis.motion import SEED, Motion, limits
 from bayes_vspline.tracks.geodesy import as_complex
 

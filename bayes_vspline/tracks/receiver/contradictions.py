@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
@@ -53,7 +54,7 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
 
     contradicted = np.zeros(len(rows), bool)
     for spans in all_spans:
-        bad = spans.clear & (_miss(spans, gain) > _CONTRADICTION * _size(spans.by_fixes) + spans.scatter)
+        bad = spans.clear & (_miss(spans, gain) > _CONTRADICTION * length(spans.by_fixes) + spans.scatter)
         bad_so_far = np.concatenate([[0], np.cumsum(bad)])
         first_span = np.clip(np.arange(len(rows)) - spans.length, 0, len(bad))
         contradicted |= bad_so_far[np.minimum(np.arange(len(rows)) + 1, len(bad))] > bad_so_far[first_span]
@@ -79,12 +80,12 @@ def _spans(data: Measurements, lengths: list[int], priors: Priors, accuracy: flo
     totals = [np.vstack([np.zeros(data.axes), np.cumsum(weights * each, axis=0)]) for each in per_step]
 
     found = []
-    for length in lengths:
-        by_fixes, by_velocities, squares = (total[length:] - total[:-length] for total in totals)
-        by_lag = _LONGEST_LAG * priors.lag * (steady_v[length:] - steady_v[:-length])
+    for count in lengths:
+        by_fixes, by_velocities, squares = (total[count:] - total[:-count] for total in totals)
+        by_lag = _LONGEST_LAG * priors.lag * (steady_v[count:] - steady_v[:-count])
         scatter = np.sqrt(np.maximum(squares + by_lag**2, 0).sum(axis=1))
-        clear = _size(by_fixes) > 2 * scatter + _CLEAR_MOVE * accuracy
-        found.append(_Spans(length, by_fixes, by_velocities, scatter, clear))
+        clear = length(by_fixes) > 2 * scatter + _CLEAR_MOVE * accuracy
+        found.append(_Spans(count, by_fixes, by_velocities, scatter, clear))
     return found
 
 
@@ -94,24 +95,20 @@ def _gain(spans: _Spans, can_turn: bool) -> complex:
     if not clear.any():
         return 1.0
     moved, told = spans.by_fixes[clear], spans.by_velocities[clear]
-    gain = complex(np.median((moved * told).sum(axis=1) / _size(moved) ** 2))
+    gain = complex(np.median((moved * told).sum(axis=1) / length(moved) ** 2))
     if can_turn:
-        gain += 1j * np.median((moved[:, 0] * told[:, 1] - moved[:, 1] * told[:, 0]) / _size(moved) ** 2)
+        gain += 1j * np.median((moved[:, 0] * told[:, 1] - moved[:, 1] * told[:, 0]) / length(moved) ** 2)
     if (abs(gain) if can_turn else gain.real) < _LEAST_GAIN:
         return 1.0
-    agreeing = _miss(spans, gain)[clear] < _AGREEMENT * _size(moved)
+    agreeing = _miss(spans, gain)[clear] < _AGREEMENT * length(moved)
     return gain if agreeing.mean() > 0.5 else 1.0
 
 
 def _miss(spans: _Spans, gain: complex) -> Array:
     """How far the velocities miss each move, once the gain is taken off them."""
-    return _size(_times(1 / gain, spans.by_velocities) - spans.by_fixes)
+    return length(_times(1 / gain, spans.by_velocities) - spans.by_fixes)
 
 
 def _times(gain: complex, vectors: Array) -> Array:
     """Only vectors in a plane meet a gain that is not real."""
     return gain.real * vectors + (gain.imag * vectors[:, ::-1] * [-1, 1] if gain.imag else 0.0)
-
-
-def _size(vectors: Array) -> Array:
-    return np.sqrt((vectors**2).sum(axis=1))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import rank_filter
 
 from bayes_vspline.spline.curve import Curve, typical
+from bayes_vspline.support import arrays
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.receiver import reckoning, unseen
@@ -178,8 +179,8 @@ def _runs(marked: Array) -> list[tuple[int, int]]:
     """The first and last row of each run of marked rows."""
     if not marked.any():
         return []
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    return [(first, stop - 1) for first, stop in edges.tolist()]
+    first, stop = arrays.runs(marked)
+    return list(zip(first.tolist(), (stop - 1).tolist(), strict=True))
 
 
 def _stretches(fixes: Fixes, fit: ReceiverFit, runs: list[tuple[int, int]]) -> str:
