@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve, cholesky, eigh, solve_triangular
+from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from bayes_vspline.model.kernel import Kernel
 from bayes_vspline.model.observations import Observations
@@ -228,7 +228,7 @@ class Dense(Solver):
             mean, explained, added = solution.predict(at, nus)
             covariance = p.beta * solution.axis.kernel(p).r1(s, nus, s, nus) - explained.T @ explained + added.T @ added
             sd = np.sqrt(np.maximum(np.diag(covariance), np.finfo(float).tiny))
-            values, vectors = eigh(covariance / sd / sd[:, None])  # Cholesky fails when times are close
+            values, vectors = np.linalg.eigh(covariance / sd / sd[:, None])  # Cholesky fails when times are close
             root = sd[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
             paths[:, i] = mean[wanted] + rng.standard_normal((size, len(at))) @ root[wanted].T
         yield paths
