@@ -22,9 +22,8 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's cache notices a change to a function's own file, but not to the files it calls into.
 # Whatever is cached therefore has this digest of all the compiled sources in its name.
 _PACKAGE = Path(__file__).parents[2]
-_SOURCES = sorted(
-    [*_PACKAGE.glob("solvers/**/*.py"), *_PACKAGE.glob("model/**/*.py"), *_PACKAGE.glob("bayes/sampler/native.py")]
-)
+_COMPILED = "solvers/**/*.py", "model/**/*.py", "tracks/receiver/**/*.py", "bayes/sampler/native.py"
+_SOURCES = sorted(path for pattern in _COMPILED for path in _PACKAGE.glob(pattern))
 DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
 
 # What a user is told is being compiled, by how the function's name starts.
@@ -41,7 +40,6 @@ _JOBS = {
     "filtered": "the Kalman filter",
     "mean_and": "the smoother",
     "judge": "the search for outliers",
-    "improve": "the estimation of roughness and reception",
     "pair_": "the likelihood's gradient",
     "chain_": "the likelihood's gradient",
 }

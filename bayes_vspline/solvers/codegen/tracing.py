@@ -24,6 +24,7 @@ _INDEX = ir.IntType(32)
 _MANTISSA, _BIAS = 52, 1023
 # In two parts. The first has trailing zeros, so its multiples are exact.
 _LOG_2 = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+_INTRINSICS = {np.sqrt: "sqrt", np.minimum: "minnum", np.maximum: "maxnum"}  # LLVM's names
 
 
 class Trace:
@@ -128,8 +129,10 @@ class Lanes:
         if function in (np.exp, np.expm1):
             power, rest = self._exponential()
             return power * rest + (power if function is np.exp else power - 1)
-        if function is np.sqrt:
-            return self.trace.call("sqrt", self)
+        if function is np.log:
+            return self._logarithm()
+        if function in _INTRINSICS:
+            return self.trace.call(_INTRINSICS[function], *args)
         operation: dict[np.ufunc, Callable[..., Number]] = {
             np.add: operator.add,
             np.subtract: operator.sub,
@@ -142,13 +145,22 @@ class Lanes:
         """2ᵏ and eʳ − 1, where x = k·log 2 + r. The C library would take the lanes one at a time."""
         trace, builder = self.trace, self.trace.builder
         # e⁻³⁰⁰ is zero enough, and keeps clear of denormals.
-        x = trace.call("minnum", trace.call("maxnum", self, -300), 700)
+        x = np.minimum(np.maximum(self, -300), 700)
         k = trace.call("rint", x / math.log(2))
         r, total = (x - k * _LOG_2[0]) - k * _LOG_2[1], 0.0
         for order in range(13, 0, -1):
             total = (total + 1 / math.factorial(order)) * r
         bits = builder.shl(builder.fptosi((k + _BIAS).value, trace.integers), trace.integers([_MANTISSA] * trace.width))
         return Lanes(trace, builder.bitcast(bits, trace.floats)), total
+
+    def _logarithm(self) -> Number:
+        """Of positive numbers, to about 1e-16 in absolute terms. With x = m·2ᵏ, log(m/√2) is a series of artanh."""
+        mantissa, exponent = self.frexp()
+        s = (mantissa - math.sqrt(2)) / (mantissa + math.sqrt(2))
+        square, total = s * s, 0.0
+        for order in range(19, 0, -2):
+            total = total * square + 2 / order
+        return (exponent + 0.5) * math.log(2) + s * total
 
     def frexp(self) -> tuple["Lanes", "Lanes"]:
         """For positive numbers: m in [1, 2) and k such that x = m·2ᵏ."""

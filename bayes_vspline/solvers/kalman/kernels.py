@@ -45,7 +45,7 @@ class Structure(NamedTuple):
         return Chain._make(fields), workspace(layout, object)
 
 
-def _filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, innovations: Number = None) -> Array:
+def run_filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, innovations: Number = None) -> Array:
     """Return the determinant as a mantissa and an exponent of two, and the misfit.
 
     Unless they are None, ``tape`` gets the filtered states, and ``innovations`` each innovation and its variance.
@@ -73,29 +73,25 @@ def _filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, i
 
 @cache
 def likelihood(structure: Structure, width: int) -> Callable[..., None]:
-    """``(gaps, values, precision, steps, rates, numbers, out)``, for one axis. See ``_filter`` for ``out``."""
+    """``(gaps, values, precision, steps, rates, numbers, out)``, for one axis. See ``run_filter`` for ``out``."""
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        for i, total in enumerate(_filter(trace, chain, work, structure.proper, None)):
+        for i, total in enumerate(run_filter(trace, chain, work, structure.proper, None)):
             arrays[6][i] = total
 
     return traced(structure.name("likelihood", width), program, width, [None] * 5 + [-1, -1])
 
 
 @cache
-def innovations(structure: Structure, width: int = 1, values_in_lanes: bool = False) -> Callable[..., None]:
-    """Like ``likelihood``, but ``out``, of shape (2, rows, 2, width), gets the innovations and their variances.
-
-    With ``values_in_lanes``, each parameter set has values and precisions of its own, along a last dimension.
-    """
+def innovations(structure: Structure) -> Callable[..., None]:
+    """Like ``likelihood`` for one set, but ``out``, shape (2, rows, 2, 1), gets the innovations and their variances."""
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        _filter(trace, chain, work, structure.proper, None, arrays[6])
+        run_filter(trace, chain, work, structure.proper, None, arrays[6])
 
-    job, own = ("own_innovations", -1) if values_in_lanes else ("innovations", None)
-    return traced(structure.name(job, width), program, width, [None, own, own, None, None, -1, -1])
+    return traced(structure.name("innovations", 1), program, 1, [None] * 5 + [-1, -1])
 
 
 @cache
@@ -104,7 +100,7 @@ def filtered(structure: Structure) -> Callable[..., None]:
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        _filter(trace, chain, work, structure.proper, arrays[6])
+        run_filter(trace, chain, work, structure.proper, arrays[6])
 
     return traced(structure.name("filtered", 1), program, 1, [None] * 5 + [-1, -1])
 
@@ -114,7 +110,7 @@ def _smoothing(
 ) -> Callable[..., None]:
     def program(trace: Trace, *arrays: Number) -> None:
         (chain, work), tape = structure.chain(arrays[:5], arrays[5]), arrays[6]
-        _filter(trace, chain, work, structure.proper, tape)
+        run_filter(trace, chain, work, structure.proper, tape)
         smoother.turn(work)
         size = work.size
         for row in trace.rows(chain.gaps.shape[0], [work.mean[:size], work.covariance[:size, :size]], backwards=True):

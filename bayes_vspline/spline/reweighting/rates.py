@@ -8,9 +8,9 @@ stochastic volatility model, fitted at its posterior mode with Laplace's approxi
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dptsv, dpttrf
 
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.tridiagonal import Tridiagonal
 
 _STEP_DOF = 2.0  # of the prior's steps, so that a rate can jump where a stop or a turn begins
 
@@ -26,25 +26,22 @@ class Rates(NamedTuple):
     """One Newton step's outcome, in logarithms."""
 
     mode: Array
-    prior: tuple[Array, Array]  # the diagonal and off-diagonal of the prior's precision
-    information: Array  # what the data add to that diagonal
+    prior: Tridiagonal  # the prior's precision
+    information: Array  # what the data add to its diagonal
     most_variance: float  # the prior's own, which its pull alone does not keep on a short track
 
     @property
     def variance(self) -> Array:
         """Of each logarithm, by Laplace's approximation."""
-        diagonal, beside = self.prior[0] + self.information, self.prior[1]
-        precision = _pivots(diagonal, beside) + _pivots(diagonal[::-1], beside[::-1])[::-1] - diagonal
+        precision = self.prior.plus(self.information).marginal_precisions()
         return 1 / np.maximum(precision, 1 / self.most_variance)
 
     @property
     def penalty(self) -> float:
         """The log-likelihood that these rates must gain, to be more probable than even ones."""
-        diagonal, beside = self.prior
-        x = self.mode - self.mode.mean()
-        prior_misfit = diagonal @ x**2 + 2 * beside @ (x[1:] * x[:-1])
-        log_det_ratio = np.log(_pivots(diagonal + self.information, beside) / _pivots(diagonal, beside)).sum()
-        return float(prior_misfit + log_det_ratio) / 2
+        prior_misfit = self.prior.quadratic_form(self.mode - self.mode.mean())
+        log_det_ratio = self.prior.plus(self.information).log_determinant() - self.prior.log_determinant()
+        return (prior_misfit + log_det_ratio) / 2
 
 
 def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean: float = 0.0) -> Rates:
@@ -60,14 +57,11 @@ def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean
     diagonal = np.full(len(logarithms), pull)
     diagonal[1:] += links
     diagonal[:-1] += links
-    mode = dptsv(diagonal + curvature, -links, curvature * logarithms + slope + pull * mean)[2]
-    return Rates(mode, (diagonal, -links), freedom / 2, prior.sd**2)
+    precision = Tridiagonal(diagonal, -links)
+    mode = precision.plus(curvature).solve(curvature * logarithms + slope + pull * mean)
+    return Rates(mode, precision, freedom / 2, prior.sd**2)
 
 
 def for_intervals(logarithms: Array) -> Array:
     """The rates of the gaps, with one more at each end for the outer intervals."""
     return np.exp(np.concatenate([logarithms[:1], logarithms, logarithms[-1:]]))
-
-
-def _pivots(diagonal: Array, beside: Array) -> Array:
-    return dpttrf(diagonal, beside)[0]

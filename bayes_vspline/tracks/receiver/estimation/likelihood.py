@@ -7,14 +7,14 @@ import numpy as np
 
 from bayes_vspline.model.state import INTENSITY, State, slot
 from bayes_vspline.solvers.base import Disturbances
-from bayes_vspline.solvers.codegen.jit import compiled
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.kalman import kernels
 from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.receiver.estimation import filtering
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
+from bayes_vspline.tracks.receiver.measurements import VELOCITY
 
 _NUDGE = 1e-4  # in spreads of the prior, for the derivatives of the innovations
 _SLOW_DRIFT = 2  # its place among the parts of the state
@@ -29,9 +29,8 @@ class Variances(NamedTuple):
 
 
 class Score(NamedTuple):
-    """For each track: the log-likelihood, with its gradient and its information in the vector of hyperparameters."""
+    """For each track: the log-likelihood's gradient and information in the vector of hyperparameters."""
 
-    log_likelihood: Array
     gradient: Array
     information: Array
 
@@ -44,20 +43,27 @@ class Smoothing(NamedTuple):
     rates: Disturbances  # of each column of ``Variances.rates``, in the gap after each row
 
 
+class _Filtered(NamedTuple):
+    """What the filter finds for one track."""
+
+    innovations: Array  # (axes, groups, 2, rows, channels, WIDTH); the innovations, and their variances
+    totals: Array  # (axes, groups, 3, WIDTH); the determinant's mantissa and exponent, and the misfit
+
+
 def score(batch: Batch, variances: Variances, model: Hyperparameters, x: Array) -> Score:
     """At a vector for each track, by differencing the innovations and their variances (Harvey, 1989, chapter 3)."""
     nudges, (tracks, size) = _NUDGE * model.spread[0], x.shape
     nudged = x[:, None] + np.vstack([np.zeros(size), np.diag(nudges)])
-    found = Score(np.empty(tracks), np.zeros((tracks, size)), np.zeros((tracks, size, size)))
-    for track, (innovations, seen) in enumerate(_innovations(batch, variances, model, nudged)):
-        found.log_likelihood[track] = _score(innovations, seen, nudges, found.gradient[track], found.information[track])
-    return found
+    gradient, information = np.empty((tracks, size)), np.empty((tracks, size, size))
+    for track, found in enumerate(_filter(batch, variances, model, nudged)):
+        gradient[track], information[track] = _slopes(found.innovations, size)
+    return Score(gradient / nudges, information / np.outer(nudges, nudges))
 
 
 def log_likelihoods(batch: Batch, variances: Variances, model: Hyperparameters, xs: Array) -> Array:
     """Up to a constant, for vectors of shape (tracks, sets, entries)."""
-    found = [_log_likelihoods(innovations) for innovations, _ in _innovations(batch, variances, model, xs)]
-    return np.array(found)[:, : xs.shape[1]]
+    totals = np.array([found.totals for found in _filter(batch, variances, model, xs)])
+    return _log_likelihoods(totals)[:, : xs.shape[1]]
 
 
 def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: Values) -> Smoothing:
@@ -106,33 +112,56 @@ def corrected(measured: Array, bias: Array, turn: Array) -> Array:
     return out
 
 
-def _innovations(
-    batch: Batch, variances: Variances, model: Hyperparameters, xs: Array
-) -> Iterator[tuple[Array, Array]]:
-    """For each track, the innovations and their variances, and which values were seen.
-
-    The sets go through the filter in groups of WIDTH, and the last group is filled up. The first array has shape
-    (groups, axes, 2, rows, channels, WIDTH).
-    """
-    data, groups = batch.data, -(-xs.shape[1] // WIDTH)
+def _filter(batch: Batch, variances: Variances, model: Hyperparameters, xs: Array) -> Iterator[_Filtered]:
+    """For each track. The sets go through the filter in groups of WIDTH, and the last group is filled up."""
+    axes, groups = batch.data.axes, -(-xs.shape[1] // WIDTH)
     xs = xs.take(np.arange(groups * WIDTH).reshape(groups, WIDTH), axis=1, mode="clip")
     values = model.values(xs, batch.accuracy[:, None, None])
-    numbers, noise, bias = (
-        np.ascontiguousarray(np.moveaxis(each, 0, 2))  # as (tracks, groups, …, WIDTH)
-        for each in (_numbers(model.state, values), values.noise, values.bias)
+    numbers, readings = (
+        np.ascontiguousarray(np.moveaxis(each, (-3, -2), (0, 1)))  # as (tracks, groups, …, WIDTH)
+        for each in (_numbers(model.state, values), filtering.readings(values))
     )
-    kernel = kernels.innovations(kernels.Structure(model.state.layout, 0), WIDTH, values_in_lanes=True)
+    kernel = filtering.kernel(kernels.Structure(model.state.layout, 0))
     for track, (own, rows) in enumerate(zip(batch.tracks, batch.rows, strict=True)):
-        gaps, rates = data.gaps[rows], variances.rates[rows.start : rows.stop + 1]
-        out = np.empty((groups, data.axes, 2, len(gaps), 2, WIDTH))
-        for group in range(groups):
-            sets = track, group
-            measured, precision = _for_each_set(
-                own.values, own.seen, variances, rows.start, noise[sets], bias[sets], values.turn[sets]
-            )
-            for axis in range(data.axes):
-                kernel(gaps, measured[axis], precision[axis], own.seen[axis], rates, numbers[sets], out[group, axis])
-        yield out, own.seen
+        gaps, rates = batch.data.gaps[rows], variances.rates[rows.start : rows.stop + 1]
+        found = _Filtered(np.empty((axes, groups, 2, len(gaps), 2, WIDTH)), np.empty((axes, groups, 3, WIDTH)))
+        for axis in range(axes):
+            measured = own.values[axis], own.values[-1 - axis], own.seen[axis]
+            columns = gaps, *measured, variances.noise[axis, rows], variances.floor[axis, rows], rates
+            for group in range(groups):
+                sets = numbers[track, group], readings[track, group, axis]
+                kernel(*columns, *sets, found.innovations[axis, group], found.totals[axis, group])
+        yield found
+
+
+def _log_likelihoods(totals: Array) -> Array:
+    """From the ``totals`` of ``_Filtered``, for several tracks. The result has shape (tracks, sets)."""
+    mantissa, exponent, misfit = np.moveaxis(totals, -2, 0)
+    deviance = np.log(mantissa) + np.log(2) * exponent + misfit
+    return -deviance.sum(axis=1).reshape(len(totals), -1) / 2
+
+
+def _slopes(innovations: Array, size: int) -> tuple[Array, Array]:
+    """The first set's gradient and information, in nudges, from the ``size`` sets after it.
+
+    A missing value has no innovation and unit variance in every set, so it adds nothing.
+    """
+    groups = innovations.shape[1]
+    by_set = innovations.transpose(2, 1, 5, 0, 3, 4).reshape(2, groups * WIDTH, -1)
+    innovation, variance = by_set[:, 0]
+    sd = np.sqrt(variance)
+    standardised = innovation / sd
+    # The mean of the expected and the observed curvature keeps steps short where a variance is too small.
+    root_curvature = np.sqrt(1 + standardised**2) / 2
+
+    # The changes in the innovation and in the logarithm of its variance, each times the root of its curvature.
+    of_innovation, of_variance = by_set[:, 1 : 1 + size]
+    of_innovation -= innovation
+    of_innovation *= 1 / sd
+    of_variance -= variance
+    of_variance *= root_curvature / variance
+    gradient = of_variance @ ((standardised**2 - 1) / (2 * root_curvature)) - of_innovation @ standardised
+    return gradient, of_variance @ of_variance.T + of_innovation @ of_innovation.T
 
 
 def _numbers(state: State, values: Values) -> Array:
@@ -143,69 +172,3 @@ def _numbers(state: State, values: Values) -> Array:
     for i, each in enumerate(listed):
         numbers[i] = each
     return numbers
-
-
-@compiled
-def _for_each_set(
-    values: Array, seen: Array, variances: Variances, first_row: int, noise: Array, bias: Array, turn: Array
-) -> tuple[Array, Array]:
-    """One track's ``corrected`` values and their precisions, each of shape (axes, rows, channels, WIDTH)."""
-    axes, rows = values.shape[:2]
-    measured, precision = np.empty((axes, rows, 2, WIDTH)), np.empty((axes, rows, 2, WIDTH))
-    cos, sin = np.cos(turn), np.sin(turn)
-    for axis in range(axes):
-        other, sign = (1 - axis, 1 - 2 * axis) if axes == 2 else (axis, 0)
-        for row in range(rows):
-            for k in range(WIDTH):
-                own = values[axis, row, VELOCITY] - bias[axis, k]
-                across = values[other, row, VELOCITY] - bias[other, k]
-                measured[axis, row, POSITION, k] = values[axis, row, POSITION]
-                measured[axis, row, VELOCITY, k] = cos[k] * own + sign * sin[k] * across
-            for c in range(2):
-                relative, floor = variances.noise[axis, first_row + row, c], variances.floor[axis, first_row + row, c]
-                for k in range(WIDTH):
-                    precision[axis, row, c, k] = seen[axis, row, c] / (relative * noise[c, k] + floor)
-    return measured, precision
-
-
-@compiled
-def _log_likelihoods(innovations: Array) -> Array:
-    """Of each set. A missing value has no innovation and unit variance, so it adds nothing."""
-    groups, axes, _, rows, _, _ = innovations.shape
-    total = np.zeros((groups, WIDTH))
-    for group in range(groups):
-        for axis in range(axes):
-            innovation, variance = innovations[group, axis, 0], innovations[group, axis, 1]
-            for row in range(rows):
-                for k in range(WIDTH):
-                    misfit = innovation[row, 0, k] ** 2 / variance[row, 0, k]
-                    misfit += innovation[row, 1, k] ** 2 / variance[row, 1, k]
-                    total[group, k] -= (np.log(variance[row, 0, k] * variance[row, 1, k]) + misfit) / 2
-    return total.ravel()
-
-
-@compiled
-def _score(innovations: Array, seen: Array, nudges: Array, gradient: Array, information: Array) -> float:
-    """Return the first set's log-likelihood, and add up its gradient and information from the nudged sets."""
-    size, per_nudge, log_likelihood = len(nudges), 1 / nudges, 0.0
-    by_variance, by_innovation = np.empty(size), np.empty(size)
-    for axis in range(seen.shape[0]):
-        for row in range(seen.shape[1]):
-            for c in range(2):
-                if not seen[axis, row, c]:
-                    continue
-                innovation, precision = innovations[0, axis, 0, row, c, 0], 1 / innovations[0, axis, 1, row, c, 0]
-                square = innovation**2 * precision
-                log_likelihood += (np.log(precision) - square) / 2
-                for k in range(size):  # the slopes of the variance's logarithm, and of the innovation
-                    group, lane = (k + 1) // WIDTH, (k + 1) % WIDTH
-                    by_variance[k] = (innovations[group, axis, 1, row, c, lane] * precision - 1) * per_nudge[k]
-                    by_innovation[k] = (innovations[group, axis, 0, row, c, lane] - innovation) * per_nudge[k]
-                # The mean of the expected and the observed curvature keeps steps short where a variance is too small.
-                curvature = (1 + square) / 4
-                for k in range(size):
-                    gradient[k] += (square - 1) / 2 * by_variance[k] - innovation * precision * by_innovation[k]
-                    of_variance, of_innovation = curvature * by_variance[k], precision * by_innovation[k]
-                    for j in range(size):
-                        information[k, j] += of_variance * by_variance[j] + of_innovation * by_innovation[j]
-    return log_likelihood

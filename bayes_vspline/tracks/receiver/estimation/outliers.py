@@ -5,18 +5,18 @@ that nothing contradicts, such as the first after a gap, therefore keeps its wei
 with the one variance that gives the path the mixture's mean.
 """
 
-import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.solvers.codegen.jit import compiled, inlined
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.solvers.codegen.elementwise import elementwise
+from bayes_vspline.support.inputs import Array, Number
 
 # The variance of each component over that of a good value. The first two are good and poor, and the rest are wild.
-FACTORS = np.array([1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12])
+FACTORS = (1.0, 10.0, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12)
 _FIRST_WILD = 2
-_WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
+_WILD_SHARES = (0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015)
 # The prediction is itself in doubt, since the levels are estimated. Its variance may be so much larger,
 # with these chances on dense rows and on sparse ones.
 _SURPRISE_FACTOR, _SURPRISE_CHANCES = 10.0, (0.02, 0.2)
@@ -55,74 +55,67 @@ def wild_share(expected: Array, count: Array, prior_mean: float) -> Array:
     return (expected + _PRIOR_ROWS * prior_mean) / (count + _PRIOR_ROWS)
 
 
-@compiled
 def judge(square: Array, freedom: Array, axes: Array, factor: Array, mixture: Mixture) -> Judgement:
     """From the disturbances of values on so many ``axes``, whose variances had these factors."""
-    count = len(square)
-    found = Judgement(np.ones(count), np.zeros(count), np.zeros(count), np.zeros(count))
-    for i in range(count):
-        if axes[i] == 0:
-            continue
-        # Take the value out of the smoother's result, which leaves its squared miss and the prediction's variance.
-        variance = mixture.good[i] * factor[i] + mixture.floor[i]
-        own_share = min(max(freedom[i] / axes[i], _LEAST_FREEDOM), 1.0)
-        predicted = variance * (1 - own_share) / own_share
-        miss = square[i] * variance / own_share**2
-
-        tame = _sum_over(0, _FIRST_WILD, miss, predicted, axes[i], mixture, i)
-        wild = _sum_over(_FIRST_WILD, len(FACTORS), miss, predicted, axes[i], mixture, i)
-        if miss < axes[i] * (_SURPRISE_FACTOR * predicted + mixture.good[i] * FACTORS[-1] + mixture.floor[i]):
-            # The likelier kind counts for more than its probability, since a rare chance does not widen a 95% band.
-            chance = wild.density / (tame.density + wild.density)
-            pull = (1 - chance) * tame.pull + chance * wild.pull
-            found.factor[i] = ((1 - chance) * tame.factor_by_pull + chance * wild.factor_by_pull) / pull
-            found.wild[i] = chance
-        else:  # a value beyond the widest component gets the variance that it shows
-            found.factor[i], found.wild[i] = miss / (axes[i] * mixture.good[i]), 1.0
-
-        noise = mixture.good[i] * found.factor[i]
-        whole = predicted + noise + mixture.floor[i]
-        found.square[i], found.freedom[i] = noise * miss / whole**2, noise * axes[i] / whole
-    return found
+    return Judgement(*_judge_rows(square, freedom, axes, factor, *mixture))
 
 
-class _Sums(NamedTuple):
-    """Over some components of one value's mixture, each weighted by its prior share and its likelihood."""
+def _judge_value(square: Number, freedom: Number, axes: Number, factor: Number, *prior: Number) -> Judgement:
+    """This is traced, so it chooses between two results by multiplying them by one and zero."""
+    mixture, present = Mixture(*prior), 1.0 * (axes > 0)
+    axes = np.maximum(axes, 1)
 
-    density: float
-    pull: float  # on the path: the precision of the miss
-    factor_by_pull: float
+    # Take the value out of the smoother's result, which leaves its squared miss and the prediction's variance.
+    variance = mixture.good * factor + mixture.floor
+    own_share = np.minimum(np.maximum(freedom / axes, _LEAST_FREEDOM), 1)
+    predicted = variance * (1 - own_share) / own_share
+    miss = square * variance / (own_share * own_share)
 
+    factor, wild = _by_the_mixture(miss, predicted, axes, mixture)
+    # A value beyond the widest component gets the variance that it shows.
+    within = 1.0 * (miss < axes * (_SURPRISE_FACTOR * predicted + mixture.good * FACTORS[-1] + mixture.floor))
+    factor = within * factor + (1 - within) * miss / (axes * mixture.good)
+    wild = within * wild + (1 - within)
 
-@inlined
-def _sum_over(first: int, stop: int, miss: float, predicted: float, axes: float, mixture: Mixture, row: int) -> _Sums:
-    density, pull, factor_by_pull = 0.0, 0.0, 0.0
-    for component in range(first, stop):
-        own = mixture.good[row] * FACTORS[component] + mixture.floor[row]
-        usual = _density(miss, predicted + own, axes)
-        surprising = _density(miss, _SURPRISE_FACTOR * predicted + own, axes)
-        likelihood = usual + mixture.surprise[row] * (surprising - usual)
-        weight = _share(component, mixture.poor_share, mixture.wild_share[row]) * likelihood
-        density += weight
-        pull += weight / (predicted + own)
-        factor_by_pull += weight / (predicted + own) * FACTORS[component]
-    return _Sums(density, pull, factor_by_pull)
-
-
-@inlined
-def _share(component: int, poor: float, wild: float) -> float:
-    """The prior probability of a component."""
-    if component >= _FIRST_WILD:
-        return wild * _WILD_SHARES[component - _FIRST_WILD]
-    return (1 - wild) * (poor if component == 1 else 1 - poor)
+    noise = mixture.good * factor
+    whole = predicted + noise + mixture.floor
+    share = present * noise / whole
+    return Judgement(present * factor + (1 - present), present * wild, share * miss / whole, share * axes)
 
 
-@inlined
-def _density(square: float, variance: float, axes: float) -> float:
-    """Of a normal vector, up to a constant. This is the inner loop, so it avoids what powers it can."""
-    precision = 1 / variance
-    exponent = 0.5 * square * precision
-    tail = 1 - exponent * (1 - 0.5 * exponent) if exponent < 0.01 else math.exp(-exponent)
-    if axes == 2:
-        return tail * precision
-    return tail * (math.sqrt(precision) if axes == 1 else precision ** (axes / 2))
+def _by_the_mixture(miss: Number, predicted: Number, axes: Number, mixture: Mixture) -> tuple[Number, Number]:
+    """The factor that gives the path the mixture's mean, and the probability that the value is wild."""
+    noises = [mixture.good * factor + mixture.floor for factor in FACTORS]
+    weights = _component_weights(miss, predicted, noises, axes, mixture)
+    wild = sum(weights[_FIRST_WILD:]) / sum(weights)
+
+    # The likelier kind counts for more than its probability, since a rare chance does not widen a 95% band.
+    pull = factor_by_pull = 0.0
+    for component, (weight, noise) in enumerate(zip(weights, noises, strict=True)):
+        own_pull = (wild if component >= _FIRST_WILD else 1 - wild) * weight / (predicted + noise)
+        pull, factor_by_pull = pull + own_pull, factor_by_pull + own_pull * FACTORS[component]
+    return factor_by_pull / pull, wild
+
+
+def _component_weights(
+    miss: Number, predicted: Number, noises: list[Number], axes: Number, mixture: Mixture
+) -> list[Number]:
+    """Each component's prior share times its likelihood, up to one factor."""
+
+    def log_density(variance: Number) -> Number:
+        return -0.5 * (miss / variance + axes * np.log(variance))
+
+    usual = [log_density(predicted + noise) for noise in noises]
+    surprising = [log_density(_SURPRISE_FACTOR * predicted + noise) for noise in noises]
+    largest = reduce(np.maximum, usual + surprising)  # taken off, so that not all the densities underflow
+
+    tame = 1 - mixture.wild_share
+    shares = [tame * (1 - mixture.poor_share), tame * mixture.poor_share]
+    shares += [mixture.wild_share * share for share in _WILD_SHARES]
+    return [
+        share * ((1 - mixture.surprise) * np.exp(if_usual - largest) + mixture.surprise * np.exp(if_not - largest))
+        for share, if_usual, if_not in zip(shares, usual, surprising, strict=True)
+    ]
+
+
+_judge_rows = elementwise("judge", _judge_value, takes=4 + len(Mixture._fields), gives=len(Judgement._fields))
