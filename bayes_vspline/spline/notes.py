@@ -127,6 +127,7 @@ _EDGES = {
     ("v_rho", "upper"): "the velocity errors look like a constant bias, which the curve allows for. Check the sensor",
 }
 _FEW_ROWS = 10  # below this, 95% bands at the tuned values cover less than 85%
+_GAMMA_ROWS, _DECISIVE_LOSS = 20_000, 10.0  # a subsample, and the log-likelihood at which it settles γ for the whole
 _AXES_ROWS, _AXES_ROWS_DENSE = 1000, 100
 # An axis is tried with these shares of each shared variance: those that sharing hardly harms, and those that it does.
 _NEAR_SHARES, _FAR_SHARES = (1, 1 / 4), (1 / 16, 1 / 1000)
@@ -202,8 +203,15 @@ def _gamma_is_open(problem: Problem, x: Array) -> bool:
     names = problem.space.names
     directions = np.array([np.isin(names, ["gamma"]), np.isin(names, ["lam", "gamma"])], float)
     moves = 2 * DECADE * np.vstack([directions, -directions])
-    here, *elsewhere = problem.search.function(np.vstack([x, x + moves]))
-    return bool(min(elsewhere) < here + 1)
+
+    def least_loss(on: Problem) -> float:
+        here, *elsewhere = on.search.function(np.vstack([x, x + moves]))
+        return min(elsewhere) - here
+
+    part = problem.on(problem.solver.data.subsample(_GAMMA_ROWS))
+    if part is not problem and least_loss(part) > _DECISIVE_LOSS:  # which saves a pass over a long track
+        return False
+    return bool(least_loss(problem) < 1)
 
 
 def _axes_differ(problem: Problem, p: Parameters) -> bool:

@@ -1,7 +1,7 @@
-"""A Numba number type that is eight floats side by side, in the lanes of one SIMD register.
+"""A Numba number type that is several floats side by side, in the lanes of one SIMD register.
 
 A filter is a chain of dependent divisions, which leaves the vector units idle. Code written for floats
-compiles unchanged for this type, and then runs eight parameter sets in about the time of one.
+compiles unchanged for this type, and then runs a parameter set in each lane in about the time of one.
 """
 
 import operator
@@ -9,10 +9,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 8
+# The floats in a register of the processor that Numba compiles for. A wider vector would spill into memory.
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+WIDTH = 8 if "+avx512f" in _FEATURES.split(",") else 4
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
 
@@ -69,7 +72,7 @@ def _reader(kind: Any, array: Any, *more: Any) -> Any:
 
 @intrinsic
 def get_lanes(typing: Any, array: Any, slot: Any) -> Any:
-    """Read group ``slot`` of eight floats from a contiguous array."""
+    """Read group ``slot`` of WIDTH floats from a contiguous array."""
     return _reader(_LANES, array)
 
 

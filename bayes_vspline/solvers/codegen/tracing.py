@@ -49,8 +49,10 @@ class Trace:
         function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}.v{self.width}f64")
         return Lanes(self, self.builder.call(function, [self.vector(each) for each in args]))
 
-    def rows(self, count: ir.Value, carried: Sequence[Array], backwards: bool = False) -> Iterator[Number]:
-        """Trace the body of a loop once, with a ``Row``. It may change the ``carried`` arrays in place."""
+    def rows(
+        self, count: "Row", carried: Sequence[Array], first: "int | Row" = 0, backwards: bool = False
+    ) -> Iterator[Number]:
+        """Trace the body of a loop over ``count`` rows once. It may change the ``carried`` arrays in place."""
         builder = self.builder
         entries = [(array, i) for array in carried for i in np.ndindex(array.shape)]
         cells = [(array, i, cgutils.alloca_once(builder, self.floats)) for array, i in entries]
@@ -64,13 +66,10 @@ class Trace:
                 array[i] = Lanes(self, builder.load(cell))
 
         store()
-        with cgutils.for_range(builder, count) as loop:
+        with cgutils.for_range(builder, count.value) as loop:
             load()
-            index = loop.index
-            if backwards:
-                last = builder.sub(count, count.type(1))
-                index = builder.sub(last, index)
-            yield Row(self, index)
+            done = Row(self, loop.index)
+            yield (count - 1 - done if backwards else done) + first
             store()
         load()
 
@@ -174,16 +173,23 @@ class Lanes:
 
 
 class Row:
-    """The index of a traced loop."""
+    """An index or a count that is known only when the code runs, such as that of a traced loop."""
 
     def __init__(self, trace: Trace, value: ir.Value) -> None:
         self.trace, self.value = trace, value
 
-    def __add__(self, other: int) -> "Row":
-        return Row(self.trace, self.trace.builder.add(self.value, self.value.type(other)))
+    def __add__(self, other: "int | Row") -> "Row":
+        return Row(self.trace, self.trace.builder.add(self.value, _as_index(other)))
+
+    def __sub__(self, other: "int | Row") -> "Row":
+        return Row(self.trace, self.trace.builder.sub(self.value, _as_index(other)))
 
     def __eq__(self, other: Number) -> Number:
         return self.trace.repeated(self.trace.builder.sitofp(self.value, ir.DoubleType()))._compare("==", other)
+
+
+def _as_index(index: "int | Row") -> ir.Value:
+    return index.value if isinstance(index, Row) else cgutils.intp_t(int(index))
 
 
 class Memory:
@@ -192,13 +198,13 @@ class Memory:
     def __init__(self, trace: Trace, kind: types.Array, value: ir.Value, lanes: int | None) -> None:
         self.trace, self.kind, self.lanes = trace, kind, lanes
         self.array = trace.context.make_array(kind)(trace.context, trace.builder, value)
-        self.shape = cgutils.unpack_tuple(trace.builder, self.array.shape)
+        self.shape = [Row(trace, each) for each in cgutils.unpack_tuple(trace.builder, self.array.shape)]
 
     def _address(self, index: Any, lane: int = 0) -> ir.Value:
         trace, index = self.trace, list(index) if isinstance(index, tuple) else [index]
         if self.lanes is not None:
             index.insert(self.lanes % self.kind.ndim, lane)
-        index = [each.value if isinstance(each, Row) else cgutils.intp_t(int(each)) for each in index]
+        index = [_as_index(each) for each in index]
         address = cgutils.get_item_pointer(trace.context, trace.builder, self.kind, self.array, index)
         return trace.builder.bitcast(address, trace.floats.as_pointer()) if self.lanes == -1 else address
 
@@ -206,6 +212,10 @@ class Memory:
         context, builder = self.trace.context, self.trace.builder
         item = context.unpack_value(builder, self.kind.dtype, self._address(index, lane))
         return context.cast(builder, item, self.kind.dtype, types.float64)
+
+    def row(self, index: Any) -> Row:
+        """An entry of an array of indices, as an index."""
+        return Row(self.trace, self.trace.builder.load(self._address(index)))
 
     def __getitem__(self, index: Any) -> Lanes:
         trace = self.trace

@@ -1,7 +1,7 @@
-"""The filter and the smoother, traced for one layout of the state.
+"""The filter, traced for one layout of the state.
 
 A kernel works on SIMD vectors, whose slots are called lanes: see ``docs/code-generator.md``. The likelihood
-runs parameter sets in the lanes, and the smoother runs axes. Lanes cannot branch, so
+runs parameter sets in the lanes, and ``smoothing`` runs axes. Lanes cannot branch, so
 "unknown" and "exact" are variances 10¹⁰⁰ times above and below the noise. Rotations never subtract
 variances, which makes that as exact as infinity and zero.
 """
@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.model.parts import MAX_SIZE
-from bayes_vspline.model.state import RATE, SIZE, slot
+from bayes_vspline.model.state import slot
 from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
-from bayes_vspline.solvers.kalman import smoother
 from bayes_vspline.solvers.kalman.chain import Chain, Work, apply_prior, begin, predict, update, workspace
 from bayes_vspline.solvers.kalman.triangle import pack
 from bayes_vspline.support.inputs import Array, Number
@@ -51,24 +50,25 @@ def run_filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number
     Unless they are None, ``tape`` gets the filtered states, and ``innovations`` each innovation and its variance.
     """
     totals = np.array([1.0, 0.0, 0.0], object)
-
-    def count(innovation: Number, variance: Number, factor: Number) -> None:
-        totals[0], exponent = (totals[0] * factor).frexp()
-        totals[1], totals[2] = totals[1] + exponent, totals[2] + innovation * innovation / variance
-
     begin(chain, work)
     for row in trace.rows(chain.gaps.shape[0], [work.state, totals]):
-        for entry in range(proper):
-            count(*apply_prior(chain, row, entry, work.state, work))
-        for c in range(2):
-            innovation, variance, factor = update(chain, row, c, work)
-            count(innovation, variance, factor)
-            if innovations is not None:
+        updates = observe_row(chain, row, work, proper)
+        for innovation, variance, factor in updates:
+            totals[0], exponent = (totals[0] * factor).frexp()
+            totals[1], totals[2] = totals[1] + exponent, totals[2] + innovation * innovation / variance
+        if innovations is not None:
+            for c, (innovation, variance, _) in enumerate(updates[proper:]):
                 innovations[0, row, c], innovations[1, row, c] = innovation, variance
         if tape is not None:
             pack(work.state, tape, row, work.size)
         predict(chain, row, work, False)  # its factor is one, since no entry is wholly unknown
     return totals
+
+
+def observe_row(chain: Chain, row: int, work: Work, proper: int) -> list[tuple[Number, Number, Number]]:
+    """Absorb any proper prior, and then each channel's value. Return what ``update`` does for each."""
+    priors = [apply_prior(chain, row, entry, work.state, work) for entry in range(proper)]
+    return priors + [update(chain, row, c, work) for c in range(2)]
 
 
 @cache
@@ -103,63 +103,3 @@ def filtered(structure: Structure) -> Callable[..., None]:
         run_filter(trace, chain, work, structure.proper, arrays[6])
 
     return traced(structure.name("filtered", 1), program, 1, [None] * 5 + [-1, -1])
-
-
-def _smoothing(
-    job: str, structure: Structure, width: int, report: Callable[..., None], lanes: list[int | None]
-) -> Callable[..., None]:
-    def program(trace: Trace, *arrays: Number) -> None:
-        (chain, work), tape = structure.chain(arrays[:5], arrays[5]), arrays[6]
-        run_filter(trace, chain, work, structure.proper, tape)
-        smoother.turn(work)
-        size = work.size
-        for row in trace.rows(chain.gaps.shape[0], [work.mean[:size], work.covariance[:size, :size]], backwards=True):
-            for i, k in zip(*np.triu_indices(size), strict=True):
-                work.covariance[k, i] = work.covariance[i, k]
-            smoother.step_back(chain, tape, row, work)
-            report(chain, row, work, *arrays[7:])
-
-    return traced(structure.name(job, width), program, width, [None, 0, 0, 0, None, -1, -1, *lanes])
-
-
-@cache
-def path(structure: Structure, width: int) -> Callable[..., None]:
-    """``(gaps, values, precision, steps, rates, numbers, tape, *Smoothed)``, for ``width`` axes."""
-
-    def report(chain: Chain, row: int, work: Work, mean: Memory, variance: Memory, r: Memory) -> None:
-        for i in range(chain.layout[0, SIZE]):
-            mean[row, i], variance[row, i], r[row, i] = work.mean[i], work.covariance[i, i], work.r[i]
-
-    return _smoothing("path", structure, width, report, [0, 0, 0])
-
-
-@cache
-def disturbances(structure: Structure, width: int) -> Callable[..., None]:
-    """Like ``path``, but adds to ``errors`` and ``noises``, each of shape (2, sources, rows).
-
-    ``errors`` gets each channel's squared residuals and their variances, both times the precision.
-    ``noises`` gets rᵀQr and tr(NQ) for each column of the rates.
-    """
-    return _smoothing("disturbances", structure, width, _report_disturbances, [None, None])
-
-
-@cache
-def mean_and_disturbances(structure: Structure, width: int) -> Callable[..., None]:
-    """Like ``disturbances``, with the path's mean before ``errors`` and ``noises``."""
-
-    def report(chain: Chain, row: int, work: Work, mean: Memory, errors: Memory, noises: Memory) -> None:
-        for i in range(chain.layout[0, SIZE]):
-            mean[row, i] = work.mean[i]
-        _report_disturbances(chain, row, work, errors, noises)
-
-    return _smoothing("mean_and_disturbances", structure, width, report, [0, None, None])
-
-
-def _report_disturbances(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:
-    for c in range(2):
-        error, variance = smoother.residual(chain, row, c, work)
-        precision = chain.precision[row, c]
-        errors[0, c, row], errors[1, c, row] = precision * error * error, precision * variance
-    for part, column in enumerate(chain.layout[:, RATE]):
-        if column >= 0:
-            noises[0, column, row], noises[1, column, row] = smoother.disturbance(chain, part, row, work)

@@ -18,18 +18,16 @@ from bayes_vspline.model.state import RATE, State
 from bayes_vspline.solvers.base import CrossSums, Disturbances, Evidence, Influence, Smoothed, Solver
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.threads import cores, share
-from bayes_vspline.solvers.kalman import kernels, pair, sweeps
+from bayes_vspline.solvers.kalman import kernels, pair, smoothing, sweeps
 from bayes_vspline.solvers.kalman.chain import Chain
 from bayes_vspline.solvers.kalman.draws import draw
 from bayes_vspline.solvers.kalman.simulation import simulation
-from bayes_vspline.solvers.kalman.triangle import tape_length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
 _NO_TIMES = np.zeros(0)
 _ROWS_OF_THE_START = 64  # in which to look for the first few positions
-_MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this the tape of eight lanes is too large
-_MOST_ROWS_SMOOTHED_TOGETHER = 50_000
+_MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this a tape for all the lanes is too large
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
 _FEWEST_DRAWN_AT_ONCE = 4  # the paths of a batch share one pass of the filter
 
@@ -92,7 +90,7 @@ class StateSpace(Solver):
     def disturbances(self, p: Parameters) -> tuple[Disturbances, Disturbances]:
         data = self.data
         errors, noises = np.zeros((2, 2, len(data.t))), np.zeros((2, data.rates.shape[1], len(data.t)))
-        for _, run in _smoothings(kernels.disturbances, data, p, data):
+        for _, run in _smoothings(smoothing.disturbances, data, p, data):
             run(errors, noises)
         noises[..., -1] = 0
         return self._error_disturbances(p, *errors), Disturbances(noises[0], np.maximum(noises[1], 0))
@@ -247,19 +245,13 @@ def _smoothings(
 ) -> list[tuple[slice, Callable[..., None]]]:
     """Groups of axes that share the lanes, each with a function that smooths them into its arguments."""
     structure, numbers = _numbers(data, p, own)
-    width = 1 if data.axes % 2 or _one_tape_at_a_time(data) else 2
+    width = smoothing.lanes_for(data.axes)
 
     def run(axes: slice, *out: Array) -> None:
-        tape = np.empty((len(data.t), tape_length(data.state.size), width))
-        kernel_for(structure, width)(*_columns(data, axes), numbers[axes, :, 0].T.copy(), tape, *out)
+        kernel_for(structure, width)(*_columns(data, axes), numbers[axes, :, 0].T.copy(), *out)
 
     groups = [slice(first, first + width) for first in range(0, data.axes, width)]
     return [(axes, partial(run, axes)) for axes in groups]
-
-
-def _one_tape_at_a_time(data: Observations) -> bool:
-    """With errors in the state, an axis's tape is the largest thing that a long fit holds."""
-    return len(data.t) > _MOST_ROWS_SMOOTHED_TOGETHER and data.state.size > MAX_SIZE
 
 
 def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
@@ -269,7 +261,7 @@ def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
         axes, smooth_into = job
         smooth_into(out.mean[axes], out.variance[axes], out.r[axes])
 
-    share(run, _smoothings(kernels.path, data, p, own), rows=0 if _one_tape_at_a_time(data) else len(data.t))
+    share(run, _smoothings(smoothing.path, data, p, own), len(data.t))
     np.maximum(out.variance, 0, out=out.variance)
     out.r[:, -1] = 0
     return out

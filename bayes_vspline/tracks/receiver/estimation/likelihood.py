@@ -8,8 +8,7 @@ import numpy as np
 from bayes_vspline.model.state import INTENSITY, State, slot
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.solvers.codegen.simd import WIDTH
-from bayes_vspline.solvers.kalman import kernels
-from bayes_vspline.solvers.kalman.triangle import tape_length
+from bayes_vspline.solvers.kalman import kernels, smoothing
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation import filtering
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
@@ -71,15 +70,14 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     data, state = batch.data, model.state
     measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.turn))
     precision = data.seen / (variances.noise * batch.on_rows(values.noise).T + variances.floor)
-    width = 1 if data.axes % 2 else 2
-    kernel = kernels.mean_and_disturbances(kernels.Structure(state.layout, 0), width)
+    width = smoothing.lanes_for(data.axes)
+    kernel = smoothing.mean_and_disturbances(kernels.Structure(state.layout, 0), width)
     numbers = np.repeat(_numbers(state, values).T[..., None], width, axis=-1)
 
     path, sums = np.empty((data.axes, len(data.t), state.order + state.memory)), np.empty((10, len(data.t)))
     for rows, own_numbers in zip(batch.rows, numbers, strict=True):
         count = rows.stop - rows.start
-        tape, own_sums = np.empty((count, tape_length(state.size), width)), np.zeros((10, count))
-        own_path = np.empty((data.axes, count, path.shape[-1]))
+        own_path, own_sums = np.empty((data.axes, count, path.shape[-1])), np.zeros((10, count))
         for first in range(0, data.axes, width):
             axes = slice(first, first + width)
             kernel(
@@ -87,7 +85,6 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
                 *(np.ascontiguousarray(each[axes, rows]) for each in (measured, precision, data.seen)),
                 variances.rates[rows.start : rows.stop + 1],
                 own_numbers,
-                tape,
                 own_path[axes],
                 own_sums[:4].reshape(2, 2, count),
                 own_sums[4:].reshape(2, 3, count),
