@@ -89,7 +89,8 @@ def geocentric(lat: Array, lon: Array) -> Array:
 
 def turn_spread(sd: Array, factor: Array) -> Array:
     """The standard deviations, shape (n, 2), of a vector with independent parts after multiplying by ``factor``."""
-    return np.hypot(factor.real[:, None] * sd, factor.imag[:, None] * sd[:, ::-1])
+    (x, y), real, imag = sd.T**2, factor.real**2, factor.imag**2
+    return np.sqrt([real * x + imag * y, imag * x + real * y]).T
 
 
 def as_pairs(numbers: Array) -> Array:

@@ -119,8 +119,7 @@ class FittedPath:
     @property
     def remarks(self) -> list[Remark]:
         """What a user should know about this fit."""
-        positions = self.measured.position
-        if np.array_equal(np.fmin.reduce(positions), np.fmax.reduce(positions)):
+        if all(np.fmin.reduce(axis) == np.fmax.reduce(axis) for axis in self.measured.position.T):
             return [Remark("Warning", NEVER_MOVES, NEVER_MOVES)]
         if self.plane is None and len(self.parts) > 1:
             remarks, prefixes = [Remark("Note", _AXES_APART, _AXES_APART)], [f"{p.names[0]}: " for p in self.parts]

@@ -22,6 +22,8 @@ from bayes_vspline.support.inputs import Array, Number
 
 _INDEX = ir.IntType(32)
 _MANTISSA, _BIAS = 52, 1023
+# Added to this, a whole number is the float's last bits. Few processors convert vectors of them in any other way.
+_WHOLE = 2.0**_MANTISSA
 # In two parts. The first has trailing zeros, so its multiples are exact.
 _LOG_2 = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _INTRINSICS = {np.sqrt: "sqrt", np.minimum: "minnum", np.maximum: "maxnum"}  # LLVM's names
@@ -149,7 +151,8 @@ class Lanes:
         r, total = (x - k * _LOG_2[0]) - k * _LOG_2[1], 0.0
         for order in range(13, 0, -1):
             total = (total + 1 / math.factorial(order)) * r
-        bits = builder.shl(builder.fptosi((k + _BIAS).value, trace.integers), trace.integers([_MANTISSA] * trace.width))
+        biased = builder.bitcast((k + (_WHOLE + _BIAS)).value, trace.integers)
+        bits = builder.shl(biased, trace.integers([_MANTISSA] * trace.width))
         return Lanes(trace, builder.bitcast(bits, trace.floats)), total
 
     def _logarithm(self) -> Number:
@@ -164,12 +167,15 @@ class Lanes:
     def frexp(self) -> tuple["Lanes", "Lanes"]:
         """For positive numbers: m in [1, 2) and k such that x = m·2ᵏ."""
         trace, builder = self.trace, self.trace.builder
-        shift, mask, one = (
-            trace.integers([n] * trace.width) for n in (_MANTISSA, 2**_MANTISSA - 1, _BIAS << _MANTISSA)
-        )
         bits = builder.bitcast(self.value, trace.integers)
-        mantissa = builder.bitcast(builder.or_(builder.and_(bits, mask), one), trace.floats)
-        return Lanes(trace, mantissa), Lanes(trace, builder.sitofp(builder.lshr(bits, shift), trace.floats)) - _BIAS
+
+        def with_exponent_of(number: float, fraction: ir.Value) -> Lanes:
+            exponent = builder.bitcast(trace.vector(number), trace.integers)
+            return Lanes(trace, builder.bitcast(builder.or_(exponent, fraction), trace.floats))
+
+        fraction = builder.and_(bits, trace.integers([2**_MANTISSA - 1] * trace.width))
+        biased = builder.lshr(bits, trace.integers([_MANTISSA] * trace.width))
+        return with_exponent_of(1.0, fraction), with_exponent_of(_WHOLE, biased) - (_WHOLE + _BIAS)
 
 
 class Row:

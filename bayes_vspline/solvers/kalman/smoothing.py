@@ -24,11 +24,6 @@ _INPUTS = 6  # the five columns of a chain, and its numbers
 _FIRST, _FORWARDS, _BACKWARDS = range(3)  # what a kernel is told: a block's first row, and the rows to go each way
 
 
-def lanes_for(axes: int) -> int:
-    """How many axes are smoothed at once."""
-    return 1 if axes % 2 else 2
-
-
 @cache
 def path(structure: Structure, width: int) -> Callable[..., None]:
     """``(gaps, values, precision, steps, rates, numbers, *Smoothed)``, for ``width`` axes."""
@@ -52,14 +47,17 @@ def disturbances(structure: Structure, width: int) -> Callable[..., None]:
 
 @cache
 def mean_and_disturbances(structure: Structure, width: int) -> Callable[..., None]:
-    """Like ``disturbances``, with the path's mean before ``errors`` and ``noises``."""
+    """Like ``disturbances``, with the path's mean before ``errors`` and ``noises``.
+
+    The lanes may hold different tracks, so every array but the numbers starts with a dimension for them.
+    """
 
     def report(chain: Chain, row: int, work: Work, mean: Memory, errors: Memory, noises: Memory) -> None:
         for i in range(chain.layout[0, SIZE]):
             mean[row, i] = work.mean[i]
         _report_disturbances(chain, row, work, errors, noises)
 
-    return _smoothing("mean_and_disturbances", structure, width, report, [0, None, None])
+    return _smoothing("mean_and_disturbances", structure, width, report, [0, 0, 0], one_track=False)
 
 
 def _report_disturbances(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:
@@ -73,7 +71,12 @@ def _report_disturbances(chain: Chain, row: int, work: Work, errors: Memory, noi
 
 
 def _smoothing(
-    job: str, structure: Structure, width: int, report: Callable[..., None], lanes: list[int | None]
+    job: str,
+    structure: Structure,
+    width: int,
+    report: Callable[..., None],
+    lanes: list[int | None],
+    one_track: bool = True,
 ) -> Callable[..., None]:
     """``report`` is called for each row once it is smoothed, with the arrays that follow the numbers."""
 
@@ -94,7 +97,7 @@ def _smoothing(
         smoother.turn(work)
         mean, covariance = work.mean[: work.size], work.covariance[: work.size, : work.size]
         moments = np.column_stack([covariance, mean])
-        _resume(moments, smoothed, unless=chain.gaps.shape[0] - first - block.row(_FORWARDS) == 0)
+        _resume(moments, smoothed, unless=chain.gaps.shape[-1] - first - block.row(_FORWARDS) == 0)
         covariance[:], mean[:] = moments[:, :-1], moments[:, -1]
         for row in trace.rows(block.row(_BACKWARDS), [mean, covariance], first, backwards=True):
             for i, k in zip(*np.triu_indices(work.size), strict=True):
@@ -103,7 +106,9 @@ def _smoothing(
             report(chain, row, work, *outputs)
         _leave(np.column_stack([covariance, mean]), smoothed)
 
-    kernel = traced(structure.name(job, width), program, width, [None, 0, 0, 0, None, -1, None, -1, -1, -1, *lanes])
+    of_track = None if one_track else 0  # the gaps and the rates
+    of_inputs, of_blocks = [of_track, 0, 0, 0, of_track, -1], [None, -1, -1, -1]
+    kernel = traced(structure.name(job, width), program, width, [*of_inputs, *of_blocks, *lanes])
     size = sum(part[SIZE] for part in structure.layout)
     return lambda *arrays: _in_blocks(kernel, size, width, arrays[:_INPUTS], arrays[_INPUTS:])
 
@@ -111,7 +116,7 @@ def _smoothing(
 def _in_blocks(
     kernel: Callable[..., None], size: int, width: int, inputs: tuple[Array, ...], outputs: tuple[Array, ...]
 ) -> None:
-    rows = len(inputs[0])
+    rows = inputs[0].shape[-1]
     length = min(rows, BLOCK_ROWS) if size > MAX_SIZE else rows  # the tape of a path alone is no larger than the result
     firsts = range(0, rows, length)
     tape = np.empty((length, tape_length(size), width))

@@ -245,7 +245,7 @@ def _smoothings(
 ) -> list[tuple[slice, Callable[..., None]]]:
     """Groups of axes that share the lanes, each with a function that smooths them into its arguments."""
     structure, numbers = _numbers(data, p, own)
-    width = smoothing.lanes_for(data.axes)
+    width = 1 if data.axes % 2 else 2
 
     def run(axes: slice, *out: Array) -> None:
         kernel_for(structure, width)(*_columns(data, axes), numbers[axes, :, 0].T.copy(), *out)

@@ -65,28 +65,32 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
 
 
 def _spans(data: Measurements, lengths: list[int], priors: Priors, accuracy: float) -> list[_Spans]:
-    y, v = data.values[..., POSITION].T, data.values[..., VELOCITY].T
-    gaps, steps = np.diff(data.t)[:, None], np.diff(y, axis=0)
-    weights = reckoning_weights(gaps[:, 0], data.step)[:, None]
-    steady_steps = gaps * running_median(steps / np.maximum(gaps, data.step / 10))
-    steady_v = running_median(v)
-    manoeuvres = (gaps * np.diff(steady_v, axis=0)) ** 2 + manoeuvre(priors, gaps) ** 2
-    squares = (steps - steady_steps) ** 2 + manoeuvres
-    per_step = (
-        steady_steps,
-        gaps * (steady_v[1:] + steady_v[:-1]) / 2,
-        squares,
-    )
-    totals = [np.vstack([np.zeros(data.axes), np.cumsum(weights * each, axis=0)]) for each in per_step]
-
+    velocity = running_median(data.values[..., VELOCITY].T)
+    so_far = _running_totals(data, velocity, priors)
     found = []
     for count in lengths:
-        by_fixes, by_velocities, squares = (total[count:] - total[:-count] for total in totals)
-        by_lag = _LONGEST_LAG * priors.lag * (steady_v[count:] - steady_v[:-count])
-        scatter = np.sqrt(np.maximum(squares + by_lag**2, 0).sum(axis=1))
+        by_fixes, by_velocities, square = (total[count:] - total[:-count] for total in so_far)
+        by_lag = _LONGEST_LAG * priors.lag * length(velocity[count:] - velocity[:-count])
+        scatter = np.sqrt(np.maximum(square + by_lag**2, 0))
         clear = length(by_fixes) > 2 * scatter + _CLEAR_MOVE * accuracy
         found.append(_Spans(count, by_fixes, by_velocities, scatter, clear))
     return found
+
+
+def _running_totals(data: Measurements, velocity: Array, priors: Priors) -> tuple[Array, Array, Array]:
+    """Up to each row: the move by the fixes, the move by this velocity, and the square of their ``scatter``."""
+    gaps = np.diff(data.t)
+    weights = reckoning_weights(gaps, data.step)
+
+    def total(per_step: Array) -> Array:
+        totals = np.zeros((*per_step.shape[:-1], len(data.t)))
+        np.cumsum(weights * per_step, axis=-1, out=totals[..., 1:])
+        return totals.T
+
+    steps, v = np.diff(data.values[..., POSITION]), velocity.T  # both have the axes first
+    steady_steps = gaps * running_median((steps / np.maximum(gaps, data.step / 10)).T).T
+    square = ((steps - steady_steps) ** 2 + (gaps * np.diff(v)) ** 2 + manoeuvre(priors, gaps) ** 2).sum(axis=0)
+    return total(steady_steps), total(gaps * (v[:, 1:] + v[:, :-1]) / 2), total(square)
 
 
 def _gain(spans: _Spans, can_turn: bool) -> complex:

@@ -81,8 +81,8 @@ class Measurements:
     def filled(self, channel: int) -> tuple[Array, Array]:
         """The rows that have a value in this channel, and those values, shape (rows, axes), with no axis missing."""
         rows = np.flatnonzero(self.axes_seen[channel])
-        values = self.values[:, rows, channel]
-        for axis, seen in zip(values, self.seen[:, rows, channel], strict=True):
+        values = self.values[..., channel].take(rows, axis=1)
+        for axis, seen in zip(values, self.seen[..., channel].take(rows, axis=1), strict=True):
             if seen.any() and not seen.all():
                 axis[~seen] = np.interp(self.t[rows][~seen], self.t[rows][seen], axis[seen])
         return rows, values.T
@@ -92,6 +92,11 @@ class Measurements:
         skips = np.append(np.diff(rows) > 1, True)
         per_value = {name: getattr(self, name).take(rows, axis=1) for name in _PER_VALUE}
         return Measurements(**per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
+
+    def between(self, first: int, stop: int) -> "Measurements":
+        """A run of rows, after which the path breaks."""
+        per_value = {name: getattr(self, name)[:, first:stop].copy() for name in _PER_VALUE}
+        return Measurements(**per_value, t=self.t[first:stop], pauses=np.append(self.pauses[first : stop - 1], True))
 
     def without_velocities(self, rows: Array) -> "Measurements":
         """The same, but with the velocities of these rows missing."""
@@ -142,13 +147,14 @@ def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velociti
         if sd is not None:
             scale[..., channel] = sd[rows].T ** 2
     pauses = np.append(np.diff(fixes.segment[rows]) != 0, True)
-    measurements = Measurements(values, seen, scale, np.empty(values.shape), fixes.seconds[rows], pauses)
+    floor = np.zeros(2)  # of each channel. All rows share it, once the priors have settled it
+    measurements = Measurements(values, seen, scale, np.broadcast_to(floor, values.shape), fixes.seconds[rows], pauses)
 
     priors = _priors(fixes, part, measurements, stated_accuracy)
     accuracy = _nominal_accuracy(fixes, part, priors, stated_accuracy)
     rounding = 0.0 if part.is_height else fixes.rounding
-    measurements.floor[..., POSITION] = (priors.resolution * accuracy.size) ** 2 + rounding
-    measurements.floor[..., VELOCITY] = priors.v_resolution**2
+    floor[POSITION] = (priors.resolution * accuracy.size) ** 2 + rounding
+    floor[VELOCITY] = priors.v_resolution**2
     return Given(measurements, priors, accuracy, rows)
 
 

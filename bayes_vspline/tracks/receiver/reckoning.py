@@ -38,9 +38,10 @@ def running_median(x: Array, window: int = NEIGHBOURS) -> Array:
 
     The medians are taken along the vectors' principal axes, so the result does not depend on where north is.
     """
-    centred = x - x.mean(axis=0)
-    _, principal = np.linalg.eigh(centred.T @ centred)
-    medians = np.array([median_filter(axis, window, mode="mirror") for axis in (x @ principal).T]).T @ principal.T
+    axes = np.ascontiguousarray(x.T)  # NumPy is slow along a short last dimension
+    centred = axes - axes.mean(axis=1, keepdims=True)
+    _, principal = np.linalg.eigh(centred @ centred.T)
+    medians = (principal @ [median_filter(axis, window, mode="mirror") for axis in principal.T @ axes]).T
     if len(x) > window:
         half = window // 2
         medians[:half], medians[-half:] = medians[half], medians[-half - 1]

@@ -1,6 +1,7 @@
 """The receiver model's two passes of the Kalman filter, at given variances for each row."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bayes_vspline.model.state import INTENSITY, State, slot
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.solvers.codegen.simd import WIDTH
-from bayes_vspline.solvers.kalman import kernels, smoothing
+from bayes_vspline.solvers.kalman import kernels, side_by_side
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation import filtering
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
@@ -70,32 +71,34 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     data, state = batch.data, model.state
     measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.turn))
     precision = data.seen / (variances.noise * batch.on_rows(values.noise).T + variances.floor)
-    width = smoothing.lanes_for(data.axes)
-    kernel = smoothing.mean_and_disturbances(kernels.Structure(state.layout, 0), width)
-    numbers = np.repeat(_numbers(state, values).T[..., None], width, axis=-1)
+    numbers = _numbers(state, values)
+    chains = [
+        side_by_side.Inputs(
+            gaps=data.gaps[rows],
+            values=measured[axis, rows],
+            precision=precision[axis, rows],
+            steps=data.seen[axis, rows],
+            rates=variances.rates[rows.start : rows.stop + 1],
+            numbers=numbers[:, track],
+        )
+        for track, rows in enumerate(batch.rows)
+        for axis in range(data.axes)
+    ]
 
-    path, sums = np.empty((data.axes, len(data.t), state.order + state.memory)), np.empty((10, len(data.t)))
-    for rows, own_numbers in zip(batch.rows, numbers, strict=True):
-        count = rows.stop - rows.start
-        own_path, own_sums = np.empty((data.axes, count, path.shape[-1])), np.zeros((10, count))
-        for first in range(0, data.axes, width):
-            axes = slice(first, first + width)
-            kernel(
-                data.gaps[rows],
-                *(np.ascontiguousarray(each[axes, rows]) for each in (measured, precision, data.seen)),
-                variances.rates[rows.start : rows.stop + 1],
-                own_numbers,
-                own_path[axes],
-                own_sums[:4].reshape(2, 2, count),
-                own_sums[4:].reshape(2, 3, count),
-            )
-        path[:, rows], sums[:, rows] = own_path, own_sums
+    path = np.empty((data.axes, len(data.t), state.order + state.memory))
+    errors, noises = np.zeros((2, 2, len(data.t))), np.zeros((2, 3, len(data.t)))
+    found = side_by_side.smooth(kernels.Structure(state.layout, 0), chains)
+    for (rows, axis), (mean, own_errors, own_noises) in zip(product(batch.rows, range(data.axes)), found, strict=True):
+        path[axis, rows] = mean
+        errors[..., rows] += own_errors
+        noises[..., rows] += own_noises
 
-    squares, residual_variances, rate_squares, rate_freedom = np.split(sums, [2, 4, 7])
+    (squares, residual_variances), (rate_squares, rate_freedom) = errors, noises
+    rate_squares[:, data.pauses] = rate_freedom[:, data.pauses] = 0
     return Smoothing(
         path,
         noise=Disturbances(squares, np.maximum(data.axes_seen - residual_variances, 0)),
-        rates=Disturbances(np.where(data.pauses, 0, rate_squares), np.where(data.pauses, 0, rate_freedom.clip(0))),
+        rates=Disturbances(rate_squares, np.maximum(rate_freedom, 0)),
     )
 
 
@@ -105,7 +108,8 @@ def corrected(measured: Array, bias: Array, turn: Array) -> Array:
     v = out[..., VELOCITY]
     v -= np.reshape(bias, (len(v), -1))
     if len(v) == 2:
-        v[:] = np.cos(turn) * v + np.sin(turn) * v[::-1] * [[1], [-1]]
+        (east, north), cos, sin = v, np.cos(turn), np.sin(turn)
+        v[0], v[1] = cos * east + sin * north, cos * north - sin * east
     return out
 
 

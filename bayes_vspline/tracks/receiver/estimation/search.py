@@ -5,6 +5,8 @@ blends where another search would choose, so that a tiny change in the data make
 """
 
 from collections import defaultdict
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ _ROUNDS, _ROUNDS_WITH_A_STEP = 10, (0, 1, 2, 4, 6, 8)  # the hyperparameters set
 _MOST_EVIDENCE = 60  # values; see ``_first_guess``
 # If the hyperparameters come from a subsample, the unknowns of all the rows are then estimated piece by piece.
 _PIECE_ROWS, _MARGIN_ROWS, _PIECE_ROUNDS = 8000, 150, 5
+_PIECES_AT_ONCE = 2  # whose axes fill the smoother's lanes
 
 
 class Problem(NamedTuple):
@@ -99,19 +102,26 @@ def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
     values = model.values(posterior.mode, problem.accuracy)
     if posterior.data is data:
         return Estimate(posterior.rows, values, posterior)
-    as_a_batch = model.values(posterior.mode[None], np.array([problem.accuracy]))
     whole = RowUnknowns.zeros(count, model)
-    edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int)
-
-    def estimate_piece(i: int) -> None:
-        first, stop = max(edges[i] - _MARGIN_ROWS, 0), min(edges[i + 1] + _MARGIN_ROWS, count)
-        piece = Batch([data.take(np.arange(first, stop))], [problem.accuracy])
-        unknowns = start.row_unknowns(piece, model)
-        start.raise_levels(unknowns, piece.data, model, values, problem.accuracy)
-        for _ in range(_PIECE_ROUNDS):
-            rows.improve(unknowns, piece, model, as_a_batch, centred=False)
-        for name, own in vars(unknowns.of(slice(edges[i] - first, edges[i + 1] - first))).items():
-            getattr(whole, name)[:, edges[i] : edges[i + 1]] = own
-
-    share(estimate_piece, range(len(edges) - 1), _PIECE_ROUNDS * count)
+    edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int).tolist()
+    pieces = [slice(*ends) for ends in pairwise(edges)]
+    groups = [pieces[i : i + _PIECES_AT_ONCE] for i in range(0, len(pieces), _PIECES_AT_ONCE)]
+    share(partial(_estimate_pieces, problem, posterior.mode, whole), groups, _PIECE_ROUNDS * count)
     return Estimate(whole, values, posterior)
+
+
+def _estimate_pieces(problem: Problem, x: Array, whole: RowUnknowns, pieces: list[slice]) -> None:
+    """Fill in these rows of ``whole``. Each piece is estimated with a margin at both ends, which is then cut off."""
+    model, accuracy, count = problem.model, problem.accuracy, len(problem.data.t)
+    spans = [(max(piece.start - _MARGIN_ROWS, 0), min(piece.stop + _MARGIN_ROWS, count)) for piece in pieces]
+    batch = Batch([problem.data.between(*span) for span in spans], [accuracy] * len(pieces))
+    unknowns = start.row_unknowns(batch, model)
+    for data, own in zip(batch.tracks, batch.rows, strict=True):
+        start.raise_levels(unknowns.of(own), data, model, model.values(x, accuracy), accuracy)
+    values = model.values(np.tile(x, (len(pieces), 1)), batch.accuracy)
+    for _ in range(_PIECE_ROUNDS):
+        rows.improve(unknowns, batch, model, values, centred=False)
+    for piece, (first, _), own in zip(pieces, spans, batch.rows, strict=True):
+        found = unknowns.of(own).of(slice(piece.start - first, piece.stop - first))
+        for name, array in vars(found).items():
+            getattr(whole, name)[:, piece] = array

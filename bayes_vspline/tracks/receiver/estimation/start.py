@@ -138,7 +138,7 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float, bends: A
     else:
         velocity = running_median(steps / np.maximum(gaps, data.step / 10)[:, None], _STEP_WINDOW)
 
-    departure = np.zeros(y.shape)
+    departure = np.zeros_like(y)
     departure[1:] = np.cumsum((steps - velocity * gaps[:, None]) * reckoning_weights(gaps, data.step)[:, None], axis=0)
     miss = np.zeros(len(rows))
     for window in _WINDOWS:

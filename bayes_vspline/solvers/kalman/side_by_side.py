@@ -1,0 +1,48 @@
+"""Smooth many chains of one layout, a few at a time in the lanes of one pass. They may differ in length."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_vspline.model.state import SIZE
+from bayes_vspline.solvers.kalman import smoothing
+from bayes_vspline.solvers.kalman.kernels import Structure
+from bayes_vspline.support.inputs import Array
+
+LANES = 4  # more would make the tape outgrow the processor's cache, and a track alone fills only two
+
+
+class Inputs(NamedTuple):
+    """The fields with which a ``Chain`` starts, and its numbers."""
+
+    gaps: Array
+    values: Array
+    precision: Array
+    steps: Array
+    rates: Array
+    numbers: Array
+
+
+def smooth(structure: Structure, chains: list[Inputs]) -> Iterator[tuple[Array, Array, Array]]:
+    """For each chain, the path's mean and the ``errors`` and ``noises`` of ``smoothing.disturbances``."""
+    kernel, derivatives = smoothing.mean_and_disturbances(structure, LANES), structure.layout[0][SIZE]
+    for first in range(0, len(chains), LANES):
+        group = chains[first : first + LANES]
+        *columns, numbers = zip(*(group * LANES)[:LANES], strict=True)  # spare lanes repeat the others
+        gaps, values, precision, steps, rates = map(_padded, columns)
+        longest, sources = gaps.shape[-1], rates.shape[-1]
+        mean = np.empty((LANES, longest, derivatives))
+        errors, noises = np.empty((LANES, 2, 2, longest)), np.zeros((LANES, 2, sources, longest))
+        kernel(gaps, values, precision, steps, rates, np.stack(numbers, axis=-1), mean, errors, noises)
+        for lane, chain in enumerate(group):
+            own = slice(len(chain.gaps))
+            yield mean[lane, own], errors[lane, ..., own], noises[lane, ..., own]
+
+
+def _padded(arrays: tuple[Array, ...]) -> Array:
+    """Stack them, with zeros after the shorter ones. A row without a value or a gap changes nothing."""
+    stacked = np.zeros((len(arrays), *max(array.shape for array in arrays)), arrays[0].dtype)
+    for lane, array in enumerate(arrays):
+        stacked[lane, : len(array)] = array
+    return stacked
