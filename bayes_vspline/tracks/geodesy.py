@@ -7,10 +7,12 @@ The projection is conformal and has no seam, so it serves across the antimeridia
 Points and vectors in the plane are complex numbers, x + iy, and vectors on the ground are east + i·north.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.solvers.codegen.threads import by_blocks
 from bayes_vspline.support.inputs import Array
 
 RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # of WGS 84, at the equator
@@ -51,6 +53,18 @@ class Plane(NamedTuple):
 
     def project(self, lat: Array, lon: Array) -> Array:
         """Points in the plane, in metres."""
+        return _for_each_place(self._project, lat, lon)
+
+    def unproject(self, points: Array) -> tuple[Array, Array]:
+        """Latitudes and longitudes."""
+        lat, lon = _for_each_place(self._unproject, points)
+        return lat, lon
+
+    def stretch(self, lat: Array, lon: Array) -> Array:
+        """The factor that turns a vector on the ground at each place into one in the plane."""
+        return _for_each_place(self._stretch, lat, lon)
+
+    def _project(self, lat: Array, lon: Array) -> Array:
         centre, place, turn = _conformal(self.lat), _conformal(lat), np.radians(lon - self.lon)
         cos_turn = np.cos(turn)
         x = place.cos * np.sin(turn)
@@ -58,8 +72,7 @@ class Plane(NamedTuple):
         nearness = _nearness(centre, place, cos_turn)
         return np.where(nearness == _NEAR_ANTIPODE, _FAR_AWAY, (x + 1j * y) * (2 * RADIUS / centre.scale / nearness))
 
-    def unproject(self, points: Array) -> tuple[Array, Array]:
-        """Latitudes and longitudes."""
+    def _unproject(self, points: Array) -> Array:
         centre = _conformal(self.lat)
         reduced = points * (centre.scale / (2 * RADIUS))
         # The direction from the sphere's centre, not normalised: towards the plane's centre, east, and north.
@@ -68,10 +81,9 @@ class Plane(NamedTuple):
         chi = np.arctan2(poleward, np.hypot(outward, east))
         lat = chi + sum(term * np.sin(2 * k * chi) for k, term in enumerate(_LATITUDE_SERIES, 1))
         lon = self.lon + np.degrees(np.arctan2(east, outward))
-        return np.degrees(lat), lon - 360 * np.round(lon / 360)
+        return np.array([np.degrees(lat), lon - 360 * np.round(lon / 360)])
 
-    def stretch(self, lat: Array, lon: Array) -> Array:
-        """The factor that turns a vector on the ground at each place into one in the plane."""
+    def _stretch(self, lat: Array, lon: Array) -> Array:
         centre, place, turn = _conformal(self.lat), _conformal(lat), np.radians(lon - self.lon)
         cos_turn = np.cos(turn)
         nearness = _nearness(centre, place, cos_turn)
@@ -101,6 +113,13 @@ def as_pairs(numbers: Array) -> Array:
 def as_complex(pairs: Array) -> Array:
     """Undo ``as_pairs``."""
     return pairs[..., 0] + 1j * pairs[..., 1]
+
+
+def _for_each_place(formula: Callable[..., Array], *arrays: Array) -> Array:
+    """The places run along the last dimension, if there is one."""
+    if np.ndim(arrays[0]) == 0:
+        return formula(*arrays)
+    return by_blocks(lambda rows: formula(*(each[..., rows] for each in arrays)), arrays[0].shape[-1])
 
 
 def _conformal(lat: Array | float) -> _Conformal:

@@ -5,8 +5,14 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+import numpy as np
+
+from bayes_vspline.support.inputs import Array
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+_BLOCK_ROWS = 2**15
 
 
 def cores() -> int:
@@ -21,3 +27,14 @@ def share(work: Callable[[Job], Result], jobs: Iterable[Job], rows: int) -> list
         return [work(job) for job in jobs]
     with ThreadPoolExecutor(min(len(jobs), cores())) as pool:
         return list(pool.map(work, jobs))
+
+
+def by_blocks(work: Callable[[slice], Array], rows: int, axis: int = -1) -> Array:
+    """Do NumPy's work on each block of the rows, and join the results along ``axis``.
+
+    The temporary arrays of a block stay in the processor's cache, and take next to no memory.
+    """
+    if rows <= _BLOCK_ROWS:
+        return work(slice(0, rows))
+    blocks = [slice(first, min(first + _BLOCK_ROWS, rows)) for first in range(0, rows, _BLOCK_ROWS)]
+    return np.concatenate(share(work, blocks, rows), axis=axis)

@@ -255,7 +255,7 @@ def _smoothings(
 
 
 def _smooth(data: Observations, p: Parameters, own: Observations) -> Smoothed:
-    out = Smoothed(*np.empty((3, data.axes, len(data.t), data.derivatives)))
+    out = Smoothed(*(np.empty((data.axes, len(data.t), data.derivatives)) for _ in Smoothed._fields))
 
     def run(job: tuple[slice, Callable[..., None]]) -> None:
         axes, smooth_into = job

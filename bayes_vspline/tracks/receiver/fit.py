@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from bayes_vspline.model.arguments import check_memory
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.parts import MAX_SIZE
@@ -14,15 +12,10 @@ from bayes_vspline.spline.tuning import Tuned, tune_curve
 from bayes_vspline.support.inputs import Array, whole
 from bayes_vspline.tracks.fixes import Fixes, Part
 from bayes_vspline.tracks.plan import Plan
-from bayes_vspline.tracks.receiver import contradictions, gaussian, speeds
-from bayes_vspline.tracks.receiver.estimation import likelihood
-from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
+from bayes_vspline.tracks.receiver import contradictions, gaussian, marks, speeds
 from bayes_vspline.tracks.receiver.estimation.search import Estimate, Problem, estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values, shared_model
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements, Origin, gather
-
-_OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
-_WITHIN_CLAIMS = 4.0  # nominal accuracies
+from bayes_vspline.tracks.receiver.measurements import Given, Measurements, gather
 
 
 class ReceiverFit(NamedTuple):
@@ -32,8 +25,7 @@ class ReceiverFit(NamedTuple):
     set_aside: Array  # those rows of the measurements
     model: Hyperparameters
     estimate: Estimate
-    misses: Array  # (channels, rows); how far each value is from the path
-    outliers: Array  # likewise; whether it is marked
+    marks: marks.Marks
     tuned: Tuned
     from_speeds: bool = False  # whether the velocities were made from speeds without a course
 
@@ -52,7 +44,7 @@ def fit_receivers(parts: list[tuple[Fixes, Part]], plan: Plan) -> list[ReceiverF
 
 def parameters_of(values: Values, data: Measurements, choices: Choices) -> Parameters:
     """Hyperparameters as a spline has them. Its variances include the floors, and its velocities have no lag."""
-    variance, v_variance = (values.noise[c] + data.row_floor[c].min() for c in (POSITION, VELOCITY))
+    variance, v_variance = (noise + floor for noise, floor in zip(values.noise, data.least_floor, strict=True))
     return values.parameters._replace(
         sigma2=variance,
         gamma=(choices.gamma or variance / v_variance) * data.has_velocity,
@@ -80,10 +72,9 @@ def _problem(given: Given, plan: Plan, geographic: bool) -> Problem:
 
 def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, plan: Plan) -> ReceiverFit:
     given, model = given._replace(measurements=problem.data), problem.model
-    misses = _misses(problem, found)
-    outliers = _outliers(given, found, misses)
+    marked = marks.find(given, model, found)
     parameters = Parameters(*map(float, parameters_of(found.values, problem.data, model.choices)))
-    data = gaussian.observations(fixes, given, model, found, parameters, outliers)
+    data = gaussian.observations(fixes, given, model, found, parameters, marked.outliers)
     if beyond_the_filter := _order(plan) > MAX_SIZE:
         data = replace(data, order=_order(plan))
     solver = solver_for(plan.engine, data)
@@ -91,7 +82,7 @@ def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, pl
         names = tuple(name for name in ("lam", "gamma") if getattr(plan, name) is None)
         parameters = tune_curve(solver, parameters, plan.criterion or "reml", names, not beyond_the_filter).parameters
     set_aside = problem.agreement.contradicted
-    return ReceiverFit(given, set_aside, model, found, misses, outliers, Tuned(solver, parameters, ()))
+    return ReceiverFit(given, set_aside, model, found, marked, Tuned(solver, parameters, ()))
 
 
 def _order(plan: Plan) -> int:
@@ -111,27 +102,3 @@ def _choices(plan: Plan, rows: int) -> Choices:
         n_lam=None if plan.lam is None else rows * plan.lam,
         gamma=plan.gamma or None,
     )
-
-
-def _misses(problem: Problem, found: Estimate) -> Array:
-    """How far each row's values are from the path, shape (channels, rows)."""
-    data, model, path = problem.data, problem.model, found.rows.path
-    loadings: Array = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
-    errors = likelihood.corrected(data.values, found.values.bias, found.values.turn)
-    errors -= path @ loadings.T
-    errors *= data.seen
-    return np.sqrt(np.einsum("arc,arc->cr", errors, errors))
-
-
-def _outliers(given: Given, found: Estimate, misses: Array) -> Array:
-    """Values that the fit has given a large variance, and that miss the path by far.
-
-    A miss that the nominal accuracy allows is never an outlier, however smooth the other values are.
-    """
-    data, p = given.measurements, found.values.parameters
-    drift = np.array([[p.y_drift], [p.v_drift]])
-    usual = np.sqrt(found.values.noise[:, None] * data.row_scale + drift**2 + data.row_floor)
-    claimed = 0.0 if given.accuracy.origin is Origin.TRACK else given.accuracy.size
-    least = _WITHIN_CLAIMS * np.array([[claimed], [given.priors.v_noise.median]])
-    distrusted = found.rows.factor * np.exp(found.rows.level[:ROUGHNESS]) > _OUTLIER
-    return distrusted & (misses > np.maximum(_OUTLIER * usual, least))

@@ -1,6 +1,7 @@
 """At its estimate the receiver model is Gaussian, so the engines can read it like any other track."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.receiver import unseen
 from bayes_vspline.tracks.receiver.estimation import likelihood
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS, rates
 from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import VELOCITY, Given, Measurements
@@ -25,13 +27,13 @@ def observations(
     """The Gaussian model at the estimate, on all the track's rows. An empty row splits the gap that it lies in."""
     data, choices = given.measurements, model.choices
     error = unseen.error(given, model, found)
-    precision, rates = _precision_and_rates(given, found, p)
 
     source_row = np.argsort(fixes.seconds, kind="stable")
     has_value = np.zeros(len(source_row), bool)
     has_value[given.rows] = True
     has_value = has_value[source_row]
     rows_before = np.concatenate([[0], np.cumsum(has_value)])  # each interval
+    interval_rates = rates(found.rows.mean_level(slice(None)), Batch([data], [given.accuracy.size]))[rows_before]
 
     def on_all_rows(per_row: Array) -> Array:
         if has_value.all():
@@ -44,9 +46,9 @@ def observations(
     observations = Observations(
         t=fixes.seconds[source_row],
         values=on_all_rows(_on_time(data, given.priors, found)),
-        precision=on_all_rows(precision),
-        roughness=rates[rows_before, 0],
-        drift_rates=rates[rows_before, 1:],
+        precision=on_all_rows(found.by_blocks(data, partial(_precision, p=p))),
+        roughness=interval_rates[:, 0],
+        drift_rates=interval_rates[:, 1:],
         source_row=source_row,
         noise=(y_noise, replace(v_noise, factor=p.factor)),
         order=choices.order,
@@ -63,13 +65,12 @@ def observations(
     return observations.broken_between(fixes.segment[source_row])
 
 
-def _precision_and_rates(given: Given, found: Estimate, p: Parameters) -> tuple[Array, Array]:
-    """At the levels' posterior means. A value's precision is relative to the variance that ``p`` gives its channel."""
-    data = given.measurements
-    noise, floor, rates = found.rows.variances(Batch([data], [given.accuracy.size]), averaged=True)
-    noise *= found.values.noise
-    noise += floor
-    return np.where(data.seen, np.divide(p.variance, noise, out=noise), 0.0), rates
+def _precision(data: Measurements, found: Estimate, p: Parameters) -> Array:
+    """At the receptions' posterior means, and relative to the variance that ``p`` gives each channel."""
+    rows = found.rows
+    size = found.values.noise[:, None] * rows.mean_level(slice(ROUGHNESS)) * rows.factor
+    variance = data.scale * size.T + data.floor + rows.blur.T
+    return np.multiply(data.seen, p.variance / variance, order="C")
 
 
 def _on_time(data: Measurements, priors: Priors, found: Estimate) -> Array:

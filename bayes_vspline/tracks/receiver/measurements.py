@@ -73,6 +73,11 @@ class Measurements:
         """``floor`` averaged over the axes, shape (channels, rows)."""
         return np.ascontiguousarray(self.floor.mean(axis=0).T)
 
+    @property
+    def least_floor(self) -> list[float]:
+        """The least ``row_floor`` of each channel."""
+        return [self.floor[..., channel].mean(axis=0).min() for channel in (POSITION, VELOCITY)]
+
     @cached_property
     def has_velocity(self) -> bool:
         """Whether any velocity was measured."""
@@ -93,10 +98,12 @@ class Measurements:
         per_value = {name: getattr(self, name).take(rows, axis=1) for name in _PER_VALUE}
         return Measurements(**per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
 
-    def between(self, first: int, stop: int) -> "Measurements":
+    def between(self, rows: slice) -> "Measurements":
         """A run of rows, after which the path breaks."""
-        per_value = {name: getattr(self, name)[:, first:stop].copy() for name in _PER_VALUE}
-        return Measurements(**per_value, t=self.t[first:stop], pauses=np.append(self.pauses[first : stop - 1], True))
+        if rows == slice(0, len(self.t)):
+            return self
+        per_value = {name: getattr(self, name)[:, rows].copy() for name in _PER_VALUE}
+        return Measurements(**per_value, t=self.t[rows], pauses=np.append(self.pauses[rows][:-1], True))
 
     def without_velocities(self, rows: Array) -> "Measurements":
         """The same, but with the velocities of these rows missing."""

@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.ndimage import rank_filter
 
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support import arrays
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import Fixes
-from bayes_vspline.tracks.receiver import reckoning, unseen
+from bayes_vspline.tracks.receiver import unseen
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.fit import ReceiverFit
 from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Origin
@@ -20,9 +19,6 @@ _SURE = 4.0  # standard errors
 _LEAST_GAIN, _LEAST_TURN = 0.02, np.radians(1)  # smaller faults are not worth a note
 _LEAST_LAG, _LEAST_BIAS = 1.0, 10.0  # likewise, in scales of their priors
 _RUN = 3  # outliers in a row
-_JUMP = 20.0  # times the move that errors and manoeuvres explain
-_LONG_GAP = 1.5  # usual steps, beyond which even a steady mover may have done anything
-_NEARBY, _MOST_GAPS = 11, 0.95  # the gaps, and the quantile of all gaps, that show how the mover manoeuvres
 _NAMED = 3  # stretches in one warning
 _COARSE = 2.5  # persistences between rows, at which half of the velocity's variance is lost between them
 _SOURCE_NAMES = {"gnss": "GNSS", "ais": "AIS", "adsb": "ADS-B", "argos": "Argos"}
@@ -62,14 +58,15 @@ def assumed_share(fixes: Fixes, curve: Curve) -> Remark:
 def of_fixes(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     """Stretches that have two explanations. The path takes one, and the warning names the other."""
     data, unit = fit.given.measurements, _unit(fixes)
-    unchecked = fit.outliers[POSITION] & (data.axes_seen[VELOCITY] == 0)
+    outliers = fit.marks.outliers[POSITION]
+    unchecked = outliers & (data.axes_seen[VELOCITY] == 0)
     if runs := [run for run in _runs(unchecked) if run[1] - run[0] + 1 >= _RUN]:
-        far = fit.misses[POSITION, unchecked].max()
+        far = fit.marks.distances[unchecked[outliers]].max()
         text = "are left out as outliers"
         advice = "If the mover really went there, give --noise white, which follows them."
         named = f"Runs of fixes up to {_round(far)}{unit} from the path {text}: {_stretches(fixes, fit, runs)}."
         yield Remark("Warning", f"{named} {advice}", f"Runs of fixes {text}. {advice}")
-    if jumps := [(first, last + 1) for first, last in _runs(_jumps(fit))]:
+    if jumps := [(first, last + 1) for first, last in _runs(fit.marks.jumps)]:
         text = "The path jumps with the fixes"
         meaning = "If the receiver jumped and the mover did not, the speed and the distance there are not real."
         yield Remark("Warning", f"{text} {_stretches(fixes, fit, jumps)}. {meaning}", f"{text}. {meaning}")
@@ -158,21 +155,6 @@ def _bias_as_gain(fit: ReceiverFit) -> complex:
     mean, mean_square = velocity.mean(axis=1), (velocity**2).sum(axis=0).mean() + fit.given.priors.sway**2
     across = mean[0] * bias[1] - mean[1] * bias[0] if fit.model.can_turn else 0.0
     return complex(mean @ bias, across) / mean_square
-
-
-def _jumps(fit: ReceiverFit) -> Array:
-    """For each gap, whether the path moves far further in it than the gaps around it would suggest."""
-    data = fit.given.measurements
-    if len(data.t) <= _NEARBY:
-        return np.zeros(len(data.t) - 1, bool)
-    gaps, steps = np.maximum(data.gaps[:-1], data.step / 10), np.diff(fit.estimate.rows.path[..., 0], axis=1).T
-    excess = steps - gaps[:, None] * reckoning.running_median(steps / gaps[:, None], _NEARBY)
-    excess = np.sqrt((excess**2).sum(axis=1))
-    manoeuvre = reckoning.manoeuvre(fit.given.priors, gaps)
-    nearby = rank_filter(excess, -3, _NEARBY, mode="mirror")  # the third largest, as a jump may take two gaps
-    shown = np.minimum(manoeuvre, np.maximum(nearby, reckoning.quantile(excess, _MOST_GAPS)))
-    explained = np.hypot(fit.given.accuracy.size, np.where(gaps > _LONG_GAP * data.step, manoeuvre, shown))
-    return (excess > _JUMP * explained) & ~data.pauses[:-1]
 
 
 def _runs(marked: Array) -> list[tuple[int, int]]:

@@ -8,7 +8,7 @@ from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given
+from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements
 
 
 class Unseen(NamedTuple):
@@ -44,7 +44,8 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
     variance += (priors.offset_per_scatter * scatter(found)) ** 2
     variance += found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
-    return Unseen(offset, np.sqrt(_sway_variance(given, model, found, left_open)))
+    (sway,) = found.by_blocks(given.measurements, lambda *block: np.sqrt([_sway_variance(*block, model, left_open)]))
+    return Unseen(offset, sway)
 
 
 def scatter(found: Estimate) -> float:
@@ -53,8 +54,8 @@ def scatter(found: Estimate) -> float:
     return float(np.sqrt(size * found.rows.mean_level(POSITION).mean()))
 
 
-def _sway_variance(given: Given, model: Hyperparameters, found: Estimate, left_open: _Uncertainty) -> Array:
-    data, priors, rows, p = given.measurements, given.priors, found.rows, found.values.parameters
+def _sway_variance(data: Measurements, found: Estimate, model: Hyperparameters, left_open: _Uncertainty) -> Array:
+    priors, rows, p = model.priors, found.rows, found.values.parameters
     variance = np.full(len(data.t), priors.sway**2)
     if data.has_velocity:
         noise = found.values.noise[VELOCITY] / p.factor**2 * data.row_scale[VELOCITY] * rows.mean_level(VELOCITY)

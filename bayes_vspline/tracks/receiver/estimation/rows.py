@@ -29,14 +29,10 @@ class RowUnknowns:
     @classmethod
     def zeros(cls, rows: int, model: Hyperparameters) -> "RowUnknowns":
         """Room for so many rows."""
-        return cls(
-            level=np.zeros((3, rows)),
-            level_variance=np.zeros((3, rows)),
-            factor=np.zeros((2, rows)),
-            wild=np.zeros((2, rows)),
-            blur=np.zeros((2, rows)),
-            path=np.zeros((model.axes, rows, model.state.order + model.state.memory)),
-        )
+        # In one allocation, which the system gets back whole when a long track is done with it.
+        level, level_variance, factor, wild, blur = np.split(np.zeros((12, rows)), [3, 6, 8, 10])
+        path = np.zeros((model.axes, rows, model.state.order + model.state.memory))
+        return cls(level, level_variance, factor, wild, blur, path)
 
     def of(self, rows: slice) -> "RowUnknowns":
         """A view of some of the rows."""
@@ -46,20 +42,26 @@ class RowUnknowns:
         """The posterior mean of the variance that a level is the logarithm of."""
         return np.exp(self.level[which] + self.level_variance[which] / 2)
 
-    def variances(self, batch: Batch, averaged: bool = False) -> Variances:
-        """At the levels' modes or, if ``averaged``, at their posterior means."""
-        data, level = batch.data, self.mean_level(slice(None)) if averaged else np.exp(self.level)
-        reception, roughness = level[:ROUGHNESS], level[ROUGHNESS]
-        usual = batch.on_rows(batch.totals(roughness * data.durations) / batch.totals(data.durations))
+    def variances(self, batch: Batch) -> Variances:
+        """At the levels' modes."""
+        data, level = batch.data, np.exp(self.level)
+        noise = np.multiply(data.scale, (level[:ROUGHNESS] * self.factor).T, order="C")
+        return Variances(noise, np.add(data.floor, self.blur.T, order="C"), rates(level, batch))
 
-        # A row that has no row before it, or a pause, starts from the track's usual roughness. So does a forecast.
-        follows = ~np.roll(data.pauses, 1)
-        rates = np.empty((len(data.t) + 1, 3))
-        rates[:-1, 0] = np.where(follows, np.roll(roughness, 1), usual)
-        rates[:-1, 1:] = np.where(follows, np.sqrt(reception * np.roll(reception, 1, axis=1)), reception).T
-        rates[-1] = usual[-1], *reception[:, -1]
-        noise = np.multiply(data.scale, (reception * self.factor).T, order="C")
-        return Variances(noise, np.add(data.floor, self.blur.T, order="C"), rates)
+
+def rates(level: Array, batch: Batch) -> Array:
+    """The ``rates`` of ``Variances``, from the variances that the levels are the logarithms of."""
+    data, (*receptions, roughness) = batch.data, level
+    usual = batch.on_rows(batch.totals(roughness * data.durations) / batch.totals(data.durations))
+
+    # A row that has no row before it, or a pause, starts from the track's usual roughness. So does a forecast.
+    follows = ~np.roll(data.pauses, 1)
+    found = np.empty((len(data.t) + 1, 3))
+    found[:-1, 0] = np.where(follows, np.roll(roughness, 1), usual)
+    for column, reception in enumerate(receptions, 1):
+        found[:-1, column] = np.where(follows, np.sqrt(reception * np.roll(reception, 1)), reception)
+    found[-1] = usual[-1], *level[:ROUGHNESS, -1]
+    return found
 
 
 def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Values, centred: bool) -> None:
@@ -88,9 +90,8 @@ def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Val
         improved = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
         rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = improved
     if model.has_velocity:
-        rows.blur[VELOCITY] = batch.on_rows(_change_within_lag(values, priors.memory.median)) * np.exp(
-            rows.level[ROUGHNESS]
-        )
+        at_unit_roughness = batch.on_rows(_change_within_lag(values, priors.memory.median))
+        rows.blur[VELOCITY] = at_unit_roughness * np.exp(rows.level[ROUGHNESS])
 
 
 def _judge(

@@ -5,6 +5,7 @@ blends where another search would choose, so that a tiny change in the data make
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from bayes_vspline.solvers.codegen.threads import share
+from bayes_vspline.solvers.codegen.threads import by_blocks, share
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation import rows, scoring, start, subsample
@@ -53,6 +54,14 @@ class Estimate(NamedTuple):
     rows: RowUnknowns
     values: Values
     posterior: Posterior
+
+    def by_blocks(self, data: Measurements, work: Callable[[Measurements, "Estimate"], Array]) -> Array:
+        """Do ``work`` in which each row stands alone, a block at a time. Its result has the rows second."""
+
+        def on_block(block: slice) -> Array:
+            return work(data.between(block), self._replace(rows=self.rows.of(block)))
+
+        return by_blocks(on_block, len(data.t), axis=1)
 
 
 def estimate(problems: list[Problem]) -> list[Estimate]:
@@ -113,15 +122,15 @@ def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
 def _estimate_pieces(problem: Problem, x: Array, whole: RowUnknowns, pieces: list[slice]) -> None:
     """Fill in these rows of ``whole``. Each piece is estimated with a margin at both ends, which is then cut off."""
     model, accuracy, count = problem.model, problem.accuracy, len(problem.data.t)
-    spans = [(max(piece.start - _MARGIN_ROWS, 0), min(piece.stop + _MARGIN_ROWS, count)) for piece in pieces]
-    batch = Batch([problem.data.between(*span) for span in spans], [accuracy] * len(pieces))
+    spans = [slice(max(piece.start - _MARGIN_ROWS, 0), min(piece.stop + _MARGIN_ROWS, count)) for piece in pieces]
+    batch = Batch([problem.data.between(span) for span in spans], [accuracy] * len(pieces))
     unknowns = start.row_unknowns(batch, model)
     for data, own in zip(batch.tracks, batch.rows, strict=True):
         start.raise_levels(unknowns.of(own), data, model, model.values(x, accuracy), accuracy)
     values = model.values(np.tile(x, (len(pieces), 1)), batch.accuracy)
     for _ in range(_PIECE_ROUNDS):
         rows.improve(unknowns, batch, model, values, centred=False)
-    for piece, (first, _), own in zip(pieces, spans, batch.rows, strict=True):
-        found = unknowns.of(own).of(slice(piece.start - first, piece.stop - first))
+    for piece, span, own in zip(pieces, spans, batch.rows, strict=True):
+        found = unknowns.of(own).of(slice(piece.start - span.start, piece.stop - span.start))
         for name, array in vars(found).items():
             getattr(whole, name)[:, piece] = array

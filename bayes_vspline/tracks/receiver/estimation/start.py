@@ -61,7 +61,7 @@ def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
         if model.choices.weights == "adaptive":
             y = np.where(data.seen[..., POSITION], data.values[..., POSITION], np.nan)
             unknowns.level[ROUGHNESS, rows] = np.log(roughness("adaptive", data.t, y)[1:])
-    unknowns.wild = (1 - unknowns.factor**-0.5) ** _WILD_POWER
+    unknowns.wild[:] = (1 - unknowns.factor**-0.5) ** _WILD_POWER
     return unknowns
 
 
