@@ -322,8 +322,7 @@ class Curve(ABC):
         return Query(data.clock.seconds(t), nu, self._axes)
 
     def _mean_and_sd(self, query: Query) -> tuple[Array, Array]:
-        rows = np.searchsorted(self._data.t[:-1], query.times)
-        if np.array_equal(self._data.t[rows], query.times):  # the solution at the rows holds all that is asked
+        if (rows := query.rows_among(self._data.t)) is not None:  # the solution at the rows holds all that is asked
             mean, variance = (each[:, rows, query.nu] for each in self._at_rows)
             return mean, np.sqrt(variance)
         last = self._last_read  # a mean and its band are often read one after the other

@@ -126,7 +126,7 @@ class Fixes:
 
 def plain_times(column: Any) -> Array:
     """A standard table's times as a NumPy array; datetimes are then in UTC, without a zone."""
-    return np.asarray(column.dt.tz_convert(None) if getattr(column.dtype, "tz", None) else column)
+    return np.asarray(column, column.dtype.base if getattr(column.dtype, "tz", None) else None)
 
 
 def _rough_places(seconds: Array, points: Array, order: Array) -> Array:

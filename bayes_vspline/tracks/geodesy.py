@@ -101,8 +101,12 @@ def geocentric(lat: Array, lon: Array) -> Array:
 
 def turn_spread(sd: Array, factor: Array) -> Array:
     """The standard deviations, shape (n, 2), of a vector with independent parts after multiplying by ``factor``."""
-    (x, y), real, imag = sd.T**2, factor.real**2, factor.imag**2
-    return np.sqrt([real * x + imag * y, imag * x + real * y]).T
+
+    def turned(sd: Array, factor: Array) -> Array:
+        (x, y), real, imag = sd**2, factor.real**2, factor.imag**2
+        return np.sqrt([real * x + imag * y, imag * x + real * y])
+
+    return _for_each_place(turned, sd.T, factor).T
 
 
 def as_pairs(numbers: Array) -> Array:

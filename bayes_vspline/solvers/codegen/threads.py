@@ -34,7 +34,17 @@ def by_blocks(work: Callable[[slice], Array], rows: int, axis: int = -1) -> Arra
 
     The temporary arrays of a block stay in the processor's cache, and take next to no memory.
     """
-    if rows <= _BLOCK_ROWS:
-        return work(slice(0, rows))
-    blocks = [slice(first, min(first + _BLOCK_ROWS, rows)) for first in range(0, rows, _BLOCK_ROWS)]
-    return np.concatenate(share(work, blocks, rows), axis=axis)
+    first, *others = (slice(start, min(start + _BLOCK_ROWS, rows)) for start in range(0, max(rows, 1), _BLOCK_ROWS))
+    of_first = work(first)
+    if not others:
+        return of_first
+    shape = list(of_first.shape)
+    shape[axis] = rows
+    joined = np.empty(shape, of_first.dtype)
+
+    def put(block: slice, result: Array) -> None:
+        np.moveaxis(joined, axis, 0)[block] = np.moveaxis(result, axis, 0)
+
+    put(first, of_first)
+    share(lambda block: put(block, work(block)), others, rows)
+    return joined

@@ -146,7 +146,7 @@ class Lanes:
         """2ᵏ and eʳ − 1, where x = k·log 2 + r. The C library would take the lanes one at a time."""
         trace, builder = self.trace, self.trace.builder
         # e⁻³⁰⁰ is zero enough, and keeps clear of denormals.
-        x = np.minimum(np.maximum(self, -300), 700)
+        x = trace.call("minnum", trace.call("maxnum", self, -300), 700)
         k = trace.call("rint", x / math.log(2))
         r, total = (x - k * _LOG_2[0]) - k * _LOG_2[1], 0.0
         for order in range(13, 0, -1):

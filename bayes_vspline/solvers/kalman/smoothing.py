@@ -7,6 +7,7 @@ block to the first, each is then filtered again and smoothed. The result is exac
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def _smoothing(
         chain, work = structure.chain(arrays[:5], arrays[5])
         block, tape, predicted, smoothed, *outputs = arrays[_INPUTS:]
         first = block.row(_FIRST)
-        on_tape = _BlockTape(tape, first)
+        on_tape: Any = _BlockTape(tape, first)
 
         begin(chain, work)
         _resume(work.state, predicted, unless=first == 0)

@@ -10,8 +10,17 @@ class Query:
 
     def __init__(self, times: Array, nu: int, axes: tuple[int, ...]) -> None:
         self.shape, self.nu, self.axes = times.shape, nu, axes
-        self.order = np.argsort(times, axis=None, kind="stable")
-        self.times = times.ravel()[self.order]
+        flat = times.ravel()
+        in_order = np.all(flat[1:] >= flat[:-1])
+        self.order: slice | Array = slice(None) if in_order else np.argsort(flat, kind="stable")
+        self.times = flat[self.order].copy()  # the caller may change the original
+
+    def rows_among(self, t: Array) -> slice | Array | None:
+        """Where the times are among the sorted ``t``; None unless all are there."""
+        if np.array_equal(t, self.times):
+            return slice(None)
+        rows = np.searchsorted(t[:-1], self.times)
+        return rows if np.array_equal(t[rows], self.times) else None
 
     def for_caller(self, values: Array) -> Array:
         """Turn shape (…, axes, times) into (…, *shape[, axes])."""

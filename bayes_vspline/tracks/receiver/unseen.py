@@ -1,5 +1,6 @@
 """The size of the unseen error: what positions and velocities share, so that no fit can tell it from motion."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
     variance += (priors.offset_per_scatter * scatter(found)) ** 2
     variance += found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
-    (sway,) = found.by_blocks(given.measurements, lambda *block: np.sqrt([_sway_variance(*block, model, left_open)]))
+    (sway,) = found.by_blocks(given.measurements, partial(_sway, model=model, left_open=left_open))
     return Unseen(offset, sway)
 
 
@@ -54,7 +55,8 @@ def scatter(found: Estimate) -> float:
     return float(np.sqrt(size * found.rows.mean_level(POSITION).mean()))
 
 
-def _sway_variance(data: Measurements, found: Estimate, model: Hyperparameters, left_open: _Uncertainty) -> Array:
+def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open: _Uncertainty) -> Array:
+    """Its standard deviation, shape (1, rows)."""
     priors, rows, p = model.priors, found.rows, found.values.parameters
     variance = np.full(len(data.t), priors.sway**2)
     if data.has_velocity:
@@ -68,4 +70,4 @@ def _sway_variance(data: Measurements, found: Estimate, model: Hyperparameters, 
         acceleration = p.beta / (2 * p.memory) * left_open.mean_over_mode(speed=2, memory=-1, persistence=-1)
         share = priors.sway_per_acceleration**2 + left_open.variance(lag=1)
         variance += share * acceleration * rows.mean_level(ROUGHNESS)
-    return variance
+    return np.sqrt(variance)[None]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e, i1e, ndtr
 
+from bayes_vspline.solvers.codegen.threads import by_blocks
 from bayes_vspline.spline.curve import columns as curve_columns
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Times
@@ -89,27 +90,34 @@ def _local(path: FittedPath, seconds: Array) -> dict[str, Array]:
 def _geographic(path: FittedPath, seconds: Array) -> dict[str, Array]:
     assert path.plane is not None
     ground = path.ground
-    lat, lon = path.plane.unproject(as_complex(ground.mean(seconds)))
-    to_ground = 1 / path.plane.stretch(lat, lon)
+    table = dict(zip(["lat", "lon"], path.plane.unproject(as_complex(ground.mean(seconds))), strict=True))
+    to_ground = 1 / path.plane.stretch(table["lat"], table["lon"])
+    table["east_sd"], table["north_sd"] = turn_spread(ground.std(seconds), to_ground).T
+
     velocity, plane_v_sd = as_complex(ground.mean(seconds, 1)) * to_ground, ground.std(seconds, 1)
-    sd, v_sd = turn_spread(ground.std(seconds), to_ground), turn_spread(plane_v_sd, to_ground)
-    table = {"lat": lat, "lon": lon, "east_sd": sd[:, 0], "north_sd": sd[:, 1]}
-    table |= {"v_east": velocity.real, "v_north": velocity.imag, "v_east_sd": v_sd[:, 0], "v_north_sd": v_sd[:, 1]}
+    table["v_east"], table["v_north"] = velocity.real, velocity.imag
+    table["v_east_sd"], table["v_north_sd"] = turn_spread(plane_v_sd, to_ground).T
     table |= speed_and_course(velocity)
     if (height := path.height) is not None:
         for nu, name in enumerate(["height", "v_up"]):
             table[name], table[f"{name}_sd"] = height.mean(seconds, nu)[:, 0], height.std(seconds, nu)[:, 0]
 
-    speed = table["speed"]
+    needed = velocity, to_ground, plane_v_sd, as_complex(ground.mean(seconds, 2))
+    along_track = by_blocks(lambda rows: _along_the_track(*(each[rows] for each in needed)), len(seconds))
+    return table | dict(zip(["speed_sd", "course_sd", "acceleration", "turn_rate"], along_track, strict=True))
+
+
+def _along_the_track(velocity: Array, to_ground: Array, plane_v_sd: Array, plane_acceleration: Array) -> Array:
+    """The standard deviations of the speed and of the course, and the rates at which the two change."""
+    speed = np.abs(velocity)
     to_track = to_ground * np.exp(-1j * np.angle(velocity))  # to components along the track, and to its left
     along_sd, across_sd = turn_spread(plane_v_sd, to_track).T
-    table["speed_sd"], table["course_sd"] = speed_sd(speed, along_sd), _course_sd(speed, across_sd)
-    # Near rest the direction of travel is unknown, and both of these fade to zero instead of growing without bound.
-    acceleration = as_complex(ground.mean(seconds, 2)) * to_track
+    # Near rest the direction of travel is unknown, and both rates fade to zero instead of growing without bound.
+    acceleration = plane_acceleration * to_track
     rms_speed = np.maximum(np.hypot(speed, np.nan_to_num(across_sd)), 1e-100)
-    table["acceleration"] = acceleration.real * speed / rms_speed
-    table["turn_rate"] = -np.degrees(acceleration.imag * speed / rms_speed**2)
-    return table
+    speeding_up = acceleration.real * speed / rms_speed
+    turning = -np.degrees(acceleration.imag * speed / rms_speed**2)
+    return np.array([speed_sd(speed, along_sd), _course_sd(speed, across_sd), speeding_up, turning])
 
 
 def speed_and_course(velocity: Array) -> dict[str, Array]:

@@ -30,10 +30,10 @@ class Reading(NamedTuple):
 
 def readings(values: Values) -> Array:
     """The ``Reading`` of each axis, shape (axes, fields, …). Only the two axes of a plane have a turn."""
-    cos, sin = np.cos(values.turn), np.sin(values.turn)
+    (y_noise, v_noise), cos, sin = values.noise, np.cos(values.turn), np.sin(values.turn)
     return np.array(
         [
-            Reading(*values.noise, bias, values.bias[-1 - axis], cos, -sin if axis else sin)
+            Reading(y_noise, v_noise, bias, values.bias[-1 - axis], cos, -sin if axis else sin)
             for axis, bias in enumerate(values.bias)
         ]
     )
