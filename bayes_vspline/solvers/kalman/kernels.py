@@ -23,6 +23,8 @@ EXTREME = 1e100
 # After a model's numbers come the variances for "exact" and "unknown", the row of the proper prior, and that prior.
 EXTRA = 4 + MAX_SIZE
 
+Update = tuple[Number, Number, Number]  # what ``chain.update`` returns
+
 
 class Structure(NamedTuple):
     """What a kernel is compiled for."""
@@ -44,18 +46,16 @@ class Structure(NamedTuple):
         return Chain._make(fields), workspace(layout, object)
 
 
-def run_filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, innovations: Number = None) -> Array:
-    """Return the determinant as a mantissa and an exponent of two, and the misfit.
+def _filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, innovations: Number = None) -> Array:
+    """Return the likelihood's totals.
 
     Unless they are None, ``tape`` gets the filtered states, and ``innovations`` each innovation and its variance.
     """
-    totals = np.array([1.0, 0.0, 0.0], object)
+    totals = no_totals()
     begin(chain, work)
     for row in trace.rows(chain.gaps.shape[0], [work.state, totals]):
         updates = observe_row(chain, row, work, proper)
-        for innovation, variance, factor in updates:
-            totals[0], exponent = (totals[0] * factor).frexp()
-            totals[1], totals[2] = totals[1] + exponent, totals[2] + innovation * innovation / variance
+        add_up(totals, updates)
         if innovations is not None:
             for c, (innovation, variance, _) in enumerate(updates[proper:]):
                 innovations[0, row, c], innovations[1, row, c] = innovation, variance
@@ -65,19 +65,31 @@ def run_filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number
     return totals
 
 
-def observe_row(chain: Chain, row: int, work: Work, proper: int) -> list[tuple[Number, Number, Number]]:
-    """Absorb any proper prior, and then each channel's value. Return what ``update`` does for each."""
+def no_totals() -> Array:
+    """The likelihood's totals before any row: the determinant as a mantissa and an exponent of two, and the misfit."""
+    return np.array([1.0, 0.0, 0.0], object)
+
+
+def add_up(totals: Array, updates: list[Update]) -> None:
+    """Count these updates in the totals."""
+    for innovation, variance, factor in updates:
+        totals[0], exponent = (totals[0] * factor).frexp()
+        totals[1], totals[2] = totals[1] + exponent, totals[2] + innovation * innovation / variance
+
+
+def observe_row(chain: Chain, row: int, work: Work, proper: int) -> list[Update]:
+    """Absorb any proper prior, and then each channel's value."""
     priors = [apply_prior(chain, row, entry, work.state, work) for entry in range(proper)]
     return priors + [update(chain, row, c, work) for c in range(2)]
 
 
 @cache
 def likelihood(structure: Structure, width: int) -> Callable[..., None]:
-    """``(gaps, values, precision, steps, rates, numbers, out)``, for one axis. See ``run_filter`` for ``out``."""
+    """``(gaps, values, precision, steps, rates, numbers, out)``, for one axis. ``out`` gets the totals."""
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        for i, total in enumerate(run_filter(trace, chain, work, structure.proper, None)):
+        for i, total in enumerate(_filter(trace, chain, work, structure.proper, None)):
             arrays[6][i] = total
 
     return traced(structure.name("likelihood", width), program, width, [None] * 5 + [-1, -1])
@@ -89,7 +101,7 @@ def innovations(structure: Structure) -> Callable[..., None]:
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        run_filter(trace, chain, work, structure.proper, None, arrays[6])
+        _filter(trace, chain, work, structure.proper, None, arrays[6])
 
     return traced(structure.name("innovations", 1), program, 1, [None] * 5 + [-1, -1])
 
@@ -100,6 +112,6 @@ def filtered(structure: Structure) -> Callable[..., None]:
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])
-        run_filter(trace, chain, work, structure.proper, arrays[6])
+        _filter(trace, chain, work, structure.proper, arrays[6])
 
     return traced(structure.name("filtered", 1), program, 1, [None] * 5 + [-1, -1])

@@ -83,6 +83,11 @@ class Measurements:
         """Whether any velocity was measured."""
         return bool(self.seen[..., VELOCITY].any())
 
+    @cached_property
+    def has_two_axes_alike(self) -> bool:
+        """Whether there are two axes, and they differ in nothing but their values."""
+        return self.axes == 2 and all(np.array_equal(*each) for each in (self.seen, self.scale, self.floor))
+
     def filled(self, channel: int) -> tuple[Array, Array]:
         """The rows that have a value in this channel, and those values, shape (rows, axes), with no axis missing."""
         rows = np.flatnonzero(self.axes_seen[channel])

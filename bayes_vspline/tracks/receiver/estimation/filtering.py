@@ -12,16 +12,15 @@ import numpy as np
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
 from bayes_vspline.solvers.kalman import kernels
+from bayes_vspline.solvers.kalman.chain import Chain, Work, begin, predict
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.hyperparameters import Values
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
+from bayes_vspline.tracks.receiver.measurements import POSITION
 
 
 class Reading(NamedTuple):
-    """How a set of hyperparameters reads the values of one axis. The other axis is the one across it."""
+    """How a set of hyperparameters reads the velocities of one axis. The other axis is the one across it."""
 
-    y_noise: Number
-    v_noise: Number
     bias: Number
     bias_across: Number
     share: Number  # of this axis's velocity, once the turn is undone
@@ -30,12 +29,9 @@ class Reading(NamedTuple):
 
 def readings(values: Values) -> Array:
     """The ``Reading`` of each axis, shape (axes, fields, …). Only the two axes of a plane have a turn."""
-    (y_noise, v_noise), cos, sin = values.noise, np.cos(values.turn), np.sin(values.turn)
+    cos, sin = np.cos(values.turn), np.sin(values.turn)
     return np.array(
-        [
-            Reading(y_noise, v_noise, bias, values.bias[-1 - axis], cos, -sin if axis else sin)
-            for axis, bias in enumerate(values.bias)
-        ]
+        [Reading(bias, values.bias[-1 - axis], cos, -sin if axis else sin) for axis, bias in enumerate(values.bias)]
     )
 
 
@@ -50,28 +46,56 @@ class _Computed:
 
 
 @cache
-def kernel(structure: kernels.Structure) -> Callable[..., None]:
-    """``(gaps, values, across, seen, noise, floor, rates, numbers, reading, innovations, totals)``, for one axis.
+def kernel(structure: kernels.Structure, axes: int) -> Callable[..., None]:
+    """``(gaps, values, across, seen, noise, floor, rates, numbers, sizes, readings, innovations, totals)``.
 
-    The last two are filled as in ``kernels.run_filter``.
+    Each channel's size multiplies its ``noise``. The kernel filters so many ``axes``, which must have the same
+    variances. ``values``, ``across`` and the last three start with a dimension for them. The last two are filled as by
+    ``kernels.innovations`` and ``kernels.likelihood``.
     """
 
     def program(trace: Trace, *arrays: Memory) -> None:
-        gaps, values, across, seen, noise, floor, rates, numbers, fields, innovations, totals = arrays
-        reading = Reading(*(fields[i] for i in range(len(Reading._fields))))
+        gaps, values, across, seen, noise, floor, rates, numbers, sizes, readings, innovations, out = arrays
 
-        def corrected(row: Number, c: int) -> Number:
-            if c == POSITION:
-                return values[row, POSITION]
-            own, other = values[row, VELOCITY] - reading.bias, across[row, VELOCITY] - reading.bias_across
-            return reading.share * own + reading.share_across * other
+        def chain_of(axis: int) -> tuple[Chain, Work]:
+            reading = Reading(*(readings[axis, i] for i in range(len(Reading._fields))))
 
-        def precision(row: Number, c: int) -> Number:
-            size = reading.y_noise if c == POSITION else reading.v_noise
-            return seen[row, c] / (size * noise[row, c] + floor[row, c])
+            def corrected(row: Number, c: int) -> Number:
+                if c == POSITION:
+                    return values[axis, row, c]
+                own, other = values[axis, row, c] - reading.bias, across[axis, row, c] - reading.bias_across
+                return reading.share * own + reading.share_across * other
 
-        chain, work = structure.chain((gaps, _Computed(corrected), _Computed(precision), seen, rates), numbers)
-        for i, total in enumerate(kernels.run_filter(trace, chain, work, 0, None, innovations)):
-            totals[i] = total
+            def precision(row: Number, c: int) -> Number:
+                return seen[row, c] / (sizes[c] * noise[row, c] + floor[row, c])
 
-    return traced(structure.name("own_innovations", WIDTH), program, WIDTH, [None] * 7 + [-1] * 4)
+            return structure.chain((gaps, _Computed(corrected), _Computed(precision), seen, rates), numbers)
+
+        totals = _filter_together(trace, [chain_of(axis) for axis in range(axes)], innovations)
+        for index, total in np.ndenumerate(totals):
+            out[index] = total
+
+    return traced(structure.name(f"own_innovations_{axes}", WIDTH), program, WIDTH, [None] * 7 + [-1] * 5)
+
+
+def _filter_together(trace: Trace, chains: list[tuple[Chain, Work]], innovations: Memory) -> Array:
+    """Return each chain's totals.
+
+    The chains differ only in their values, and so in the right-hand sides of their triangles. All take the rest of the
+    triangle from the first, so the compiler finds the same arithmetic on it in each chain, and does that once.
+    """
+    totals, states = np.array([kernels.no_totals() for _ in chains]), [work.state for _, work in chains]
+    for chain, work in chains:
+        begin(chain, work)
+    for row in trace.rows(chains[0][0].gaps.shape[0], [*states, totals]):
+        for state in states[1:]:
+            state[:, :-1] = states[0][:, :-1]
+        updates = [kernels.observe_row(chain, row, work, proper=0) for chain, work in chains]
+        for chain, work in chains:
+            predict(chain, row, work, False)
+        # Nothing is written before this point, or the compiler could not know that each chain read the same inputs.
+        for axis, own in enumerate(updates):
+            kernels.add_up(totals[axis], own)
+            for c, (innovation, variance, _) in enumerate(own):
+                innovations[axis, 0, row, c], innovations[axis, 1, row, c] = innovation, variance
+    return totals

@@ -46,8 +46,8 @@ class Smoothing(NamedTuple):
 class _Filtered(NamedTuple):
     """What the filter finds for one track."""
 
-    innovations: Array  # (axes, groups, 2, rows, channels, WIDTH); the innovations, and their variances
-    totals: Array  # (axes, groups, 3, WIDTH); the determinant's mantissa and exponent, and the misfit
+    innovations: Array  # (groups, axes, 2, rows, channels, WIDTH); the innovations, and their variances
+    totals: Array  # (groups, axes, 3, WIDTH); the determinant's mantissa and exponent, and the misfit
 
 
 def score(batch: Batch, variances: Variances, model: Hyperparameters, x: Array) -> Score:
@@ -118,20 +118,23 @@ def _filter(batch: Batch, variances: Variances, model: Hyperparameters, xs: Arra
     axes, groups = batch.data.axes, -(-xs.shape[1] // WIDTH)
     xs = xs.take(np.arange(groups * WIDTH).reshape(groups, WIDTH), axis=1, mode="clip")
     values = model.values(xs, batch.accuracy[:, None, None])
-    numbers, readings = (
+    numbers, sizes, readings = (
         np.ascontiguousarray(np.moveaxis(each, (-3, -2), (0, 1)))  # as (tracks, groups, …, WIDTH)
-        for each in (_numbers(model.state, values), filtering.readings(values))
+        for each in (_numbers(model.state, values), values.noise, filtering.readings(values))
     )
-    kernel = filtering.kernel(kernels.Structure(model.state.layout, 0))
     for track, (own, rows) in enumerate(zip(batch.tracks, batch.rows, strict=True)):
+        together = 2 if own.has_two_axes_alike else 1
+        kernel = filtering.kernel(kernels.Structure(model.state.layout, 0), together)
         gaps, rates = batch.data.gaps[rows], variances.rates[rows.start : rows.stop + 1]
-        found = _Filtered(np.empty((axes, groups, 2, len(gaps), 2, WIDTH)), np.empty((axes, groups, 3, WIDTH)))
-        for axis in range(axes):
-            measured = own.values[axis], own.values[-1 - axis], own.seen[axis]
-            columns = gaps, *measured, variances.noise[axis, rows], variances.floor[axis, rows], rates
+        across = own.values[::-1].copy()
+        found = _Filtered(np.empty((groups, axes, 2, len(gaps), 2, WIDTH)), np.empty((groups, axes, 3, WIDTH)))
+        for first in range(0, axes, together):
+            some = slice(first, first + together)
+            per_value = own.seen[first], variances.noise[first, rows], variances.floor[first, rows]
+            columns = gaps, own.values[some], across[some], *per_value, rates
             for group in range(groups):
-                sets = numbers[track, group], readings[track, group, axis]
-                kernel(*columns, *sets, found.innovations[axis, group], found.totals[axis, group])
+                sets = numbers[track, group], sizes[track, group], readings[track, group, some]
+                kernel(*columns, *sets, found.innovations[group, some], found.totals[group, some])
         yield found
 
 
@@ -139,7 +142,7 @@ def _log_likelihoods(totals: Array) -> Array:
     """From the ``totals`` of ``_Filtered``, for several tracks. The result has shape (tracks, sets)."""
     mantissa, exponent, misfit = np.moveaxis(totals, -2, 0)
     deviance = np.log(mantissa) + np.log(2) * exponent + misfit
-    return -deviance.sum(axis=1).reshape(len(totals), -1) / 2
+    return -deviance.sum(axis=2).reshape(len(totals), -1) / 2
 
 
 def _slopes(innovations: Array, size: int) -> tuple[Array, Array]:
@@ -147,8 +150,7 @@ def _slopes(innovations: Array, size: int) -> tuple[Array, Array]:
 
     A missing value has no innovation and unit variance in every set, so it adds nothing.
     """
-    groups = innovations.shape[1]
-    by_set = innovations.transpose(2, 1, 5, 0, 3, 4).reshape(2, groups * WIDTH, -1)
+    by_set = innovations.transpose(2, 0, 5, 1, 3, 4).reshape(2, len(innovations) * WIDTH, -1)
     innovation, variance = by_set[:, 0]
     sd = np.sqrt(variance)
     standardised = innovation / sd
