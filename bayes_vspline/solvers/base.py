@@ -131,6 +131,10 @@ class Solver(ABC):
     def simulate(self, p: Parameters, rng: np.random.Generator, path: bool) -> Array:
         """New errors, NaN where a value is missing; with ``path``, added to a prior path that starts at zero."""
 
+    def leverage(self, p: Parameters) -> Array:
+        """The diagonal of each row's ``Influence.hat``, shaped like the values."""
+        return np.diagonal(self.influence(p).hat, axis1=-2, axis2=-1)
+
     def fitted(self, p: Parameters) -> Array:
         """The path's share of each value."""
         mean = self.smooth(p).mean

@@ -76,12 +76,12 @@ class Spline(Curve):
     @property
     def leverage(self) -> Array:
         """The diagonals Sᵢᵢ and γVᵢᵢ of the smoother, shape (n[, axes], 2); zero where missing."""
-        return self._data.for_caller(np.diagonal(self._influence.hat, axis1=-2, axis2=-1))
+        return self._data.for_caller(self._reader.leverage(self._parameters))
 
     @property
     def edf(self) -> float:
         """Effective degrees of freedom, tr S + γ tr V, averaged over the axes."""
-        return float(np.trace(self._influence.hat, axis1=-2, axis2=-1).sum() / self._data.axes)
+        return float(self._reader.leverage(self._parameters).sum() / self._data.axes)
 
     def score(self, criterion: str = "reml") -> float:
         """The negative log marginal likelihood ("reml"), or "gcv" or "loocv". Lower is better.

@@ -119,6 +119,13 @@ class StateSpace(Solver):
             sweeps.leave_one_out(chain, *axis)
         return Influence(*(self._own_rows(data, each) for each in out))
 
+    def leverage(self, p: Parameters) -> Array:
+        """Under independent errors it is the posterior variance over the noise's, which needs only the smoother."""
+        data = self.data
+        if data.derivatives < 2 or not all(noise.independent and noise.direct for noise in data.noise):
+            return super().leverage(p)
+        return self.smooth(p).variance[..., :2] * data.precision / p.variance
+
     def innovations(self, p: Parameters, values: Array) -> Array:
         data = StateSpace(replace(self.data, values=self._seen_only(values)))._rows(p)[0]
         return self._own_rows(data, _innovations(data, p, self.data, data.state))
