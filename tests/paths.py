@@ -16,15 +16,20 @@ SHAPES = {
 
 def shape(name, seed):
     """t, y, v and the true position and velocity."""
-    rng = np.random.default_rng(seed)
     if name == "sinusoidal speed":
-        t = np.arange(500.0)
-        position, velocity = 5 * t - 50 * np.sin(t / 10), 5 - 5 * np.cos(t / 10)
-        return t, rng.normal(position, 3), rng.normal(velocity, 0.2), position, velocity
+        return wave(500, 10, 3, 0.2, seed)
+    rng = np.random.default_rng(seed)
     n, f, ratio = SHAPES[name]
     t = np.linspace(0, 1, n)
     position, velocity = f(t), (f(t + 1e-7) - f(t)) / 1e-7
     return t, observe(position, ratio, 0, rng), observe(velocity, ratio, 0, rng), position, velocity
+
+
+def wave(n, timescale, y_sd, v_sd, seed):
+    """Likewise, for a speed that is a sinusoid which turns by a radian in so many rows."""
+    rng, t = np.random.default_rng(seed), np.arange(float(n))
+    position, velocity = 5 * (t - timescale * np.sin(t / timescale)), 5 - 5 * np.cos(t / timescale)
+    return t, rng.normal(position, y_sd), rng.normal(velocity, v_sd), position, velocity
 
 
 def precise(name, n, seed):

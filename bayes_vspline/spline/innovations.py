@@ -11,8 +11,9 @@ from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.support.inputs import Array
 
-_FEWEST_VALUES = 100  # in a channel; with fewer, these tests miss what a likelihood ratio would find
 CRITICAL_VALUE = 3.5  # one of eight normal statistics exceeds it on about one track in 250
+# A correlation that is large enough to spoil the bands, and by how many standard errors its statistic may fall short.
+_HARMFUL_CORRELATION, _SHORTFALL = 0.25, 2.0
 _SHORT_MEMORY, _LONG_MEMORY = 0.5, 0.9  # correlations from one row to the next, under the alternatives
 _LAGS = 30
 # The mean of Geary's ratio for Gaussian values, and its standard deviation times the root of their number.
@@ -23,8 +24,7 @@ def may_need_a_richer_prior(solver: Solver, p: Parameters) -> bool:
     """Whether a memory or an uneven stiffness could explain the track better than this fit does.
 
     A memory makes the innovations correlated. An uneven stiffness makes their sizes correlated, or their tails heavy.
-    A track that is too short to test may always need one. So may a fit with correlated errors, which can take the
-    place of a memory and leave no sign of it.
+    A fit with correlated errors may always need one, since they can take the place of a memory and leave no sign of it.
     """
     if not all(noise.independent for noise in solver.data.noise):
         return True
@@ -32,7 +32,8 @@ def may_need_a_richer_prior(solver: Solver, p: Parameters) -> bool:
     for channel in np.flatnonzero(solver.data.counts):
         values = innovations[..., channel]
         values = values[np.isfinite(values)]  # the axes follow one another
-        if len(values) < _FEWEST_VALUES * solver.data.axes or not values.any():
+        critical_value = _critical_value(len(values))
+        if critical_value <= 0 or not values.any():
             return True
         sizes = np.abs(values)
         statistics = [
@@ -41,9 +42,14 @@ def may_need_a_richer_prior(solver: Solver, p: Parameters) -> bool:
             autocorrelation_score(sizes - sizes.mean(), _LONG_MEMORY),
             tail_score(values),
         ]
-        if not np.max(np.abs(statistics)) < CRITICAL_VALUE:
+        if not np.max(np.abs(statistics)) < critical_value:
             return True
     return False
+
+
+def _critical_value(count: int) -> float:
+    """On a short track it is lower, so that a harmful correlation is still found. More alarms are then false."""
+    return min(_HARMFUL_CORRELATION * np.sqrt(count) - _SHORTFALL, CRITICAL_VALUE)
 
 
 def autocorrelation_score(values: Array, decay: float) -> float:

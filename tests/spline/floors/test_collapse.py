@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.spline.reweighting import learning
-from tests.paths import SHAPES, precise, score, shape
+from tests.paths import SHAPES, precise, score, shape, wave
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BOTH = {"memory": "estimate", "weights": "estimate"}
@@ -15,6 +15,11 @@ BOTH = {"memory": "estimate", "weights": "estimate"}
 @pytest.mark.parametrize("name", [*SHAPES, "sinusoidal speed"])
 def test_default_velocity_bands_cover(name):
     assert score(bv.fit, [shape(name, seed) for seed in range(20)])[:, 3].mean() >= 0.88
+
+
+@pytest.mark.parametrize(("n", "timescale", "y_sd"), [(110, 2, 1), (110, 3, 3), (160, 2, 1)])
+def test_a_short_and_coarse_smooth_path_is_not_missed_by_the_score_tests(n, timescale, y_sd):
+    assert score(bv.fit, [wave(n, timescale, y_sd, 1, seed) for seed in range(12)])[:, 3].mean() >= 0.93
 
 
 @pytest.mark.parametrize("name", ["sawtooth", "square", "ringing"])
