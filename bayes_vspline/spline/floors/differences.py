@@ -15,7 +15,8 @@ from bayes_vspline.support.inputs import Array
 _ORDERS = (2, 4, 6)
 _FEWEST = 8  # differences, for a useful median
 _LOCAL_ROWS = 15
-_RATIO_ERROR = 1.6  # the standard error of the logarithm of a ratio of two robust sizes, times √count
+# For each order, the standard error of the logarithm of a ratio of two robust sizes, times √count.
+_RATIO_ERRORS = {2: 1.6, 4: 2.0, 6: 2.4}
 
 
 def noise_variance(data: Observations, channel: int) -> float:
@@ -50,13 +51,16 @@ def surely_white(data: Observations, channel: int) -> bool:
     """Whether the differences are those of white noise, not of a random walk.
 
     Over every other row, a random walk's differences are √2 times as large, and white noise's are the same.
+    A smooth path's are larger too, until the order is high enough to remove it.
     """
-    if _correlated(data, channel):
-        return False
-    near, far = (divided_differences(data, channel, 2, stride) for stride in (1, 2))
+    return not _correlated(data, channel) and any(_same_at_both_strides(data, channel, order) for order in _ORDERS)
+
+
+def _same_at_both_strides(data: Observations, channel: int, order: int) -> bool:
+    near, far = (divided_differences(data, channel, order, stride) for stride in (1, 2))
     if len(far) < _FEWEST:
         return False
-    three_standard_errors = 3 * _RATIO_ERROR / np.sqrt(len(far))
+    three_standard_errors = 3 * _RATIO_ERRORS[order] / np.sqrt(len(far))
     return _robust_sd(far) < np.sqrt(2) * np.exp(-three_standard_errors) * _robust_sd(near)
 
 

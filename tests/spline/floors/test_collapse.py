@@ -22,6 +22,12 @@ def test_a_short_and_coarse_smooth_path_is_not_missed_by_the_score_tests(n, time
     assert score(bv.fit, [wave(n, timescale, y_sd, 1, seed) for seed in range(12)])[:, 3].mean() >= 0.93
 
 
+@pytest.mark.parametrize(("y_sd", "v_sd"), [(0.1, 0.02), (10, 0.05)])
+def test_the_noise_is_found_beside_a_quick_wave_however_long_the_track(y_sd, v_sd):
+    spline = bv.fit(*wave(10_000, 3, y_sd, v_sd, 0)[:3])
+    assert np.sqrt(spline.sigma2 / spline.gamma) == pytest.approx(v_sd, rel=0.15)
+
+
 @pytest.mark.parametrize("name", ["sawtooth", "square", "ringing"])
 @pytest.mark.parametrize(("n", "options"), [(20, {}), (50, {}), (600, BOTH)])
 def test_precise_data_keep_their_bands_and_come_out_no_worse(name, n, options):
