@@ -1,7 +1,6 @@
 """Speed and memory, as ratios to peers in one run. Name sections as arguments to run only those."""
 
 import os
-import subprocess
 import sys
 import tempfile
 import warnings
@@ -12,14 +11,23 @@ import numpy as np
 import pandas as pd
 
 import bayes_vspline as bv
-from tests import real_tracks
+from tests import paths, real_tracks
 from tests.benchmarks import answers, releases
-from tests.benchmarks.timing import best_times, csv_file, describe_machine, header, measured, once, row
+from tests.benchmarks.files import csv_file, short_voyages
+from tests.benchmarks.timing import best_times, describe_machine, header, measured, once, row
 from tests.receivers import receiver
 
 QUIET = {"random_seed": 0, "progressbar": False}
 DATA = os.environ.get("BAYES_VSPLINE_DATA")
-SETTINGS = [{}, {"sigma2": 4, "beta": 0.05, "gamma": 100}, {"beta": 1, "gamma": 4}, {"beta": 1, "gamma": 400}]
+# Of ``simulate``. The last two have noise that is too small to measure: in the velocities, and then in both channels.
+SETTINGS = [
+    {},
+    {"sigma2": 4, "beta": 0.05, "gamma": 100},
+    {"beta": 1, "gamma": 4},
+    {"beta": 1, "gamma": 400},
+    {"beta": 1e4},
+]
+SEEDS = range(20)
 RECEIVERS = ["urban", "filtered"]
 
 
@@ -74,34 +82,48 @@ def likelihoods():
     ratio("logp and gradient, 500 rows; Marginal", hundred / 100, peer, faster=True)
 
 
+def label(settings):
+    return "simulate with " + (", ".join(f"{name}={value:g}" for name, value in settings.items()) or "the defaults")
+
+
 def kinds_of_data(n):
     """Times, positions and velocities of each kind, with ``n`` rows."""
     for settings in SETTINGS:
-        label = ", ".join(f"{name}={value:g}" for name, value in settings.items()) or "the defaults"
-        yield f"simulate with {label}", bv.simulate(n, random_seed=0, **settings)[:3]
-    rng, t = np.random.default_rng(0), np.arange(float(n))
-    yield "a smooth path", (t, rng.normal(5 * t - 50 * np.sin(t / 10), 3), rng.normal(5 - 5 * np.cos(t / 10), 0.2))
+        yield label(settings), bv.simulate(n, random_seed=0, **settings)[:3]
+    yield "a smooth path", paths.wave(n, 10, 3, 0.2, seed=0)[:3]
     if DATA and n <= 1000:
-        drive = pd.read_csv(Path(DATA) / "drive_local.csv")[:n]
-        yield "a real drive", tuple(drive.iloc[:, column].to_numpy() for column in (0, 1, 3))
+        drive = pd.read_csv(Path(DATA) / "drive_local.csv", parse_dates=["time"])[:n]
+        yield "a real drive", (drive["time"], drive["east"], drive["v_east"])
+
+
+def default_over_reml(data, repeats):
+    default, reml = best_times(partial(bv.fit, *data), partial(bv.fit, *data, criterion="reml"), repeats=repeats)
+    return default / reml
+
+
+def floors():
+    """What the default's search for floors adds to REML. A false alarm of the score tests shows as the worst seed."""
+    header(f"default fit over REML, {len(SEEDS)} seeds", "median", "worst", "share above 2")
+    for n in (1000, 10_000):
+        for settings in SETTINGS:
+            ratios = np.array([default_over_reml(bv.simulate(n, random_seed=s, **settings)[:3], 3) for s in SEEDS])
+            row(f"{n:.0e} rows, {label(settings)}", np.median(ratios), ratios.max(), np.mean(ratios > 2))
+        for kind, data in list(kinds_of_data(n))[len(SETTINGS) :]:
+            row(f"{n:.0e} rows, {kind}", default_over_reml(data, 5), "", "")
 
 
 def fits():
     from csaps import csaps
     from scipy.interpolate import make_smoothing_spline
 
-    for n in (1000, 10_000):
-        for kind, data in kinds_of_data(n):
-            jobs = [partial(bv.fit, *data, criterion=criterion) for criterion in (None, "reml", "gcv")]
-            default, reml, gcv = best_times(*jobs)
-            ratio(f"default fit, {n:.0e} rows, {kind}; REML", default, reml)
-            if n == 10_000:
-                peer = once(partial(make_smoothing_spline, *data[:2]))[0]
-                ratio(f"default fit, {n:.0e} rows, {kind}; SciPy", default, peer, faster=True)
-                ratio(f"GCV, {n:.0e} rows, {kind}; SciPy", gcv, peer, faster=True)
+    for kind, data in kinds_of_data(10_000):
+        default, gcv = best_times(partial(bv.fit, *data), partial(bv.fit, *data, criterion="gcv"))
+        peer = once(partial(make_smoothing_spline, *data[:2]))[0]
+        ratio(f"default fit, 1e4 rows, {kind}; SciPy", default, peer, faster=True)
+        ratio(f"GCV, 1e4 rows, {kind}; SciPy", gcv, peer, faster=True)
     for kind, (t, y, v) in kinds_of_data(1_000_000):
         jobs = lambda t=t, y=y, v=v: bv.fit(t, y, v).mean(t), partial(csaps, t, y, t, smooth=0.5)
-        ratio(f"default fit and mean, 1e6 rows, {kind}; csaps", *best_times(*jobs, repeats=3))
+        ratio(f"default fit and mean, 1e6 rows, {kind}; csaps", *best_times(*jobs, repeats=5))
 
 
 def tracks():
@@ -155,22 +177,11 @@ def scaling():
 
 def reading():
     with tempfile.TemporaryDirectory() as folder:
-        for n in (10**5, 10**6):
-            path = csv_file(folder, n)
-            jobs = lambda p=path: bv.read_tracks(p), lambda p=path: pd.read_csv(p, parse_dates=["time"])
-            ratio(f"read_tracks, {n:.0e} rows; read_csv", *best_times(*jobs, repeats=10))
-
-
-def starts():
-    header("command", "cold, s", "warm, s")
-    with tempfile.TemporaryDirectory() as folder:
-        pd.DataFrame(dict(zip("tyv", track(1000), strict=True))).to_csv(path := f"{folder}/in.csv", index=False)
-        files = {"local": path, "geographic": str(csv_file(folder, 1000))}
-        jobs = {f"{name}, {kind}": [name, file] for name in ("fit", "sample") for kind, file in files.items()}
-        for i, (label, args) in enumerate(({"--help": ["--help"]} | jobs).items()):
-            options = {"env": os.environ | {"NUMBA_CACHE_DIR": f"{folder}/{i}"}, "capture_output": True, "check": True}
-            command = [sys.executable, "-m", "bayes_vspline", *args]
-            row(label, *(once(lambda c=command, o=options: subprocess.run(c, **o))[0] for _ in range(2)))
+        files = {f"a drive of {n:.0e} rows": (csv_file(folder, n), ["time"]) for n in (10**5, 10**6)}
+        files["AIS, 20,000 vessels of 6 rows"] = short_voyages(Path(folder) / "ais.csv", vessels=20_000), None
+        for kind, (path, dates) in files.items():
+            jobs = partial(bv.read_tracks, path), partial(pd.read_csv, path, parse_dates=dates)
+            ratio(f"read_tracks, {kind}; read_csv", *best_times(*jobs, repeats=10))
 
 
 if __name__ == "__main__":
@@ -183,10 +194,10 @@ if __name__ == "__main__":
         tracks,
         samples,
         reading,
+        floors,
         scaling,
-        starts,
         answers.cost_of_stats,
-        releases.last_release,
+        releases.earlier_release,
     ):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

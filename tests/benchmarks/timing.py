@@ -6,11 +6,6 @@ import subprocess
 import sys
 import time
 from importlib.metadata import version
-from pathlib import Path
-
-import numpy as np
-
-from tests.receivers import receiver
 
 
 def best_times(*jobs, repeats=5):
@@ -51,14 +46,6 @@ print(min(times), peak - before)
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=folder)
     return [float(each) for each in done.stdout.split()]
-
-
-def csv_file(folder, n):
-    """A simulated drive of ``n`` rows."""
-    fixes, path = receiver("open sky", 0, seconds=n)[0], Path(folder) / f"{n}.csv"
-    fixes["time"] = np.datetime_as_string(fixes["time"].to_numpy("datetime64[s]"), timezone="UTC")
-    fixes.to_csv(path, index=False, float_format="%.8f")
-    return path
 
 
 def row(*cells):
