@@ -22,6 +22,8 @@ from bayes_vspline.support.inputs import (
     whole,
 )
 
+_FIRST_ROWS = 1000
+
 
 def observe(
     t: Times,
@@ -156,6 +158,11 @@ def require_determined(t: Array, precision: Array, order: int) -> None:
             raise InputError(f"y has no positions{where}: every row is NaN")
         if order == 1 and seen[:, 1].any():
             raise InputError("a spline of order 1 has no derivative to match v; use order 2, or leave v out")
-        y_times, v_times = (np.count_nonzero(np.diff(t[s])) + s.any() for s in seen.T)
-        if y_times + v_times < order or np.count_nonzero(seen) <= order:
+        # The first rows are nearly always enough, which spares a long track the count.
+        if not (_determine(t[:_FIRST_ROWS], seen[:_FIRST_ROWS], order) or _determine(t, seen, order)):
             raise InputError(f"too few rows: y{where} and v have too few values for order {order}")
+
+
+def _determine(t: Array, seen: Array, order: int) -> bool:
+    y_times, v_times = (np.count_nonzero(np.diff(t[rows])) + rows.any() for rows in seen.T)
+    return bool(y_times + v_times >= order and np.count_nonzero(seen) > order)

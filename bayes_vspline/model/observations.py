@@ -79,7 +79,8 @@ class Observations:
     @cached_property
     def gaps(self) -> Array:
         """The time from each row to the next; zero for the last."""
-        gaps = np.diff(self.t, append=self.t[-1])
+        gaps = np.zeros(len(self.t))
+        np.subtract(self.t[1:], self.t[:-1], out=gaps[:-1])
         return gaps if self.pauses is None else np.where(self.pauses[1:], PAUSE, gaps)
 
     @cached_property

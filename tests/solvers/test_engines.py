@@ -12,6 +12,7 @@ from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, StateSpace, solver_for
+from bayes_vspline.solvers.kalman import smoothing
 from tests.references import messy_track
 
 SCALE = np.random.default_rng(0).uniform(0.5, 2, (24, 2))
@@ -57,6 +58,19 @@ def parameters(data, **changes):
 
 
 @pytest.mark.parametrize("tau2", [np.inf, 2.0])
+@pytest.mark.parametrize("block_rows", [1, 5, 12])
+def test_smoothing_in_blocks_changes_nothing(engines, tau2, block_rows, monkeypatch):
+    fast, dense = engines
+    p = parameters(fast.data, tau2=tau2)
+    disturbances = fast.disturbances(p)
+    monkeypatch.setattr(smoothing, "BLOCK_ROWS", block_rows)
+    for a, b in zip(fast.smooth(p), dense.smooth(p), strict=True):
+        close(a, b)
+    for a, b in zip(fast.disturbances(p), disturbances, strict=True):
+        np.testing.assert_array_equal(a, b)
+
+
+@pytest.mark.parametrize("tau2", [np.inf, 2.0])
 def test_every_quantity_agrees(engines, tau2):
     fast, dense = engines
     data, p = fast.data, parameters(fast.data, tau2=tau2)
@@ -70,6 +84,7 @@ def test_every_quantity_agrees(engines, tau2):
         for a, b in zip(fast.moments(p, times, nu), dense.moments(p, times, nu), strict=True):
             close(a, b)
     seen = data.precision > 0
+    close(fast.leverage(p)[seen], dense.leverage(p)[seen])
     both = seen[..., None] & seen[..., None, :]
     for a, b, where in zip(fast.influence(p), dense.influence(p), [seen, both, both], strict=True):
         close(a[where], b[where])
