@@ -47,7 +47,7 @@ _JOBS = {
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, to run without the GIL."""
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     _keep_on_disk(dispatcher, function)
     return dispatcher
 
