@@ -12,7 +12,7 @@ from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, StateSpace, solver_for
-from bayes_vspline.solvers.kalman import smoothing
+from bayes_vspline.solvers.kalman.traced import smoothing
 from tests.references import messy_track
 
 SCALE = np.random.default_rng(0).uniform(0.5, 2, (24, 2))

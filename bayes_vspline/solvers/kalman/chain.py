@@ -2,7 +2,7 @@
 
 The state is a list of parts (``model.state``), of which nothing here knows more than their matrices.
 What is known of the state is a triangle (``triangle``). Each step is compiled by Numba for any layout,
-and is also traced for one layout at a time (``kernels``).
+and is also traced for one layout at a time (``traced``).
 """
 
 from typing import Any, NamedTuple

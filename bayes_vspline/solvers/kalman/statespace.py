@@ -18,10 +18,11 @@ from bayes_vspline.model.state import RATE, State
 from bayes_vspline.solvers.base import CrossSums, Disturbances, Evidence, Influence, Smoothed, Solver
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.threads import cores, share
-from bayes_vspline.solvers.kalman import kernels, pair, smoothing, sweeps
+from bayes_vspline.solvers.kalman import pair, sweeps
 from bayes_vspline.solvers.kalman.chain import Chain
-from bayes_vspline.solvers.kalman.draws import draw
-from bayes_vspline.solvers.kalman.simulation import simulation
+from bayes_vspline.solvers.kalman.traced import kernels, smoothing
+from bayes_vspline.solvers.kalman.traced.draws import draw
+from bayes_vspline.solvers.kalman.traced.simulation import simulation
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_vspline.model.state import SIZE
 from bayes_vspline.solvers.codegen.jit import compiled, stage
 from bayes_vspline.solvers.kalman.chain import Chain, Work, apply_prior, begin, measurement, predict, update, workspace
-from bayes_vspline.solvers.kalman.draws import draw_row
+from bayes_vspline.solvers.kalman.traced.draws import draw_row
 from bayes_vspline.solvers.kalman.triangle import absorb, blank_tape, forget, pack, solve, unpack
 from bayes_vspline.support.inputs import Array
 

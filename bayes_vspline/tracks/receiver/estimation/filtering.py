@@ -11,8 +11,8 @@ import numpy as np
 
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
-from bayes_vspline.solvers.kalman import kernels
 from bayes_vspline.solvers.kalman.chain import Chain, Work, begin, predict
+from bayes_vspline.solvers.kalman.traced import kernels
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.hyperparameters import Values
 from bayes_vspline.tracks.receiver.measurements import POSITION

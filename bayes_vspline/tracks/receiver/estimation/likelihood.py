@@ -9,7 +9,7 @@ import numpy as np
 from bayes_vspline.model.state import INTENSITY, State, slot
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.solvers.codegen.simd import WIDTH
-from bayes_vspline.solvers.kalman import kernels, side_by_side
+from bayes_vspline.solvers.kalman.traced import kernels, side_by_side
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation import filtering
 from bayes_vspline.tracks.receiver.estimation.batch import Batch

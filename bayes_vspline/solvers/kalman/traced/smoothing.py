@@ -16,7 +16,7 @@ from bayes_vspline.model.state import RATE, SIZE
 from bayes_vspline.solvers.codegen.tracing import Memory, Row, Trace, traced
 from bayes_vspline.solvers.kalman import smoother
 from bayes_vspline.solvers.kalman.chain import Chain, Work, begin, predict
-from bayes_vspline.solvers.kalman.kernels import Structure, observe_row
+from bayes_vspline.solvers.kalman.traced.kernels import Structure, observe_row
 from bayes_vspline.solvers.kalman.triangle import pack, tape_length
 from bayes_vspline.support.inputs import Array, Number
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from bayes_vspline.solvers.codegen.jit import compiled, step
 from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
-from bayes_vspline.solvers.kalman import kernels
 from bayes_vspline.solvers.kalman.chain import predict
+from bayes_vspline.solvers.kalman.traced import kernels
 from bayes_vspline.solvers.kalman.triangle import tape_length, unpack
 from bayes_vspline.support.inputs import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
 from bayes_vspline.solvers.kalman.chain import begin, measurement, predict
-from bayes_vspline.solvers.kalman.kernels import Structure
+from bayes_vspline.solvers.kalman.traced.kernels import Structure
 
 
 @cache

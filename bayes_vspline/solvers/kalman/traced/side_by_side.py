@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.model.state import SIZE
-from bayes_vspline.solvers.kalman import smoothing
-from bayes_vspline.solvers.kalman.kernels import Structure
+from bayes_vspline.solvers.kalman.traced import smoothing
+from bayes_vspline.solvers.kalman.traced.kernels import Structure
 from bayes_vspline.support.inputs import Array
 
 LANES = 4  # more would make the tape outgrow the processor's cache, and a track alone fills only two
