@@ -8,6 +8,7 @@ the work that one layout needs. Each symbol is a vector of floats, whose lanes a
 import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from types import FunctionType
 from typing import Any
 
@@ -204,10 +205,17 @@ class Memory:
     def __init__(self, trace: Trace, kind: types.Array, value: ir.Value, lanes: int | None) -> None:
         self.trace, self.kind, self.lanes = trace, kind, lanes
         self.array = trace.context.make_array(kind)(trace.context, trace.builder, value)
+        self._leading: tuple[Any, ...] = ()
         self.shape = [Row(trace, each) for each in cgutils.unpack_tuple(trace.builder, self.array.shape)]
 
+    def part(self, index: "int | Row") -> "Memory":
+        """What lies at this index of the first dimension."""
+        part = copy(self)
+        part._leading, part.shape = (*self._leading, index), self.shape[1:]
+        return part
+
     def _address(self, index: Any, lane: int = 0) -> ir.Value:
-        trace, index = self.trace, list(index) if isinstance(index, tuple) else [index]
+        trace, index = self.trace, [*self._leading, *(index if isinstance(index, tuple) else [index])]
         if self.lanes is not None:
             index.insert(self.lanes % self.kind.ndim, lane)
         index = [_as_index(each) for each in index]

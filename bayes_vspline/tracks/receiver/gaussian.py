@@ -79,7 +79,7 @@ def _on_time(data: Measurements, priors: Priors, found: Estimate) -> Array:
     The carry is the change along the fitted path. It fades on rows that are too far apart to show that change.
     """
     p = found.values.parameters
-    values = likelihood.corrected(data.values, found.values.bias, found.values.turn)
+    values = likelihood.corrected(data.values, found.values.bias, found.values.rotation)
     if data.has_velocity:
         shown = 1 / (1 + (data.step / (_SHOWN_FOR * priors.memory.median)) ** 2)
         measured_at = np.clip(data.t, data.t[0] - min(p.lag, 0), data.t[-1] - max(p.lag, 0))  # or the nearest whole lag

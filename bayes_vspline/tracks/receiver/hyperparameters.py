@@ -37,6 +37,11 @@ class Values(NamedTuple):
     turn: Array  # radians anticlockwise
     bias: Array  # (axes, …)
 
+    @property
+    def rotation(self) -> Array:
+        """The turn as a complex number of unit length."""
+        return np.exp(1j * self.turn)
+
 
 @dataclass(frozen=True)
 class Hyperparameters:

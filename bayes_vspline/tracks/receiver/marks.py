@@ -56,7 +56,9 @@ def _misses(data: Measurements, found: Estimate, model: Hyperparameters) -> Arra
     """How far each row's values are from the path, shape (channels, rows)."""
     path = found.rows.path
     loadings: Array = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
-    errors = data.seen * (likelihood.corrected(data.values, found.values.bias, found.values.turn) - path @ loadings.T)
+    errors = data.seen * (
+        likelihood.corrected(data.values, found.values.bias, found.values.rotation) - path @ loadings.T
+    )
     return length(errors.T)
 
 

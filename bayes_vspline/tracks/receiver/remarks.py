@@ -123,7 +123,7 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
         yield Remark("Note", f"{text} of {bias:.2g}{per_second}, which is taken off.", f"{text}, which is taken off.")
 
     # On a steady course, a bias cannot be told from a gain and a turn. It is then told as those.
-    gain = values.parameters.factor * np.exp(1j * values.turn) + (0 if bias_shows else _bias_as_gain(fit))
+    gain = values.parameters.factor * values.rotation + (0 if bias_shows else _bias_as_gain(fit))
     factor, turn, known = abs(gain), abs(np.angle(gain)), [] if bias_shows else biases
     if abs(np.log(factor)) > _LEAST_GAIN and _is_sure(fit, np.log(factor), ["gain"], known):
         text = f"too {'low' if factor < 1 else 'high'}, which is allowed for"

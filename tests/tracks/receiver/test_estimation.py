@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
@@ -15,6 +17,7 @@ from bayes_vspline.tracks.receiver.estimation.rows import RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters
 from bayes_vspline.tracks.receiver.measurements import Measurements
 from bayes_vspline.tracks.receiver.priors import SOURCES
+from bayes_vspline.tracks.receiver.reckoning import running_median
 
 MODEL = Hyperparameters(SOURCES["gnss"], Choices(), axes=2, has_velocity=True, can_turn=True)
 ACCURACY = 3.0
@@ -103,3 +106,10 @@ def test_the_chance_that_a_value_is_wild_is_that_of_the_mixture(axes, unit):
     mixture = outliers.Mixture(good * unit**2 * ones, floor * unit**2 * ones, 0.1, 0.01 * ones, 0.02 * ones)
     found = outliers.judge(square, axes * own_share * ones, axes * ones, ones, mixture)
     assert_allclose(found.wild, weights[:, 2:].sum(axis=1) / weights.sum(axis=1), rtol=1e-9)
+
+
+@given(st.lists(st.integers(-5, 5), min_size=10, max_size=30), st.sampled_from([5, 9]))
+def test_a_running_median_is_that_of_the_nearest_whole_window(values, window):
+    firsts = np.clip(np.arange(len(values)) - window // 2, 0, len(values) - window)
+    expected = [np.median(values[first : first + window]) for first in firsts]
+    assert_allclose(running_median(np.array(values, float)[:, None], window)[:, 0], expected)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.solvers.codegen.simd import WIDTH
-from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
+from bayes_vspline.solvers.codegen.tracing import Memory, Row, Trace, traced
 from bayes_vspline.solvers.kalman.chain import Chain, Work, begin, predict
 from bayes_vspline.solvers.kalman.traced import kernels
 from bayes_vspline.support.inputs import Array, Number
@@ -49,31 +49,33 @@ class _Computed:
 def kernel(structure: kernels.Structure, axes: int) -> Callable[..., None]:
     """``(gaps, values, across, seen, noise, floor, rates, numbers, sizes, readings, innovations, totals)``.
 
-    Each channel's size multiplies its ``noise``. The kernel filters so many ``axes``, which must have the same
-    variances. ``values``, ``across`` and the last three start with a dimension for them. The last two are filled as by
-    ``kernels.innovations`` and ``kernels.likelihood``.
+    Each channel's size multiplies its ``noise``. The last five start with a dimension for the groups of sets. The
+    kernel filters so many ``axes``, which must have the same variances. ``values``, ``across`` and the last three have
+    a dimension for them. The last two are filled as by ``kernels.innovations`` and ``kernels.likelihood``.
     """
 
     def program(trace: Trace, *arrays: Memory) -> None:
-        gaps, values, across, seen, noise, floor, rates, numbers, sizes, readings, innovations, out = arrays
+        gaps, values, across, seen, noise, floor, rates, numbers, sizes, readings, innovations, totals = arrays
 
-        def chain_of(axis: int) -> tuple[Chain, Work]:
-            reading = Reading(*(readings[axis, i] for i in range(len(Reading._fields))))
+        def chain_of(group: Row, axis: int) -> tuple[Chain, Work]:
+            reading = Reading(*(readings[group, axis, i] for i in range(len(Reading._fields))))
 
-            def corrected(row: Number, c: int) -> Number:
+            def corrected(row: Row, c: int) -> Number:
                 if c == POSITION:
                     return values[axis, row, c]
                 own, other = values[axis, row, c] - reading.bias, across[axis, row, c] - reading.bias_across
                 return reading.share * own + reading.share_across * other
 
-            def precision(row: Number, c: int) -> Number:
-                return seen[row, c] / (sizes[c] * noise[row, c] + floor[row, c])
+            def precision(row: Row, c: int) -> Number:
+                return seen[row, c] / (sizes[group, c] * noise[row, c] + floor[row, c])
 
-            return structure.chain((gaps, _Computed(corrected), _Computed(precision), seen, rates), numbers)
+            columns = gaps, _Computed(corrected), _Computed(precision), seen, rates
+            return structure.chain(columns, numbers.part(group))
 
-        totals = _filter_together(trace, [chain_of(axis) for axis in range(axes)], innovations)
-        for index, total in np.ndenumerate(totals):
-            out[index] = total
+        for group in trace.rows(numbers.shape[0], []):
+            chains = [chain_of(group, axis) for axis in range(axes)]
+            for index, total in np.ndenumerate(_filter_together(trace, chains, innovations.part(group))):
+                totals.part(group)[index] = total
 
     return traced(structure.name(f"own_innovations_{axes}", WIDTH), program, WIDTH, [None] * 7 + [-1] * 5)
 

@@ -1,7 +1,7 @@
 """The receiver model's two passes of the Kalman filter, at given variances for each row."""
 
 from collections.abc import Iterator
-from itertools import product
+from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
@@ -44,32 +44,35 @@ class Smoothing(NamedTuple):
 
 
 class _Filtered(NamedTuple):
-    """What the filter finds for one track."""
+    """What the filter finds for one track, in one run of the kernel or in a run for each axis."""
 
-    innovations: Array  # (groups, axes, 2, rows, channels, WIDTH); the innovations, and their variances
-    totals: Array  # (groups, axes, 3, WIDTH); the determinant's mantissa and exponent, and the misfit
+    innovations: Array  # (runs, groups, axes of a run, 2, rows, channels, WIDTH); the innovations and their variances
+    totals: Array  # (runs, groups, axes of a run, 3, WIDTH); the determinant's mantissa and exponent, and the misfit
 
 
 def score(batch: Batch, variances: Variances, model: Hyperparameters, x: Array) -> Score:
     """At a vector for each track, by differencing the innovations and their variances (Harvey, 1989, chapter 3)."""
-    nudges, (tracks, size) = _NUDGE * model.spread[0], x.shape
+    nudges, size = _NUDGE * model.spread[0], x.shape[1]
     nudged = x[:, None] + np.vstack([np.zeros(size), np.diag(nudges)])
-    gradient, information = np.empty((tracks, size)), np.empty((tracks, size, size))
-    for track, found in enumerate(_filter(batch, variances, model, nudged)):
-        gradient[track], information[track] = _slopes(found.innovations, size)
+    innovations = (found.innovations for found in _filter(batch, variances, model, nudged))
+    slopes = [_slopes(list(alike), size) for _, alike in groupby(innovations, np.shape)]  # short tracks go together
+    gradient, information = map(np.concatenate, zip(*slopes, strict=True))
     return Score(gradient / nudges, information / np.outer(nudges, nudges))
 
 
 def log_likelihoods(batch: Batch, variances: Variances, model: Hyperparameters, xs: Array) -> Array:
     """Up to a constant, for vectors of shape (tracks, sets, entries)."""
-    totals = np.array([found.totals for found in _filter(batch, variances, model, xs)])
-    return _log_likelihoods(totals)[:, : xs.shape[1]]
+    by_axis = [found.totals.swapaxes(1, 2) for found in _filter(batch, variances, model, xs)]
+    totals = np.array([each.reshape(-1, *each.shape[2:]) for each in by_axis])  # (tracks, axes, groups, 3, WIDTH)
+    mantissa, exponent, misfit = np.moveaxis(totals, -2, 0)
+    deviance = (np.log(mantissa) + np.log(2) * exponent + misfit).sum(axis=1)
+    return -deviance.reshape(len(xs), -1)[:, : xs.shape[1]] / 2
 
 
 def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: Values) -> Smoothing:
     """At one set of hyperparameters for each track."""
     data, state = batch.data, model.state
-    measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.turn))
+    measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.rotation))
     precision = data.seen / (variances.noise * batch.on_rows(values.noise).T + variances.floor)
     numbers = _numbers(state, values)
     chains = [
@@ -102,13 +105,13 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     )
 
 
-def corrected(measured: Array, bias: Array, turn: Array) -> Array:
-    """Values of shape (axes, rows, channels), with a bias and a turn taken off the velocities."""
+def corrected(measured: Array, bias: Array, rotation: Array) -> Array:
+    """Values of shape (axes, rows, channels), with a bias and a rotation taken off the velocities."""
     out = measured.copy()
     v = out[..., VELOCITY]
     v -= np.reshape(bias, (len(v), -1))
     if len(v) == 2:
-        (east, north), cos, sin = v, np.cos(turn), np.sin(turn)
+        (east, north), cos, sin = v, rotation.real, rotation.imag
         v[0], v[1] = cos * east + sin * north, cos * north - sin * east
     return out
 
@@ -122,49 +125,41 @@ def _filter(batch: Batch, variances: Variances, model: Hyperparameters, xs: Arra
         np.ascontiguousarray(np.moveaxis(each, (-3, -2), (0, 1)))  # as (tracks, groups, …, WIDTH)
         for each in (_numbers(model.state, values), values.noise, filtering.readings(values))
     )
+    structure = kernels.Structure(model.state.layout, 0)
     for track, (own, rows) in enumerate(zip(batch.tracks, batch.rows, strict=True)):
         together = 2 if own.has_two_axes_alike else 1
-        kernel = filtering.kernel(kernels.Structure(model.state.layout, 0), together)
+        kernel, runs = filtering.kernel(structure, together), axes // together
         gaps, rates = batch.data.gaps[rows], variances.rates[rows.start : rows.stop + 1]
-        across = own.values[::-1].copy()
-        found = _Filtered(np.empty((groups, axes, 2, len(gaps), 2, WIDTH)), np.empty((groups, axes, 3, WIDTH)))
-        for first in range(0, axes, together):
+        innovations = np.empty((runs, groups, together, 2, len(gaps), 2, WIDTH))
+        totals = np.empty((runs, groups, together, 3, WIDTH))
+        for run, first in enumerate(range(0, axes, together)):
             some = slice(first, first + together)
-            per_value = own.seen[first], variances.noise[first, rows], variances.floor[first, rows]
-            columns = gaps, own.values[some], across[some], *per_value, rates
-            for group in range(groups):
-                sets = numbers[track, group], sizes[track, group], readings[track, group, some]
-                kernel(*columns, *sets, found.innovations[group, some], found.totals[group, some])
-        yield found
+            measured = own.values[some], own.values[::-1][some].copy(), own.seen[first]
+            of_rows = variances.noise[first, rows], variances.floor[first, rows], rates
+            of_sets = numbers[track], sizes[track], readings[track, :, some].copy()
+            kernel(gaps, *measured, *of_rows, *of_sets, innovations[run], totals[run])
+        yield _Filtered(innovations, totals)
 
 
-def _log_likelihoods(totals: Array) -> Array:
-    """From the ``totals`` of ``_Filtered``, for several tracks. The result has shape (tracks, sets)."""
-    mantissa, exponent, misfit = np.moveaxis(totals, -2, 0)
-    deviance = np.log(mantissa) + np.log(2) * exponent + misfit
-    return -deviance.sum(axis=2).reshape(len(totals), -1) / 2
-
-
-def _slopes(innovations: Array, size: int) -> tuple[Array, Array]:
-    """The first set's gradient and information, in nudges, from the ``size`` sets after it.
+def _slopes(innovations: list[Array], size: int) -> tuple[Array, Array]:
+    """For tracks of one length: the first set's gradient and information, in nudges, from the ``size`` sets after it.
 
     A missing value has no innovation and unit variance in every set, so it adds nothing.
     """
-    by_set = innovations.transpose(2, 0, 5, 1, 3, 4).reshape(2, len(innovations) * WIDTH, -1)
-    innovation, variance = by_set[:, 0]
-    sd = np.sqrt(variance)
-    standardised = innovation / sd
+    tracks, groups = len(innovations), innovations[0].shape[1]
+    sets_first = np.array([each.transpose(3, 1, 6, 0, 2, 4, 5) for each in innovations])
+    innovation, variance = sets_first.reshape(tracks, 2, groups * WIDTH, -1).swapaxes(0, 1)  # (tracks, sets, values)
+    sd = np.sqrt(variance[:, :1])
+    standardised = innovation[:, :1] / sd
     # The mean of the expected and the observed curvature keeps steps short where a variance is too small.
     root_curvature = np.sqrt(1 + standardised**2) / 2
 
     # The changes in the innovation and in the logarithm of its variance, each times the root of its curvature.
-    of_innovation, of_variance = by_set[:, 1 : 1 + size]
-    of_innovation -= innovation
-    of_innovation *= 1 / sd
-    of_variance -= variance
-    of_variance *= root_curvature / variance
-    gradient = of_variance @ ((standardised**2 - 1) / (2 * root_curvature)) - of_innovation @ standardised
-    return gradient, of_variance @ of_variance.T + of_innovation @ of_innovation.T
+    of_innovation = (innovation[:, 1 : 1 + size] - innovation[:, :1]) / sd
+    of_variance = (variance[:, 1 : 1 + size] - variance[:, :1]) * (root_curvature / variance[:, :1])
+    by_variance = (standardised**2 - 1) / (2 * root_curvature)
+    gradient = of_variance @ by_variance.mT - of_innovation @ standardised.mT
+    return gradient[..., 0], of_variance @ of_variance.mT + of_innovation @ of_innovation.mT
 
 
 def _numbers(state: State, values: Values) -> Array:
