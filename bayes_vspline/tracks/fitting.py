@@ -101,7 +101,8 @@ def _plain_keywords(fixes: Fixes, part: Part, plan: Plan) -> dict[str, Any]:
     if plan.rho is not None:
         noise = [Noise(rho=plan.rho)] * 2
     else:
-        noise = [Noise(scale) for scale in ((None, None) if plan.noise == "white" else row_scales(fixes, part))]
+        scales = (None, None) if plan.noise == "white" else row_scales(fixes, part)
+        noise = [Noise(None if scale is None else np.broadcast_to(scale, part.y.shape)) for scale in scales]
     return {"y_noise": noise[0], "v_noise": noise[1], **plan.path(receiver=False)}
 
 

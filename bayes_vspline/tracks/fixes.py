@@ -22,7 +22,10 @@ _FAR_OFF = 1000.0  # metres; a smaller error does not change which way north is
 
 
 class Part(NamedTuple):
-    """Axes that share hyperparameters. Arrays have shape (n, axes); None if the file has nothing."""
+    """Axes that share hyperparameters. Arrays have shape (n, axes); None if the file has nothing.
+
+    In the plane, standard deviations that are the same in every direction have shape (n, 1).
+    """
 
     y: Array
     v: Array | None
@@ -114,7 +117,7 @@ class Fixes:
         self.stale, self.rounding = repeated(self.seconds, points, speed), _rounding(lat, lon)
         v = None if part.v is None else as_pairs(as_complex(part.v) * stretch)
         turn = stretch / self.distortion
-        y_sd, v_sd = (None if sd is None else turn_spread(sd, turn) for sd in (part.y_sd, part.v_sd))
+        y_sd, v_sd = (None if sd is None else _turned(sd, turn) for sd in (part.y_sd, part.v_sd))
         return Part(as_pairs(points), v, y_sd, v_sd, part.names)
 
     def _height(self) -> list[Part]:
@@ -127,6 +130,12 @@ class Fixes:
 def plain_times(column: Any) -> Array:
     """A standard table's times as a NumPy array; datetimes are then in UTC, without a zone."""
     return np.asarray(column, column.dtype.base if getattr(column.dtype, "tz", None) else None)
+
+
+def _turned(sd: Array, turn: Array) -> Array:
+    """Most receivers report one accuracy for both axes, which no turn changes."""
+    east, north = sd.T
+    return sd[:, :1].copy() if np.array_equal(east, north, equal_nan=True) else turn_spread(sd, turn)
 
 
 def _rough_places(seconds: Array, points: Array, order: Array) -> Array:

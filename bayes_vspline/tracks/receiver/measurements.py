@@ -154,10 +154,8 @@ def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velociti
     rows = rows[np.argsort(fixes.seconds[rows], kind="stable")]
     values, seen = np.where(seen, values, 0.0).take(rows, axis=1), seen.take(rows, axis=1)
 
-    scale = np.ones(values.shape)
-    for channel, sd in enumerate(row_scales(fixes, part)):
-        if sd is not None:
-            scale[..., channel] = sd[rows].T ** 2
+    variances = [np.ones((1, len(rows))) if sd is None else sd[rows].T ** 2 for sd in row_scales(fixes, part)]
+    scale = np.broadcast_to(np.stack(np.broadcast_arrays(*variances), axis=-1), values.shape)
     pauses = np.append(np.diff(fixes.segment[rows]) != 0, True)
     floor = np.zeros(2)  # of each channel. All rows share it, once the priors have settled it
     measurements = Measurements(values, seen, scale, np.broadcast_to(floor, values.shape), fixes.seconds[rows], pauses)
@@ -171,7 +169,10 @@ def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velociti
 
 
 def row_scales(fixes: Fixes, part: Part) -> tuple[Array | None, Array | None]:
-    """The relative standard deviations of y and v, shape (n, axes): from the reported accuracies, else the HDOP."""
+    """The relative standard deviations of y and v: from the reported accuracies, else the HDOP.
+
+    Each has shape (n, axes), or (n, 1) if it serves all the axes.
+    """
 
     def relative(sd: Array | None) -> Array | None:
         if sd is None:
@@ -179,7 +180,7 @@ def row_scales(fixes: Fixes, part: Part) -> tuple[Array | None, Array | None]:
         if sd is None and np.ptp(fixes.distortion) < 1e-3:
             return None
         in_plane = fixes.distortion[:, None] * (1.0 if sd is None else sd)
-        return np.broadcast_to(in_plane / np.median(in_plane), part.y.shape)
+        return in_plane / np.median(in_plane)
 
     return relative(_known(part.y_sd)), relative(_known(part.v_sd))
 

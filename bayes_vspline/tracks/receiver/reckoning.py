@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
+from bayes_vspline.solvers.codegen.threads import by_blocks
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.priors import Priors
 
@@ -39,9 +40,13 @@ def running_median(x: Array, window: int = NEIGHBOURS) -> Array:
     The medians are taken along the vectors' principal axes, so the result does not depend on where north is.
     """
     axes = np.ascontiguousarray(x.T)  # NumPy is slow along a short last dimension
-    centred = axes - axes.mean(axis=1, keepdims=True)
-    _, principal = np.linalg.eigh(centred @ centred.T)
+    principal = _principal_axes(axes)
     return (principal @ _running_medians(principal.T @ axes, window)).T
+
+
+def _principal_axes(axes: Array) -> Array:
+    centred = axes - axes.mean(axis=1, keepdims=True)
+    return np.linalg.eigh(centred @ centred.T).eigenvectors
 
 
 def _running_medians(axes: Array, window: int) -> Array:
@@ -49,7 +54,8 @@ def _running_medians(axes: Array, window: int) -> Array:
     count, half = axes.shape[-1], window // 2
     if window == 5 < count:  # the usual case, for which comparing whole arrays is far quicker than SciPy's filter
         medians = np.empty_like(axes)
-        medians[:, half:-half] = _median_of_five(*(axes[:, i : count - 4 + i] for i in range(5)))
+        shifted = [axes[:, i : count - 4 + i] for i in range(5)]
+        medians[:, half:-half] = by_blocks(lambda rows: _median_of_five(*(x[:, rows] for x in shifted)), count - 4)
     else:
         medians = np.array([median_filter(axis, window, mode="mirror") for axis in axes])
     if count > window:
