@@ -204,9 +204,14 @@ class Memory:
 
     def __init__(self, trace: Trace, kind: types.Array, value: ir.Value, lanes: int | None) -> None:
         self.trace, self.kind, self.lanes = trace, kind, lanes
-        self.array = trace.context.make_array(kind)(trace.context, trace.builder, value)
+        array = trace.context.make_array(kind)(trace.context, trace.builder, value)
         self._leading: tuple[Any, ...] = ()
-        self.shape = [Row(trace, each) for each in cgutils.unpack_tuple(trace.builder, self.array.shape)]
+        self.shape = [Row(trace, each) for each in cgutils.unpack_tuple(trace.builder, array.shape)]
+        self._item_pointer = array.data.type
+        self._start = trace.builder.bitcast(array.data, cgutils.voidptr_t)
+        self._strides = cgutils.unpack_tuple(trace.builder, array.strides)  # in bytes
+        if kind.layout == "C":  # as a constant, it becomes part of each load
+            self._strides[-1] = cgutils.intp_t(trace.context.get_abi_sizeof(self._item_pointer.pointee))
 
     def part(self, index: "int | Row") -> "Memory":
         """What lies at this index of the first dimension."""
@@ -218,9 +223,12 @@ class Memory:
         trace, index = self.trace, [*self._leading, *(index if isinstance(index, tuple) else [index])]
         if self.lanes is not None:
             index.insert(self.lanes % self.kind.ndim, lane)
-        index = [_as_index(each) for each in index]
-        address = cgutils.get_item_pointer(trace.context, trace.builder, self.kind, self.array, index)
-        return trace.builder.bitcast(address, trace.floats.as_pointer()) if self.lanes == -1 else address
+        # Numba's own indexing writes several times as many instructions, which slows the first run.
+        address = self._start
+        for position, stride in zip(index, self._strides, strict=True):
+            if isinstance(position, Row) or position != 0:
+                address = trace.builder.gep(address, [trace.builder.mul(_as_index(position), stride)])
+        return trace.builder.bitcast(address, trace.floats.as_pointer() if self.lanes == -1 else self._item_pointer)
 
     def _scalar(self, index: Any, lane: int = 0) -> ir.Value:
         context, builder = self.trace.context, self.trace.builder
