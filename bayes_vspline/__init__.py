@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from bayes_vspline.bayes.own_model.covariance import VSplineCov as VSplineCov
     from bayes_vspline.bayes.own_model.distribution import VSplineNormal as VSplineNormal
     from bayes_vspline.bayes.own_model.lifting import with_derivatives as with_derivatives
-    from bayes_vspline.bayes.posterior_path import posterior_path as posterior_path
+    from bayes_vspline.bayes.own_model.stacking import stack as stack
+    from bayes_vspline.bayes.paths.posterior_path import posterior_path as posterior_path
     from bayes_vspline.bayes.results.posterior import Posterior as Posterior
     from bayes_vspline.bayes.sampling import sample as sample
     from bayes_vspline.bayes.tunings import compare_tuning as compare_tuning
@@ -40,10 +41,11 @@ _HOMES = {
     "fit": "spline.spline",
     "fit_tracks": "tracks.fleet",
     "load": "loading",
-    "posterior_path": "bayes.posterior_path",
+    "posterior_path": "bayes.paths.posterior_path",
     "read_tracks": "tracks.reading",
     "sample": "bayes.sampling",
     "simulate": "model.simulate",
+    "stack": "bayes.own_model.stacking",
     "with_derivatives": "bayes.own_model.lifting",
 }
 __all__ = list(_HOMES)

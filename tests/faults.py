@@ -29,10 +29,28 @@ def with_truth(fault, seed, n=500):
             * np.array([position - position[start] - velocity[start] * (t - t[start]), velocity - velocity[start]])
         )
         y, v, position, velocity = y + more[0], v + more[1], position + more[0], velocity + more[1]
+    elif fault == "position noise":
+        y = position + (y - position) * uneven_scale(n)
+    elif fault == "velocity noise":
+        v = velocity + (v - velocity) * uneven_scale(n)
     elif fault == "smoothness":
         position, velocity = 5 * t - 50 * np.sin(t / 10), 5 - 5 * np.cos(t / 10)
         y, v = rng.normal(position, 3), rng.normal(velocity, 0.2)
     return t, y, v, position, velocity
 
 
-FAULTS = ["autocorrelation", "tails", "bias", "scale", "lag", "roughness", "smoothness"]
+def uneven_scale(n):
+    return np.where(np.arange(n) < 0.55 * n, 1.0, 4.0)
+
+
+FAULTS = [
+    "autocorrelation",
+    "tails",
+    "bias",
+    "scale",
+    "lag",
+    "roughness",
+    "smoothness",
+    "position noise",
+    "velocity noise",
+]

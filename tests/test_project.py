@@ -35,6 +35,15 @@ def test_arrays_example():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("real", [False, True])
+def test_main_job_example(real, request, monkeypatch):
+    files = [str(request.getfixturevalue("real_data") / "drive_local.csv")] if real else []
+    monkeypatch.setattr(sys, "argv", ["", *files])
+    assert example("main_job")["gap"] < 0.2
+    assert len(list(Path().glob("main-*.png"))) == 5
+
+
+@pytest.mark.slow
 def test_bands_example():
     found = example("bands")
     assert np.all(found["bands"]["simultaneous"][0] < found["bands"]["pointwise"][0])

@@ -18,6 +18,8 @@ with warnings.catch_warnings():
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.traversal import ancestors
 
 from bayes_vspline.support.inputs import Tensor
 
@@ -54,6 +56,18 @@ def interpreted(inputs: Sequence[Tensor], outputs: Tensor) -> Callable[..., Any]
     return pytensor.function(list(inputs), outputs, mode=mode, on_unused_input="ignore")
 
 
+def free_variables(tensors: Sequence[Tensor], model: Model) -> list[Tensor]:
+    """Those of the model's free variables on which the tensors depend directly."""
+    above = set(ancestors(tensors, blockers=model.free_RVs))
+    return [rv for rv in model.free_RVs if rv in above]
+
+
+def shape_of(variable: Tensor) -> tuple[int, ...]:
+    """Worked out without drawing from it."""
+    lengths = pm.pytensorf.constant_fold(tuple(variable.shape), raise_not_constant=False)
+    return tuple(int(interpreted([], pt.as_tensor(each))()) for each in lengths)
+
+
 def when_imported(trigger: str, ours: str) -> None:
     """Import ``ours`` as soon as ``trigger`` has been, so that JAX is loaded only by those who use it."""
 
@@ -78,3 +92,10 @@ def standard_normal(size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
     if _OLD:
         return pt.random.normal(size=size, rng=rng).owner.outputs
     return pt.random.normal(size=size, rng=rng, return_next_rng=True)
+
+
+def rewrite_first(rewrite: Any) -> Any:
+    """Register a rewrite of single nodes, for every mode, to run once PyMC has opened its symbolic variables."""
+    tags = "fast_run", "fast_compile"
+    pytensor.compile.optdb.register(rewrite.__name__, in2out(rewrite), *tags, position=-0.5)
+    return rewrite

@@ -1,5 +1,6 @@
 """``sample``: tune a track, choose a sampler, and wrap its draws in a ``Posterior``."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,24 +9,23 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bayes_vspline.bayes.inference_data import Groups
-from bayes_vspline.bayes.results.posterior import Posterior, by_chain_and_draw, complete
+from bayes_vspline.bayes.inference_data import Groups, by_chain_and_draw
+from bayes_vspline.bayes.results.posterior import Posterior, complete
 from bayes_vspline.bayes.sampler import metropolis
 from bayes_vspline.bayes.sampler.diagnostics import convergence_notes
-from bayes_vspline.bayes.sampler.priors import check_priors, sampled_names, varying_names
+from bayes_vspline.bayes.sampler.options import OF_NUTPIE, checked, require_known
+from bayes_vspline.bayes.sampler.priors import VARIANCES, check_priors, sampled_names, varying_names
 from bayes_vspline.bayes.sampler.target import Target
 from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers import fastest, solver_for
 from bayes_vspline.spline import notes
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import InputError, warn
-from bayes_vspline.support.inputs import Seed, Tensor, Times, positive, to_estimate, whole
+from bayes_vspline.support.inputs import Seed, Tensor, Times, positive
 from bayes_vspline.support.progress import working
 
 DENSE_TAU2 = 1e6  # where the error of a finite τ² meets that of rounding
-_NUTPIE_OPTIONS = {"draws", "chains", "random_seed", "progressbar", "tune", "cores", "target_accept", "nuts_sampler"}
 _TUNE = 300
 _SETTLED_ROWS = 10_000  # the posterior is then so close to Gaussian that little needs tuning
 _MOST_VALUES_FOR_NUTS = 150  # rows × axes; the posterior of so short a track is far from Gaussian
@@ -39,6 +39,7 @@ def sample(
     v: ArrayLike | None = None,
     *,
     priors: Mapping[str, Tensor] | None = None,
+    floors: bool = True,
     tau2: float | None = None,
     weights: ArrayLike | None = None,
     memory: float | str | None = None,
@@ -52,16 +53,19 @@ def sample(
     progressbar: bool = True,
     **sample_kwargs: Any,
 ) -> Posterior:
-    """Sample σ², β, γ and any estimated memory or correlation, with the path integrated out.
+    """Sample σ², β, γ and every other hyperparameter that is set to "estimate", with the path integrated out.
 
-    The data, ``weights``, ``memory``, noise, ``order`` and ``engine`` are as in ``fit``. The posterior is
-    conditional on what ``fit`` finds for Student-t weights and for estimated weights, drift, lag and factor.
+    The data, ``weights``, ``memory``, noise, ``order`` and ``engine`` are as in ``fit``. What has a value for every
+    row, such as estimated weights or Student-t weights, stays as ``fit`` finds it, and ``summary`` marks it as fixed.
 
     Parameters
     ----------
     priors : dict, optional
         Distributions such as ``pm.LogNormal.dist(0, 1)``, in the data's units, for any of "sigma2", "beta",
-        "gamma", "memory", "y_rho" and "v_rho".
+        "gamma", "memory", "y_rho", "v_rho", "factor", "lag", "v_drift" and "v_drift_time".
+    floors : bool
+        Where the likelihood takes a channel's noise for roughness of the path, give that noise a prior about a better
+        estimate. False gives the paper's model under the plain priors alone.
     tau2 : float, optional
         The prior variance of the line, for standardised positions and times from 0 to 1. By default it
         is infinite on the statespace engine and 1e6 on the dense one.
@@ -75,15 +79,19 @@ def sample(
     >>> sample(*simulate(200, random_seed=1)[:3], random_seed=1, progressbar=False)
     Posterior(n=200, chains=4, draws=1000)
     """
+    require_known(sample_kwargs, own=inspect.signature(sample).parameters)
+    if not isinstance(floors, bool | np.bool_):
+        raise InputError(f"floors must be True or False, not {floors!r}")
     data = observe(t, y, v, weights=weights, memory=memory, y_noise=y_noise, v_noise=v_noise, order=order)
     solver_for(engine, data)  # refuses what the engine cannot do, before any work
     given = check_priors(priors, data)
     options = {"draws": draws, "chains": chains, "progressbar": progressbar, **sample_kwargs}
     # Either engine's REML optimum is the same, and so is its path for given hyperparameters.
-    tuned = tune(fastest(data), criterion="reml" if "gamma" in given else None)
-    if conditions := _conditions(data):
-        note = f"The posterior is conditional on the {conditions} that fit finds."
-        tuned = tuned._replace(notes=(*tuned.notes, note))
+    tuned = tune(fastest(data), criterion=None if floors and "gamma" not in given else "reml")
+    if not floors and notes.ONE_POSITION not in tuned.notes:
+        tuned = tuned._replace(floors=(0.0, 0.0))
+    if data.learns_weights:
+        tuned = tuned._replace(notes=(*tuned.notes, "The posterior is conditional on the weights that fit finds."))
     return sample_tuned(tuned, given, tau2=tau2, engine=engine, random_seed=random_seed, **options)
 
 
@@ -91,7 +99,7 @@ def sample_tuned(
     tuned: Tuned, given: dict[str, Tensor], *, tau2: float | None, engine: str, random_seed: Seed, **options: Any
 ) -> Posterior:
     """Sample about an optimum, with the priors ``given`` and the default ones for the rest."""
-    options = _checked(options, random_seed)
+    options = checked(options, random_seed)
     tuned = _for_a_posterior(tuned, given)
     tuned = tuned._replace(parameters=tuned.parameters._replace(tau2=_checked_tau2(tau2, engine)))
     model = None
@@ -99,7 +107,7 @@ def sample_tuned(
         coords = {"chain": np.arange(options["chains"]), "draw": np.arange(options["draws"])}
         groups = {"posterior": xr.Dataset(coords=coords)}
     else:
-        by_nutpie = options.get("nuts_sampler", "nutpie") == "nutpie" and set(options) <= _NUTPIE_OPTIONS
+        by_nutpie = options.get("nuts_sampler", "nutpie") == "nutpie" and set(options) <= OF_NUTPIE
         if engine == "statespace" and not given and by_nutpie:
             groups = _sample_default_model(Target(tuned), options)
         else:
@@ -116,18 +124,6 @@ def sample_tuned(
     for note in tuned.notes:
         warn(note)
     return Posterior(tuned, groups, model, given)
-
-
-def _checked(options: dict[str, Any], random_seed: Seed) -> dict[str, Any]:
-    """The sampler's options, with a seed that is a whole number."""
-    checked = {
-        "draws": whole("draws", options["draws"], 4),
-        "chains": whole("chains", options["chains"], 1),
-        "random_seed": int(np.random.default_rng(random_seed).integers(2**30)),
-    }
-    if "tune" in options:
-        checked["tune"] = whole("tune", options["tune"], 0)
-    return options | checked
 
 
 def _checked_tau2(tau2: float | None, engine: str) -> float:
@@ -174,20 +170,10 @@ def _sample_default_model(target: Target, options: dict[str, Any]) -> Groups:
 
 
 def _for_a_posterior(tuned: Tuned, given: dict[str, Tensor]) -> Tuned:
-    """Free whatever the user gave a prior. A noise that is sampled needs no floor in the bands."""
-    fixed, data = tuple(name for name in tuned.fixed if name not in given), tuned.solver.data
-    floors = tuple(
-        floor if name in fixed else 0.0
-        for name, floor in zip(("sigma2", "v_variance"), data.band_noise_floor, strict=True)
-    )
-    if floors != data.band_noise_floor:
-        data = replace(data, band_noise_floor=floors)
+    """Free every hyperparameter. The floors become priors, so the bands need none; a user's prior replaces them."""
+    data = tuned.solver.data
+    if any(data.band_noise_floor):
+        data = replace(data, band_noise_floor=(0.0, 0.0))
+    floors = tuple(0.0 if name in given else floor for name, floor in zip(VARIANCES, tuned.floors, strict=True))
     kept_notes = notes.for_a_posterior(tuned.notes, sigma2_has_prior="sigma2" in given)
-    return tuned._replace(solver=tuned.solver.on(data), fixed=fixed, notes=kept_notes)
-
-
-def _conditions(data: Observations) -> str:
-    """What ``fit`` estimates and ``sample`` then takes as known, in words."""
-    names = ["weights"] if data.learns_weights else []
-    names += [f"velocity {name}" for name in ("drift", "lag", "factor") if to_estimate(getattr(data.noise[1], name))]
-    return " and ".join(names)
+    return tuned._replace(solver=tuned.solver.on(data), fixed=(), floors=floors, notes=kept_notes)

@@ -1,24 +1,30 @@
 """GCV, LOOCV, REML and the full posterior, side by side."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import stats
 
+from bayes_vspline.bayes.checks.base import refitting, subsample, untried_rhos
 from bayes_vspline.bayes.results.posterior import Posterior, rivals
 from bayes_vspline.bayes.sampling import sample
-from bayes_vspline.model.observations import Observations
-from bayes_vspline.spline.curve import Curve, typical
+from bayes_vspline.model.scales import measure
+from bayes_vspline.spline.curve import Case, Curve, typical
 from bayes_vspline.spline.optimisation.scores import CRITERIA
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned
-from bayes_vspline.support.errors import InputError, collect_warnings, warn
+from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Array, Times, floats
 
 Truth = Sequence[ArrayLike] | None
-_HELD_OUT = 5  # every fifth time
+_FOLDS = 5
+_FEWEST_BLOCKS = 20
+_FORGOTTEN = 1e-3  # the correlation of the errors from one end of a block to the other
+_LEVEL = 1e-3  # of the test for a correlation
 
 
 def compare_tuning(
@@ -37,8 +43,9 @@ def compare_tuning(
     -------
     DataFrame
         Rows "gcv", "loocv", "reml" and "posterior", the last at its median hyperparameters. The columns are
-        ``lam``, ``gamma``, ``sigma2``, ``edf``, the three scores, and ``heldout_rmse``: the error in ``y``
-        at every fifth time, when everything is tuned and fitted again without those rows.
+        ``lam``, ``gamma``, ``sigma2``, ``edf``, the three scores, and ``heldout_rmse``: the error in ``y`` when each
+        block of ``heldout_block`` times is predicted from the others, at that tuning. The blocks are single times if
+        the errors look independent, and otherwise outlast their correlation.
 
     Examples
     --------
@@ -60,17 +67,17 @@ def compare(
         raise InputError(f"truth must be a pair (position, velocity), each of shape {y.shape}")
     post = sample(t, y, v, **options)
     data, centre = typical(post).data, typical(post).parameters._replace(tau2=np.inf)
-    held_out = _held_out(data)
-    kept_v = None if v is None else _without(held_out, floats("v", v))
-    with collect_warnings():
-        again = sample(t, _without(held_out, y), kept_v, **options)
+    if len(np.unique(data.t)) <= _FOLDS:
+        raise InputError(f"too few rows: comparing tunings needs more than {_FOLDS} distinct times in t")
+    curves = {**rivals(post), "posterior": post}
+    block = _block_length(typical(curves["reml"]))
 
     rows = {}
-    for (name, curve), refit in zip(_curves(post).items(), _curves(again).values(), strict=True):
+    for name, curve in curves.items():
         spline = curve if isinstance(curve, Spline) else Spline(Tuned(typical(post).solver, centre, ()))
         row = {key: getattr(spline, key) for key in ("lam", "gamma", "sigma2", "edf")}
         row |= {criterion: spline.score(criterion) for criterion in CRITERIA}
-        row["heldout_rmse"] = _rms((refit.mean(t) - y)[held_out])
+        row |= {"heldout_rmse": _held_out_error(typical(spline), block), "heldout_block": block}
         rows[name] = row | _against_truth(curve, t, truths[: data.order])
         if curve is not post:  # whose notes ``sample`` has given
             for note in curve.notes:
@@ -88,22 +95,41 @@ def _against_truth(curve: Curve, t: Times, truths: list[Array]) -> dict[str, flo
     return found
 
 
-def _without(rows: Array, values: Array) -> Array:
-    values = values.copy()
-    values[rows] = np.nan
-    return values
+def _block_length(case: Case) -> int:
+    """How many times to hold out together, so that no neighbour gives their errors away (Chu and Marron, 1991)."""
+    longest = max(len(np.unique(case.data.t)) // _FEWEST_BLOCKS, 1)
+    if any(noise.drift or noise.precision is not None for noise in case.data.noise):
+        return longest
+    rho = _correlation(case)
+    return int(np.clip(np.ceil(np.log(_FORGOTTEN) / np.log(rho)), 1, longest)) if rho > 0 else 1
 
 
-def _curves(post: Posterior) -> dict[str, Curve]:
-    return {**rivals(post), "posterior": post}
+def _correlation(case: Case) -> float:
+    """The larger of the channels' AR(1) correlations. One that the model lacks counts if the data clearly show it."""
+    data, p = subsample(case.solver), case.parameters
+    rhos = untried_rhos(data)
+    if rhos and not measure(data).exact:
+        problem = refitting(data, p, rhos)
+        best = problem.solve()
+        ratio = case.solver.on(data).evidence(p).deviance - problem.solver.evidence(best).deviance
+        if ratio > stats.chi2.isf(_LEVEL, len(rhos)):
+            p = best
+    return max(p.rho)
 
 
-def _held_out(data: Observations) -> Array:
-    """Which of the caller's rows to hold out. The ends stay in, so that no method must extrapolate."""
+def _held_out_error(case: Case, block: int) -> float:
+    """Each fold leaves out y and v in every fifth block. The ends stay in, so that no tuning must extrapolate."""
+    data, errors = case.data, []
     knot = np.unique(data.t, return_inverse=True)[1]
-    if knot[-1] < _HELD_OUT:
-        raise InputError(f"too few rows: comparing tunings needs more than {_HELD_OUT} distinct times in t")
-    return ((knot % _HELD_OUT == 2) & (knot < knot[-1]))[np.argsort(data.source_row)]
+    positions = data.with_gaps()[..., 0]
+    measured = np.isfinite(positions)
+    inner = (np.cumsum(measured, axis=1) > 1) & (np.cumsum(measured[:, ::-1], axis=1)[:, ::-1] > 1)
+    for fold in range(_FOLDS):
+        held_out = inner & (knot // block % _FOLDS == fold)
+        kept = ~held_out[..., None]
+        rest = case.solver.on(replace(data, values=data.values * kept, precision=data.precision * kept))
+        errors.append((rest.smooth(case.parameters).mean[..., 0] - positions)[held_out])
+    return _rms(np.concatenate(errors))
 
 
 def _rms(errors: Array) -> float:

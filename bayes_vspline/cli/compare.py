@@ -14,6 +14,7 @@ from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.fitting import Fitted, comparison_inputs
 from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.remark import for_a_track
 from bayes_vspline.tracks.tables.answers import answers_of
 
 
@@ -33,7 +34,7 @@ def compare(job: Job) -> None:
         result, posterior = tunings.compare(
             fixes.t, y, v, truth, keywords | plan.sampling._asdict() | {"engine": plan.engine}
         )
-    summary += [f"Noise: {noise}", *(f"Warning: {note}" for note in notes)]
+    summary += [f"Noise: {noise}", *(f"Warning: {for_a_track(note)}" for note in notes)]
     if job.report:
         from bayes_vspline.report.page import Details, render
 

@@ -10,6 +10,7 @@ from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.spline import Spline, extras
 from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.remark import for_a_track
 from bayes_vspline.tracks.tables.answers import Answers
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Findings(NamedTuple):
 
 def as_text(table: pd.DataFrame) -> str:
     """A table to four digits."""
-    return table.to_string(float_format="{:.4g}".format)
+    return table.to_string(float_format="{:.4g}".format, na_rep="")
 
 
 def findings(path: FittedPath, checked: bool) -> Findings:
@@ -48,6 +49,7 @@ def findings(path: FittedPath, checked: bool) -> Findings:
     from bayes_vspline.bayes.checks.verdict import run_checks
 
     checks = run_checks(typical(curve).solver, typical(curve).parameters)
+    checks.table["advice"] = checks.table["advice"].map(for_a_track)
     return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)
 
 

@@ -41,15 +41,8 @@ def observe(
     order = whole("order", order, 1)
     clock, times = Clock.start(t)
     memory, names = check_memory(memory, order), _names(y)
-    v = _in_the_columns_of(y, v)
-    y = _channel("y", y, len(times))
-    channels = [y]
-    if v is not None:
-        v = _channel("v", v, len(times))
-        if v.shape != y.shape:
-            raise InputError(f"v must have the shape of y, {y.shape}, not {v.shape}")
-        if use_v and not np.isnan(v).all():
-            channels.append(v)
+    y, *velocities = check_channels(y, v, len(times))
+    channels = [y, *(each for each in velocities if use_v and not np.isnan(each).all())]
     if len(times) < 2:
         raise InputError(f"too few rows: t has {len(times)}, and a spline needs at least 2")
 
@@ -89,6 +82,17 @@ def observe(
         learns_weights=to_estimate(weights),
         names=names,
     )
+
+
+def check_channels(y: ArrayLike, v: ArrayLike | None, rows: int) -> list[Array]:
+    """Return the positions and any velocities, as arrays of one shape."""
+    positions = _channel("y", y, rows)
+    if v is None:
+        return [positions]
+    velocities = _channel("v", _in_the_columns_of(y, v), rows)
+    if velocities.shape != positions.shape:
+        raise InputError(f"v must have the shape of y, {positions.shape}, not {velocities.shape}")
+    return [positions, velocities]
 
 
 def check_memory(memory: Number, order: int) -> Number:

@@ -24,11 +24,11 @@ class Clock:
     dated: bool = False
 
     @classmethod
-    def start(cls, t: Times) -> tuple["Clock", Array]:
+    def start(cls, t: Times, name: str = "t") -> tuple["Clock", Array]:
         """Return the clock that suits ``t``, and ``t`` by that clock."""
-        times = _as_times("t", t)
+        times = _as_times(name, t)
         if times.ndim != 1:
-            raise InputError(f"t must have shape (n,), not {times.shape}")
+            raise InputError(f"{name} must have shape (n,), not {times.shape}")
         clock = cls()
         if times.dtype.kind == "M" and times.size:
             clock = cls(int(times.min().astype("datetime64[s]").astype(np.int64)), dated=True)

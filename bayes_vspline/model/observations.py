@@ -44,6 +44,7 @@ class Observations:
     tuning_weights: Array | None = None
     names: tuple[str, ...] | None = None  # of the axes, if the caller's y had any
     origin: float | None = None  # where τ² applies to the data as they are; see start_variance
+    mean_at_origin: Array | None = None  # (axes, order); the prior mean of f, f′, … there, if it is not zero
 
     # What the receiver model adds.
     damped: bool = False  # whether the velocity dies away, over ``Parameters.persistence``
@@ -145,8 +146,10 @@ class Observations:
 
     @property
     def start_mean(self) -> Array:
-        """Each axis's prior mean of f, under a finite τ²."""
-        return self.standard[0] if self.origin is None else np.zeros(self.axes)
+        """The prior means that go with ``start_variance``, shape (axes, order)."""
+        if self.origin is None:
+            return np.outer(self.standard[0], np.eye(self.order)[0])
+        return np.zeros((self.axes, self.order)) if self.mean_at_origin is None else self.mean_at_origin
 
     def centred(self) -> Array:
         """``values`` with each axis's mean position taken off."""

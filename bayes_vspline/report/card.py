@@ -1,7 +1,6 @@
 """A result's card in a notebook, and Matplotlib figures as images for a page."""
 
 import base64
-import html
 import io
 import warnings
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.spline.curve import Curve
+from bayes_vspline.support.display import as_html
 
 CAPTIONS = {
     "path": "Position, position about its mean, and velocity, with the data and 95% pointwise bands.",
@@ -24,12 +24,9 @@ CAPTIONS = {
 
 def card(curve: Curve, table: pd.DataFrame) -> str:
     """A result as a notebook shows it."""
-    notes = "".join(f"<li>{html.escape(note)}</li>" for note in curve.notes)
-    return (
-        f"<div><b>{html.escape(repr(curve))}</b>{table.to_html(border=0, float_format='{:.4g}'.format)}<ul>{notes}</ul>"
-        f'<img alt="{CAPTIONS["path"]}" style="max-width: 40rem" '
-        f'src="data:image/png;base64,{png(curve, "path", {})}"></div>'
-    )
+    source = f"data:image/png;base64,{png(curve, 'path', {})}"
+    image = f'<img alt="{CAPTIONS["path"]}" style="max-width: 40rem" src="{source}">'
+    return f"<div>{as_html(repr(curve), curve.notes, {'': table})}{image}</div>"
 
 
 def png(curve: Curve, kind: str, labels: dict[str, Any]) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_vspline.bayes.checks.errors import autocorrelations
-from bayes_vspline.report.style import BLUE, GREY, Labels, Panels, legend, panels
+from bayes_vspline.report.style import BLUE, GREY, Labels, Panels, legend, panels, with_unit
 from bayes_vspline.spline.curve import Curve, typical
 
 _REPLICATES = 20
@@ -24,7 +24,7 @@ def checks(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
         elapsed = np.broadcast_to(data.t - data.t[0], errors.shape)
         row[0].axhspan(-1.96, 1.96, color=GREY, alpha=0.2, lw=0)
         row[0].plot(elapsed[known][every], errors[known][every], ".", color=BLUE, ms=3, mew=0)
-        row[0].set(xlabel=f"time since the start ({labels.time})", ylabel=f"{quantity} innovation (sd)")
+        row[0].set(xlabel=with_unit("time since the start", labels.time), ylabel=f"{quantity} innovation (sd)")
 
         count = int(known.sum())
         ranks = np.unique(np.geomspace(1, count / 2 + 1, 150).astype(int)) - 1

@@ -6,6 +6,7 @@ from typing import Any
 _CHECKS = {
     "autocorrelation": "Do the errors repeat from row to row more than the model allows? Bands would be too narrow.",
     "tails": "Are there more large errors than the model allows? They would pull the path towards them.",
+    "noise": "Are the errors larger in some stretches than in others? Bands would be too narrow in those.",
     "roughness": "Is the path rougher in some stretches than in others? Bands would be too narrow in those.",
     "smoothness": "Is the path smoother than the model expects? Speeds would be noisier than they need be.",
     "bias": "Do the measured velocities have a steady offset? It would bend the path.",
@@ -28,6 +29,11 @@ _HYPERPARAMETERS = {
     "y_drift_time": "How long that error lasts, as a multiple of the time first assumed.",
     "v_drift": "The size of the velocities' wandering error, as a multiple of the one first assumed.",
     "v_drift_time": "How long that error lasts, as a multiple of the time first assumed.",
+    "weights": "How stiff the path is in each stretch.",
+    "noise_levels": "How good the reception is in each stretch.",
+    "student_weights": "How much each value counts; an outlier counts for little.",
+    "outliers": "Which values were set aside.",
+    "repeats": "Which values only repeat the one before.",
 }
 TABLES = {
     "Hyperparameters": "These are the settings of the model that were learnt from the track. You need not act on them.",

@@ -23,7 +23,7 @@ def plot(
         names = data.axis_names
     elif isinstance(names, str):
         names = [names]
-    units = units or ("[y]", "s" if data.clock.dated else "[t]")
+    units = units or ("", "s" if data.clock.dated else "")
     if len(names) != data.axes or isinstance(units, str) or len(units) != 2:
         raise InputError(f"names must have {data.axes} entries, and units two: of position and of time")
     return kinds[one_of("kind", kind, kinds)](curve, ax, Labels([literal(n) for n in names], *map(literal, units)))

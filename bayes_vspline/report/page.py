@@ -127,7 +127,8 @@ def _images(path: FittedPath, units: Units, scores: bool) -> list[tuple[str, str
 
 
 def _as_html(name: str, table: pd.DataFrame) -> str:
+    """Pandas escapes the cells."""
     if name == "Hyperparameters":
         table = table.assign(meaning=[explanations.of_hyperparameter(row) for row in table.index])
     with pd.option_context("display.max_colwidth", None):
-        return table.to_html(border=0, float_format="{:.4g}".format, classes=name.split()[0].lower())  # escapes cells
+        return table.to_html(border=0, na_rep="", float_format="{:.4g}".format, classes=name.split()[0].lower())

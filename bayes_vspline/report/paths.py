@@ -18,6 +18,7 @@ from bayes_vspline.report.style import (
     date_ticks,
     legend,
     panels,
+    with_unit,
 )
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support.arrays import evenly
@@ -67,11 +68,11 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
             _scatter(panel, row_times, seen[i], marked[:, nu], data.n)
             panel.fill_between(times, lower[i], upper[i], color=colour, alpha=0.3, lw=0, label="95% band", zorder=3)
             panel.plot(times, mean[i], color=colour, lw=1.1, label=labels.names[i] if alone else "mean", zorder=4)
-            panel.set_ylabel(f"{'position' if alone else labels.names[i] + suffix} ({labels.unit(nu)})")
+            panel.set_ylabel(labels.of_derivative("position" if alone else labels.names[i] + suffix, nu))
             own = slice(None) if alone else i
             panel.set_ylim(_limits(np.array([lower[own], upper[own]])[..., at_rows], seen[own]))
     for panel in axes[-1]:
-        panel.set_xlabel("time (UTC)" if data.clock.dated else f"time ({labels.time})")
+        panel.set_xlabel("time (UTC)" if data.clock.dated else with_unit("time", labels.time))
         if data.clock.dated:
             date_ticks(panel)
     legend(axes[0, 0])
@@ -103,7 +104,7 @@ def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
         panel.add_patch(Ellipse(centre, *size, color=ORANGE, alpha=0.4, label="_" if i else label))
     reach = np.array([-0.5, 0.5]) * zoom * np.median(sizes)
     xlim, ylim = (_limits(at_rows[:, i, None] + reach, fixes[i]) for i in range(2))
-    xlabel, ylabel = (f"{name} ({labels.length})" for name in labels.names[:2])
+    xlabel, ylabel = (with_unit(name, labels.length) for name in labels.names[:2])
     panel.set(xlim=xlim, ylim=ylim, xlabel=xlabel, ylabel=ylabel, aspect="equal")
     legend(panel, loc="upper left", bbox_to_anchor=(1.02, 1))
     return panel

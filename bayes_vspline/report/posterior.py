@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from bayes_vspline.bayes.results.limit import largest_gaps
 from bayes_vspline.bayes.results.posterior import Posterior, draws_of, rivals
 from bayes_vspline.report.style import BLUE, CHOICES, GREY, VERMILION, Labels, Panels, legend, panels
 from bayes_vspline.spline.curve import typical
@@ -45,11 +46,11 @@ def hyperparameters(post: Posterior, ax: Panels | None, labels: Labels) -> Panel
 def limit(post: Posterior, ax: Panels | None, labels: Labels) -> Panels:
     """The gap to the closed form as τ² grows, beside the gap that hyperparameter uncertainty leaves."""
     panel, comparison = panels(ax, 1, 1, (6, 3.6))[0, 0], post.compare_to_limit()
-    gaps = comparison.sweep["position_sd"].clip(lower=1e-17)
+    gaps = largest_gaps(comparison.sweep).clip(lower=1e-17)
     panel.loglog(gaps, "o-", color=BLUE, label="due to finite τ²")
     panel.loglog(gaps.index, 3 * gaps.iloc[-1] * gaps.index[-1] / gaps.index, ":", color=GREY, label="slope of 1/τ²")
     panel.axhline(
-        comparison.table.loc["hyperparameters", "position_sd"], color=VERMILION, ls="--", label="due to hyperparameters"
+        largest_gaps(comparison.table)["hyperparameters"], color=VERMILION, ls="--", label="due to hyperparameters"
     )
     panel.set(xlabel="τ² (standardised data)", ylabel="largest gap to the limit (posterior sd)")
     legend(panel)

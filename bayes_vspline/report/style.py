@@ -14,7 +14,13 @@ from bayes_vspline.support.inputs import Array
 BLUE, VERMILION, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
 AXIS_COLOURS = (BLUE, VERMILION, GREEN, ORANGE)
 CHOICES = {"reml": (VERMILION, "o", "-"), "gcv": (GREEN, "s", "--"), "loocv": (ORANGE, "^", ":")}
-SYMBOLS = {"sigma2": "σ²", "beta": "β", "gamma": "γ", "lam": "λ", "memory": "memory"}
+_MEANINGS = {
+    "sigma2": "position noise σ²",
+    "beta": "roughness β",
+    "gamma": "velocity weight γ",
+    "lam": "smoothing λ",
+    "memory": "memory",
+}
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -22,22 +28,26 @@ Panels: TypeAlias = Any  # Matplotlib's Axes, or an array of them
 
 
 class Labels(NamedTuple):
-    """The names of the axes, and the units of position and time."""
+    """The names of the axes, and the units of position and time, which are empty if they are not known."""
 
     names: list[str]
     length: str
     time: str
 
-    def unit(self, nu: int) -> str:
-        """The unit of a derivative."""
-        return f"{self.length}/{self.time}" if nu else self.length
+    def of_derivative(self, text: str, nu: int) -> str:
+        """The label of a position or a velocity."""
+        return with_unit(text, self.length and (f"{self.length}/{self.time}" if nu else self.length))
 
     def hyperparameter(self, name: str, order: int) -> str:
-        """A symbol with its unit."""
+        """What it means, with its symbol and its unit."""
         span = self.time + (str(2 * order - 1).translate(_RAISED) if order > 1 else "")
         units = {"sigma2": f"{self.length}²", "beta": f"{self.length}²/{span}", "gamma": f"{self.time}²", "lam": span}
-        units["memory"] = self.time
-        return f"{SYMBOLS[name]} ({units[name]})" if name in units else SYMBOLS[name]
+        return with_unit(_MEANINGS[name], self.length and self.time and units.get(name, self.time))
+
+
+def with_unit(text: str, unit: str) -> str:
+    """A label, with its unit if that is known."""
+    return f"{text} ({unit})" if unit else text
 
 
 def literal(text: str) -> str:

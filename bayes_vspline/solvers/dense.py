@@ -125,15 +125,15 @@ class _Solution(NamedTuple):
             raise IllConditionedError(
                 'the dense matrix is singular to working precision; use engine="statespace" or a larger lam'
             ) from None
-        centre = (data.standard[0] if p.tau2 == np.inf else data.start_mean)[axis.index]
+        centre = data.start_mean[axis.index]
         prior = 1 / data.start_variance(p.tau2)
-        columns = np.column_stack([T, axis.pick(data.values) - centre * (axis.nu == 0)])
+        columns = np.column_stack([T, axis.pick(data.values) - T @ centre])
         white = solve_triangular(root, columns, lower=True, check_finite=False)
         m = data.order
         triangle: Any = np.linalg.qr(np.vstack([white, np.eye(m, m + 1) * np.sqrt(prior)[:, None]]), mode="r")
         d = solve_triangular(triangle[:m, :m], triangle[:m, m])
         u = solve_triangular(root, white[:, m] - white[:, :m] @ d, lower=True, trans="T", check_finite=False)
-        d[0] += centre
+        d += centre
         log_det = 2 * np.log(np.abs(np.append(np.diag(root), np.diag(triangle)[:m]))).sum()
         evidence = Evidence(log_det - np.log(prior[prior > 0]).sum(), triangle[m, m] ** 2)
         return cls(axis, p, root, white[:, :m], prior, triangle[:m, :m], d, u, evidence)
@@ -248,7 +248,7 @@ class Dense(Solver):
     def innovations(self, p: Parameters, values: Array) -> Array:
         out, m = np.full(values.shape, np.nan), self.data.order
         for i, (axis, solution) in enumerate(zip(self.axes, self._solve(p), strict=True)):
-            centred = axis.pick(values) - (axis.nu == 0) * (p.tau2 < np.inf) * self.data.start_mean[i]
+            centred = axis.pick(values) - (p.tau2 < np.inf) * axis.matrices(p)[0] @ self.data.start_mean[i]
             equations = np.column_stack([solution.white_T, solve_triangular(solution.root, centred, lower=True)])
             known = np.zeros((m, m + 1))
             np.fill_diagonal(known, self.data.start_variance(p.tau2))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 from scipy.special import ndtri
 
@@ -102,7 +103,15 @@ class Curve(ABC):
         return query.for_caller(self._mean_and_sd(query)[1])
 
     def band(
-        self, t: Times, nu: int = 0, prob: float = 0.95, simultaneous: bool = False, *, predictive: bool = False
+        self,
+        t: Times,
+        nu: int = 0,
+        prob: float = 0.95,
+        simultaneous: bool = False,
+        *,
+        predictive: bool = False,
+        scale: ArrayLike | None = None,
+        mu: ArrayLike | None = None,
     ) -> tuple[Array, Array]:
         """The lower and upper limits of a central credible band.
 
@@ -115,7 +124,10 @@ class Curve(ABC):
         simultaneous : bool
             Hold the truth at all of ``t`` and on all axes at once, not at each point alone.
         predictive : bool
-            Hold a new measurement of ``y`` or ``v``, from a row of typical scale, not the path.
+            Hold a new measurement of ``y`` or ``v``, not the path.
+        scale, mu : number or array, shape (*t.shape[, axes]), optional
+            For a predictive band: the new rows' ``Noise.scale``, which is the median of the data's by default, and
+            what their measurements hold beside the path and the noise.
 
         Returns
         -------
@@ -134,8 +146,10 @@ class Curve(ABC):
         prob = probability(prob)
         if simultaneous and predictive:
             raise InputError("a band is either simultaneous or predictive, not both")
+        if not predictive and (scale is not None or mu is not None):
+            raise InputError("scale and mu describe new measurements, so they need predictive=True")
         if predictive:
-            limits = predictive_limits(self._cases, query, prob)
+            limits = predictive_limits(self._cases, query, prob, scale, mu)
         elif simultaneous or len(self._cases) == 1:
             mean, sd = self._mean_and_sd(query)
             reach = ndtri((1 + prob) / 2)

@@ -19,6 +19,7 @@ class Kind(Enum):
     UNLIKE_AXES = auto()
     UNSUITED_NOISE = auto()  # the errors have outliers or a varying size, which the noise model cannot hold
     UNCERTAIN_TUNING = auto()  # the data leave a hyperparameter open
+    ONE_POSITION = auto()
     NOISE_TOO_SMALL = auto()  # a noise variance cannot be told from zero
     POSITION_NOISE_FIXED = auto()  # σ² was set by something other than the likelihood
     VELOCITY_NOISE_FIXED = auto()  # and likewise σ²/γ
@@ -40,7 +41,7 @@ def kind_of(note: str) -> Kind:
     return note.kind if isinstance(note, Note) else Kind.OTHER
 
 
-_RICHER = 'memory="estimate" and weights="estimate" (--memory estimate --weights estimate)'
+_RICHER = 'memory="estimate" and weights="estimate"'
 _CHANNELS = ("positions", "velocities")
 _FIXED = (Kind.POSITION_NOISE_FIXED, Kind.VELOCITY_NOISE_FIXED)
 
@@ -53,6 +54,12 @@ FEW_ROWS = Note(
     "So few rows say little about the size of the noise, and the bands may be far too narrow. "
     "Use sample in place of fit: its bands allow for that.",
     Kind.UNCERTAIN_TUNING,
+)
+ONE_POSITION = Note(
+    "There is only one position, so the data cannot tell its noise, and it is taken as exact. The bands show what the "
+    "velocities' errors add from there. If you know its noise, give fit gamma, the variance of the position's error "
+    "over that of a velocity's, or give sample a prior on sigma2.",
+    Kind.ONE_POSITION,
 )
 UNLIKE_AXES = Note(
     "The axes clearly differ in noise or roughness, but they are smoothed alike, which can leave "
@@ -126,6 +133,8 @@ _EDGES = {
     ("v_rho", "lower"): "the velocity errors alternate in sign. Check whether the rows come from two sources",
     ("v_rho", "upper"): "the velocity errors look like a constant bias, which the curve allows for. Check the sensor",
 }
+_INTEGRATED_OVER = {("lam", "lower"), ("lam", "upper"), ("gamma", "upper")}  # edges that are no fault of a posterior
+_INTERPOLATES = 0.95  # the positions' mean leverage
 _FEW_ROWS = 10  # below this, 95% bands at the tuned values cover less than 85%
 _GAMMA_ROWS, _DECISIVE_LOSS = 20_000, 10.0  # a subsample, and the log-likelihood at which it settles γ for the whole
 _AXES_ROWS, _AXES_ROWS_DENSE = 1000, 100
@@ -143,7 +152,7 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
         text = (
             f"Some {names} are outliers: their errors have heavier tails than Gaussian noise. They are not taken for "
             "manoeuvres, but they still pull the curve and widen its bands. To give them little weight, fit with "
-            f"{options}, and add a drift if the errors also wander slowly. For a track, --noise receiver does both."
+            f"{options}, and add a drift if the errors also wander slowly."
         )
         notes.append(Note(text, Kind.UNSUITED_NOISE))
     if varying:
@@ -151,8 +160,7 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
         options = " and ".join(f"{CHANNELS[c]}_noise=Noise(scale=...)" for c in varying)
         text = (
             f"The noise of the {names} varies along the track, and the fit uses one size for all rows. The bands are "
-            f"too wide in the quiet parts and too narrow in the others. If you know each row's size, give {options}. "
-            "For a track, use --noise receiver."
+            f"too wide in the quiet parts and too narrow in the others. If you know each row's size, give {options}."
         )
         notes.append(Note(text, Kind.UNSUITED_NOISE))
     return notes
@@ -161,13 +169,15 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
 def of_optimum(problem: Problem, p: Parameters) -> list[Note]:
     """Edges of the search, and a γ that the score leaves open."""
     space, x = problem.space, problem.space.point(p)
+    if problem.criterion != "reml" and "lam" in space.names and _interpolates(problem, p):
+        return [_of_interpolation(problem.criterion)]  # γ then has no effect on the score, so its edges mean nothing
     # Noise too small to be measured has a note of its own, and sends λ or γ to an edge.
     explained = ("lam", "gamma") if any(problem.solver.data.band_noise_floor) else ()
     notes = []
     for name, value, bounds in zip(space.names, x, space.bounds.T, strict=True):
         for side, bound in zip(("lower", "upper"), bounds, strict=True):
             if abs(value - bound) < 1e-6 and (name, side) in _EDGES and name not in explained:
-                kind = Kind.UNCERTAIN_TUNING if (name, side) == ("lam", "upper") else Kind.OTHER
+                kind = Kind.UNCERTAIN_TUNING if (name, side) in _INTEGRATED_OVER else Kind.OTHER
                 notes.append(Note(f"The best {name} is at the {side} edge of the search: {_EDGES[name, side]}.", kind))
     if "gamma" in space.names and "sigma2" not in space.names and not explained and _gamma_is_open(problem, x):
         advice = "." if problem.criterion == "reml" else ", or tune by REML."
@@ -194,8 +204,22 @@ def for_a_posterior(notes: tuple[str, ...], sigma2_has_prior: bool = False) -> t
     """The notes that still apply when the hyperparameters are integrated over, perhaps with a user's prior on σ²."""
     untrue = {Kind.UNCERTAIN_TUNING, Kind.NOISE_TOO_SMALL}
     if sigma2_has_prior:
-        untrue.add(Kind.POSITION_NOISE_FIXED)
+        untrue |= {Kind.POSITION_NOISE_FIXED, Kind.ONE_POSITION}
     return tuple(note for note in notes if kind_of(note) not in untrue)
+
+
+def _interpolates(problem: Problem, p: Parameters) -> bool:
+    """Whether the curve follows each position wherever it lies."""
+    data = problem.solver.data.subsample(_GAMMA_ROWS)
+    return bool(problem.solver.on(data).leverage(p)[..., 0].sum() > _INTERPOLATES * data.counts[0])
+
+
+def _of_interpolation(criterion: str) -> Note:
+    return Note(
+        f"{criterion.upper()} interpolates: its curve passes through the positions, so it removes no noise and its "
+        "bands are far too narrow. Cross-validation does that when neighbouring errors are alike, since each then "
+        "predicts the next, or when the noise is too small to measure. Tune by REML, which is the default."
+    )
 
 
 def _gamma_is_open(problem: Problem, x: Array) -> bool:

@@ -22,6 +22,7 @@ from bayes_vspline.support.atomic import AnyPath
 Plain = dict[str, Any]
 # From the name of a field of Observations to its name in files, where the two differ.
 _NAME_IN_FILES = {"tuning_weights": "worth", "roughness_inflation": "doubt", "band_noise_floor": "least_in_bands"}
+_FIXED_BEFORE_FORMAT_4 = ("factor", "lag", "v_drift", "v_drift_time")  # a posterior had no draws of these
 
 
 class Saved(NamedTuple):
@@ -46,6 +47,7 @@ def pack(tuned: Tuned) -> Plain:
         "notes": [str(note) for note in tuned.notes],
         "estimated": tuned.estimated,
         "held": tuned.fixed,
+        "floors": tuned.floors,
     }
 
 
@@ -55,7 +57,10 @@ def unpack(plain: Plain, version: int = archive.VERSION) -> Tuned:
         plain = _from_flat_layout(plain, version)
     solver = solver_for(plain["engine"], unpack_observations(plain["data"]))
     parameters = Parameters(**plain["parameters"])
-    return Tuned(solver, parameters, tuple(plain["notes"]), tuple(plain["estimated"]), tuple(plain["held"]))
+    tuned = Tuned(solver, parameters, tuple(plain["notes"]), tuple(plain["estimated"]), tuple(plain["held"]))
+    if "floors" in plain:
+        return tuned._replace(floors=tuple(plain["floors"]))
+    return tuned._replace(fixed=(*tuned.fixed, *_FIXED_BEFORE_FORMAT_4))
 
 
 def pack_observations(data: Observations) -> Plain:

@@ -20,6 +20,7 @@ from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import to_estimate
 
 _STUDENT_ROWS = 4000  # Student-t hyperparameters of a long track come from a subsample of this size
+_EXACT_SHARE = 1e-3  # of the movement in one step: the error of a position that is taken as exact
 _LEAST_MEMORY_GAIN = 3.0  # in log-likelihood. Noise gains that once in a hundred, and then narrows the velocity bands
 
 
@@ -30,7 +31,9 @@ class Tuned(NamedTuple):
     parameters: Parameters
     notes: tuple[str, ...]
     estimated: tuple[str, ...] = ()  # what REML chose, among the coordinates of ``Space``
-    fixed: tuple[str, ...] = ()  # of "sigma2", "v_variance" and "memory": what a posterior must leave as it is
+    # "sigma2" and "v_variance" where a floor set them. A posterior has any only if it is from a file of format 1 to 3.
+    fixed: tuple[str, ...] = ()
+    floors: tuple[float, ...] = (0.0, 0.0)  # each channel's variance as the floors estimate it; zero where they do not
 
 
 class _Optimum(NamedTuple):
@@ -39,6 +42,7 @@ class _Optimum(NamedTuple):
     problem: Problem
     parameters: Parameters
     notes: tuple[str, ...] = ()
+    doubtful_floors: tuple[float, ...] = (0.0, 0.0)  # each channel's ``Floor.in_prior``
 
 
 def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, criterion: str | None = None) -> Tuned:
@@ -58,6 +62,9 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
         return Tuned(solver, _without_noise(problem), (notes.EXACT,))
 
     cross_validated = criterion not in (None, "reml")
+    has_one_position = rows.counts[0] == rows.axes and {"lam", "gamma"} <= set(space.names)
+    if has_one_position:
+        problem = _with_exact_positions(problem, cross_validated)
     curve_names = tuple(name for name in space.names if name in ("lam", "gamma"))
     needs_reml = not cross_validated or curve_names != space.names or _has_student_errors(data) or data.learns_weights
     found = _by_reml(problem) if needs_reml else _Optimum(problem, space.fixed)
@@ -67,14 +74,19 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
         problem = Problem(found.problem.solver, replace(space, names=curve_names, fixed=found.parameters), criterion)
         found = _Optimum(problem, problem.solve(), found.notes)
 
-    problem, p, said = found
+    problem, p, said, doubtful_floors = found
     said += (*notes.of_optimum(problem, p), *notes.of_data(problem, p))
+    if has_one_position:
+        said = (notes.ONE_POSITION, *said)
     if has_repeats:
         solver, said = _on_all_rows(solver.on(data), problem.solver.data, p), (notes.REPEATS, *said)
     else:
         solver = problem.solver
     solver = solver.on(gaps.with_usual_roughness_in_gaps(solver.data, given=data.roughness))
-    return Tuned(solver, p, said, () if cross_validated else problem.space.names, problem.space.fixed_variances)
+    is_fixed = problem.space.fixed_y_noise, problem.space.fixed_v_noise
+    floors = tuple(float(p.variance[c] if is_fixed[c] else doubtful_floors[c]) for c in range(2))
+    estimated = () if cross_validated else problem.space.names
+    return Tuned(solver, p, said, estimated, problem.space.fixed_variances, floors)
 
 
 def tune_curve(
@@ -161,6 +173,15 @@ def _without_noise(problem: Problem) -> Parameters:
     return problem.finish(problem.space.parameters(point))
 
 
+def _with_exact_positions(problem: Problem, cross_validated: bool) -> Problem:
+    """A lone position only sets the level of the path, so no score can tell its noise."""
+    if cross_validated:
+        raise InputError("GCV and LOOCV score the positions, and y has only one; leave criterion out")
+    scales = problem.space.scales
+    variance = (_EXACT_SHARE * scales.spread[1] * scales.step) ** 2 * scales.precision[0]
+    return problem.with_fixed_noise(problem.space.fixed, 0, variance)[0]
+
+
 def _by_reml(problem: Problem) -> _Optimum:
     """The REML optimum, with the rows' weights and the stiffness learnt where the model has them."""
     data = problem.solver.data
@@ -199,7 +220,7 @@ def _with_floors(found: _Optimum, raw: Observations | None) -> _Optimum:
 
     ``raw`` has all the rows, in which any rounding shows. It is None if the user gave λ, and then σ² has no floor.
     """
-    problem, p, said = found
+    problem, p, said, _ = found
     if raw is not None and p.sigma2 < (rounding := repeats.rounding_variance(raw, 0)):
         problem, _ = problem.with_fixed_noise(p, 0, rounding)
         p, said = problem.solve(), (*said, notes.ROUNDED[0])
@@ -208,15 +229,17 @@ def _with_floors(found: _Optimum, raw: Observations | None) -> _Optimum:
     tunes_y = raw is not None and problem.space.profiles and (tunes_v or not raw.has_velocity)
     floors = collapse.find_floors(problem, p, [c for c, tuned in enumerate([tunes_y, tunes_v]) if tuned])
     if tunes_v and raw is not None:
-        rounding, floor = repeats.rounding_variance(raw, 1), floors.get(1, collapse.Floor(notes.ROUNDED[1]))
+        rounding, floor = repeats.rounding_variance(raw, 1), floors.get(1, collapse.Floor(None))
         if rounding > max(p.variance[1], floor.in_fit):
             floors[1] = floor._replace(in_fit=rounding, note=notes.ROUNDED[1])
     problem, p = collapse.apply_floors(problem, p, floors)
-    if tunes_y and 0 not in floors and problem.space.fixed_v_noise:  # the likelihood may now call the positions exact
+    has_y_floor = 0 in floors and floors[0].note is not None
+    if tunes_y and not has_y_floor and problem.space.fixed_v_noise:  # the likelihood may now call the positions exact
         position_floor = collapse.find_floors(problem, p, [0])
         problem, p = collapse.apply_floors(problem, p, position_floor)
         floors |= position_floor
-    return _Optimum(problem, p, (*said, *(floor.note for floor in floors.values())))
+    said += tuple(floor.note for floor in floors.values() if floor.note)
+    return _Optimum(problem, p, said, tuple(floors[c].in_prior if c in floors else 0.0 for c in range(2)))
 
 
 def _on_all_rows(solver: Solver, learnt: Observations, p: Parameters) -> Solver:

@@ -14,7 +14,7 @@ from bayes_vspline.support import packing
 from bayes_vspline.support.atomic import AnyPath, replacing
 from bayes_vspline.support.errors import InputError
 
-VERSION = 3
+VERSION = 4
 _VERSION_KEY, _GROUP = "bayes_vspline_format", "vspline"
 
 

@@ -19,7 +19,7 @@ from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.receiver import remarks
 from bayes_vspline.tracks.receiver.fit import ReceiverFit, fit_receivers
 from bayes_vspline.tracks.receiver.measurements import row_scales
-from bayes_vspline.tracks.remark import Remark
+from bayes_vspline.tracks.remark import Remark, for_a_track
 
 
 class Fitted(NamedTuple):
@@ -60,7 +60,7 @@ def _described(fixes: Fixes, part: Part, fit: ReceiverFit, plan: Plan) -> Fitted
         from bayes_vspline.tracks.receiver.sampling import sample_receiver
 
         curve = sample_receiver(fit, plan.sampling)
-    said = [Remark("Warning", note, note) for note in curve.notes]
+    said = _warnings_of(curve)
     said += [*remarks.of_fixes(fixes, fit), *remarks.of_velocities(fixes, fit)]
     coarse = remarks.is_coarse(fit)
     if not part.is_height:
@@ -87,7 +87,7 @@ def _with_plain_noise(fixes: Fixes, part: Part, plan: Plan) -> list[Fitted]:
         return [fitted for i in range(data.axes) for fitted in _with_plain_noise(fixes, part.axis(i), plan)]
     tuned = tuned._replace(notes=tuple(note for note in tuned.notes if note != UNLIKE_AXES))
     curve = _sample(tuned, plan) if plan.sampling else Spline(tuned)
-    said = [Remark("Warning", note, note) for note in curve.notes]
+    said = _warnings_of(curve)
     already_advised = any(kind_of(note) is Kind.UNSUITED_NOISE for note in curve.notes)
     if fixes.layout.axes and plan.noise is None and plan.rho is None and not already_advised:
         said += _of_errors_that_are_not_white(tuned)
@@ -143,6 +143,10 @@ def _of_errors_that_are_not_white(tuned: Tuned) -> list[Remark]:
         "for, so the bands are too narrow. Give --noise receiver, with --accuracy if you know it."
     )
     return [Remark("Note", text, text)]
+
+
+def _warnings_of(curve: Curve) -> list[Remark]:
+    return [Remark("Warning", text, text) for text in map(for_a_track, curve.notes)]
 
 
 def _conditional_on(what: str) -> Remark:

@@ -1,6 +1,19 @@
 """What the summary says of one track."""
 
+import re
 from typing import Literal, NamedTuple
+
+_FLAGS = {
+    r'\b(memory|weights)="estimate"': r"--\1 estimate",
+    r'Noise\(rho="estimate"\) as [yv]_noise': "--rho estimate",
+    r"your instrument's own drift in [yv]_noise": "your instrument's own --accuracy and --drift-time",
+    r'drift="estimate" in v_noise': "--noise receiver",
+    r'Noise\((dof=4|factor="estimate"|lag="estimate")\) as [yv]_noise': "--noise receiver",
+    r"give each row's relative size with Noise\(scale=\.\.\.\) as [yv]_noise": "try --noise receiver",
+    r"fit with [yv]_noise=Noise\(dof=4\).* wander slowly": "use --noise receiver",
+    r"If you know each row's size, give .*\)": "Use --noise receiver",
+    r"check the units of v and t": "check the units of the velocities and times (--unit)",
+}
 
 
 class Remark(NamedTuple):
@@ -9,3 +22,10 @@ class Remark(NamedTuple):
     kind: Literal["Note", "Warning"]
     text: str
     general: str  # the same without figures, which the tracks of a fleet can share; empty leaves it out of a fleet's
+
+
+def for_a_track(advice: str) -> str:
+    """Advice about arrays, with the options of a track in place of the arguments of ``fit``."""
+    for arguments, flags in _FLAGS.items():
+        advice = re.sub(arguments, flags, advice)
+    return advice

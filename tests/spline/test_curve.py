@@ -85,3 +85,20 @@ def test_a_simultaneous_band_never_holds_all_its_draws(monkeypatch):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 200 * 5000 * 8
+
+
+@pytest.mark.parametrize("dof", [None, 4])
+def test_a_predictive_band_takes_the_new_rows_scale_and_mu(dof):
+    t, y, v, *_ = bv.simulate(60, axes=2, random_seed=0)
+    spline = bv.fit(t, y, v, y_noise=bv.Noise(scale=np.linspace(1, 3, 60), dof=dof))
+    new, scale, mu = np.array([30.5, 2.5, 11.0]), np.array([0.1, 1.0, 8.0]), np.arange(6.0).reshape(3, 2)
+    rng = np.random.default_rng(0)
+    errors = rng.standard_t(dof, (200_000, 3, 2)) if dof else rng.standard_normal((200_000, 3, 2))
+    drawn = rng.normal(spline.mean(new), spline.std(new), errors.shape) + mu
+    drawn += errors * np.sqrt(spline.sigma2) * scale[:, None]
+    lower, upper = spline.band(new, predictive=True, scale=scale, mu=mu)
+    assert_allclose([np.mean(drawn < lower, axis=0), np.mean(drawn > upper, axis=0)], 0.025, atol=0.002)
+    with pytest.raises(bv.InputError, match="need predictive=True"):
+        spline.band(new, scale=2.0)
+    with pytest.raises(bv.InputError, match=r"shape \(3,\) or \(3, 2\)"):
+        spline.band(new, predictive=True, scale=[1, 2])

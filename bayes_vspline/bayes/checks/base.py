@@ -13,8 +13,10 @@ from bayes_vspline.spline.optimisation.problem import Problem
 from bayes_vspline.spline.optimisation.space import Space
 from bayes_vspline.support.inputs import Array
 
+QUANTITIES = ("position", "velocity")
 FEWEST = 20  # innovations that a test needs
 _ROWS, _ROWS_DENSE = 1500, 100  # of the subsample for the tests that refit
+_STRETCH_COUNTS, _SHORTEST_STRETCH = (3, 12, 48), 8
 
 
 class Test(NamedTuple):
@@ -34,9 +36,20 @@ def subsample(solver: Solver) -> Observations:
     return solver.data.subsample(_ROWS_DENSE if solver.name == "dense" else _ROWS, blocks=4)
 
 
+def stretch_counts(rows: int) -> list[int]:
+    """Into how many stretches to cut so many rows, for faults of several lengths."""
+    return [count for count in _STRETCH_COUNTS if count * _SHORTEST_STRETCH <= rows] or [_STRETCH_COUNTS[0]]
+
+
 def typical_sd(solver: Solver, p: Parameters) -> Array:
     """The root mean square of the posterior standard deviation, for each derivative."""
     return np.sqrt(np.mean(solver.smooth(p).variance, axis=(0, 1)))
+
+
+def untried_rhos(data: Observations) -> tuple[str, ...]:
+    """The AR(1) correlations that the model could have, and has not."""
+    channels = zip(RHOS, data.noise, data.counts, strict=True)
+    return tuple(name for name, noise, count in channels if count and noise.independent and not noise.dof)
 
 
 def refitting(data: Observations, p: Parameters, rhos: tuple[str, ...], with_memory: bool = True) -> Problem:

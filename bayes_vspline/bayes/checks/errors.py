@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from bayes_vspline.bayes.checks.base import FEWEST, Test, refitting, subsample
+from bayes_vspline.bayes.checks.base import FEWEST, QUANTITIES, Test, refitting, subsample
 from bayes_vspline.model.observations import CHANNELS, Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.solvers import Solver, fastest
@@ -13,7 +13,6 @@ from bayes_vspline.support.inputs import Array
 
 _CORRELATION, _RHO, _KURTOSIS = 0.12, 0.2, 0.75  # the least of each that matters
 _MOST_LAGS = 10
-_QUANTITIES = ("position", "velocity")
 
 
 def tests(solver: Solver, p: Parameters, innovations: Array, sd: Array) -> Iterator[Test]:
@@ -39,13 +38,13 @@ def autocorrelations(innovations: Array, lags: int) -> tuple[Array, Array]:
 
 
 def _autocorrelation(solver: Solver, p: Parameters, channel: int, innovations: Array, sd: float) -> Test:
-    data, noise, quantity = solver.data, solver.data.noise[channel], _QUANTITIES[channel]
+    data, noise, quantity = solver.data, solver.data.noise[channel], QUANTITIES[channel]
     lags = min(_MOST_LAGS, int(np.isfinite(innovations).sum()) // 5)
     correlations, pairs = autocorrelations(innovations, lags)
     ljung_box = float(pairs @ correlations**2)
     size = _white_share(data, p, channel, sd) * np.abs(correlations).max() / _CORRELATION
     if noise.independent and not noise.dof:
-        remedy = f'Noise(rho="estimate") as {CHANNELS[channel]}_noise (--rho estimate)'
+        remedy = f'Noise(rho="estimate") as {CHANNELS[channel]}_noise'
         # In the highest derivative that is measured, a path that is smoother still would look the same.
         is_highest = channel == (1 if data.has_velocity else 0)
         if size >= 1 and is_highest and data.derivatives > 2 and not p.by_axis:
@@ -53,7 +52,7 @@ def _autocorrelation(solver: Solver, p: Parameters, channel: int, innovations: A
     elif quantity == "velocity" and not noise.drift:
         remedy = 'drift="estimate" in v_noise'
     else:
-        remedy = f"your instrument's own drift in {CHANNELS[channel]}_noise (--accuracy, --drift-time)"
+        remedy = f"your instrument's own drift in {CHANNELS[channel]}_noise"
     advice = (
         f"The {quantity} errors are autocorrelated: successive ones are more alike than the model allows. That makes "
         f"the bands unreliable; try {remedy}."
@@ -68,7 +67,7 @@ def _white_share(data: Observations, p: Parameters, channel: int, sd: float) -> 
         return 1.0
     white = np.median(p.variance[channel]) / np.median(precision[precision > 0])
     whole = white
-    if _QUANTITIES[channel] == "velocity":
+    if QUANTITIES[channel] == "velocity":
         whole = white + sum(np.median(size) ** 2 for size, _ in p.drifts(channel, noise))
     return white / max(sd**2, whole)
 
@@ -80,10 +79,10 @@ def _likeliest_rho(solver: Solver, p: Parameters, channel: int) -> float:
 
 
 def _tails(channel: int, innovations: Array) -> Test:
-    quantity, kurtosis = _QUANTITIES[channel], stats.kurtosis(innovations)
+    quantity, kurtosis = QUANTITIES[channel], stats.kurtosis(innovations)
     advice = (
         f"The {quantity} errors have heavy tails, so outliers pull the path; "
-        f"try Noise(dof=4) as {CHANNELS[channel]}_noise (--noise receiver)."
+        f"try Noise(dof=4) as {CHANNELS[channel]}_noise."
     )
     p_value = stats.kurtosistest(innovations, alternative="greater").pvalue
     return Test(f"{quantity} tails", kurtosis, p_value, max(kurtosis, 0) / _KURTOSIS, advice)

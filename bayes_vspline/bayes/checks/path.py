@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from bayes_vspline.bayes.checks.base import Test, refitting, subsample, typical_sd
-from bayes_vspline.model.parameters import RHOS, Parameters
+from bayes_vspline.bayes.checks.base import Test, refitting, stretch_counts, subsample, typical_sd, untried_rhos
+from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver, fastest
 from bayes_vspline.support.inputs import Array
 
 _ROUGHNESS_RATIO, _WIDTH_RATIO = 5.0, 1.2  # the least of each that matters
 _OUTLYING = 0.2  # a Student-t weight
-_STRETCH_COUNTS, _FEWEST_GAPS = (3, 12, 48), 8  # the track is cut into so many stretches, if each has so many gaps
 _ROUGHNESS_FACTORS = np.array([0.01, 0.1, 0.4, 2.5, 10, 100])
 
 
@@ -50,11 +49,7 @@ def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
 
     with_memory = refit(memory=True)
     ratio = refit(memory=False).deviance - with_memory.deviance
-    rhos = tuple(
-        name
-        for name, noise, count in zip(RHOS, data.noise, data.counts, strict=True)
-        if count and noise.independent and not noise.dof
-    )
+    rhos = untried_rhos(data)
     if rhos and ratio > stats.chi2.isf(0.05, 1):
         correlated = refit(memory=False, rhos=rhos)
         if correlated.deviance + 2 * len(rhos) < with_memory.deviance + 2:
@@ -63,7 +58,7 @@ def smoothness(solver: Solver, p: Parameters) -> Smoothness | None:
     widths = typical_sd(fastest(data), p)[1] / typical_sd(with_memory.solver, with_memory.parameters)[1]
     advice = (
         "The path is smoother than the model expects, so the velocities are noisier than they need be; "
-        'try memory="estimate" (--memory estimate).'
+        'try memory="estimate".'
     )
     p_value = stats.chi2.sf(ratio, 1) / 2  # halved, because no memory lies on the edge of the parameter's range
     test = Test("smoothness", max(ratio, 0), p_value, abs(np.log(widths)) / np.log(_WIDTH_RATIO), advice)
@@ -74,8 +69,7 @@ def even_roughness(solver: Solver, p: Parameters) -> Test:
     """The largest likelihood ratio for another β in one stretch of the track, at three lengths of stretch."""
     data = solver.data
     gaps = np.arange(1, len(data.t))
-    counts = [count for count in _STRETCH_COUNTS if count * _FEWEST_GAPS <= len(gaps)] or [_STRETCH_COUNTS[0]]
-    stretches = [stretch for count in counts for stretch in np.array_split(gaps, count)]
+    stretches = [stretch for count in stretch_counts(len(gaps)) for stretch in np.array_split(gaps, count)]
 
     def deviance(stretch: Array, factor: float) -> float:
         roughness = data.roughness.copy()
@@ -91,6 +85,6 @@ def even_roughness(solver: Solver, p: Parameters) -> Test:
     size = np.abs(np.log(factors)).max(initial=0) / np.log(_ROUGHNESS_RATIO)
     advice = (
         "The path is rougher in some stretches than in others, so the bands are too narrow there and too wide "
-        'elsewhere; try weights="estimate" (--weights estimate).'
+        'elsewhere; try weights="estimate".'
     )
     return Test("even roughness", largest, min(1, len(stretches) * stats.chi2.sf(largest, 1)), size, advice)

@@ -45,7 +45,7 @@ def bias_and_scale(solver: Solver, p: Parameters, innovations: Array, sd: float)
             fault = f"a bias; subtract {', '.join(f'{each:.2g}' for each in amounts)} from v"
         else:
             shifts = amounts * solver.fitted(p)[..., 1]
-            fault = 'a wrong scale; check the units of v and t (--unit), or try Noise(factor="estimate") as v_noise'
+            fault = 'a wrong scale; check the units of v and t, or try Noise(factor="estimate") as v_noise'
         size = np.sqrt(np.mean(shifts**2)) / (_SHIFT * sd)
         yield Test(f"velocity {name}", statistic, stats.chi2.sf(statistic, len(amounts)), size, _DISAGREE.format(fault))
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.bayes.checks import errors, path, velocities
-from bayes_vspline.bayes.checks.base import FEWEST, Test, subsample, typical_sd
+from bayes_vspline.bayes.checks import errors, path, sizes, velocities
+from bayes_vspline.bayes.checks.base import FEWEST, Test, refitting, subsample, typical_sd
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.solvers import Solver
+from bayes_vspline.support.display import as_html
 
 LEVEL = 0.05  # the chance that a right model fails any test
-_MOST_TESTS = 9
+_MOST_TESTS = 11
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,6 +58,10 @@ class Checks:
             lines += ["", *(f"{name:{width}}  {_in_words(row)}" for name, row in self.table.iterrows())]
         return "\n".join(lines)
 
+    def _repr_html_(self) -> str:
+        outcomes = pd.DataFrame({"outcome": {name: _in_words(row) for name, row in self.table.iterrows()}})
+        return as_html(self.verdict, self.advice, {} if outcomes.empty else {"": outcomes})
+
 
 def run_checks(solver: Solver, p: Parameters) -> Checks:
     """Test the model at ``p``, with a Bonferroni correction for the number of tests."""
@@ -70,13 +75,19 @@ def run_checks(solver: Solver, p: Parameters) -> Checks:
 
 
 def _tests(solver: Solver, p: Parameters) -> list[Test]:
+    """Unequal noise or a smoother path would trip the other tests too, so those then run with the fault mended."""
+    part = solver.on(subsample(solver))
+    of_sizes = {c: sizes.even_noise(part, p, c) for c in range(2) if sizes.applies(part.data, p, c)}
+    if uneven := {c: each.factors for c, each in of_sizes.items() if _fails(each.test, _MOST_TESTS)}:
+        solver = sizes.rescaled(part, np.array([uneven.get(source, np.ones(len(part.data.t))) for source in range(3)]))
+        p = refitting(solver.data, p, ()).refine(p)
     smoothness = path.smoothness(solver, p)
-    if smoothness and _fails(smoothness.test, _MOST_TESTS):  # a smoother path would trip the other tests too
+    if smoothness and _fails(smoothness.test, _MOST_TESTS):
         solver, p = smoothness.solver, smoothness.parameters
 
     innovations, part = solver.innovations(p, solver.data.values), solver.on(subsample(solver))
     sd = typical_sd(part, p)
-    tests = list(errors.tests(solver, p, innovations, sd))
+    tests = [*errors.tests(solver, p, innovations, sd), *(each.test for each in of_sizes.values())]
     if not solver.data.learns_weights:
         tests.append(path.even_roughness(part, p))
     if solver.data.counts[1] >= FEWEST:

@@ -6,27 +6,41 @@ from dataclasses import replace
 import numpy as np
 import pytensor.tensor as pt
 
+from bayes_vspline.bayes.own_model import pitfalls
+from bayes_vspline.bayes.own_model.marker import Marked, Marker, Outline
 from bayes_vspline.bayes.own_model.rows import OnDerivatives
 from bayes_vspline.model.arguments import check_memory
+from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.kernel import Kernel
 from bayes_vspline.model.singer import SingerKernel
 from bayes_vspline.model.weights import roughness
+from bayes_vspline.support.display import as_html
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Number, Tensor, floats, is_symbolic, positive, require, to_estimate, whole
+from bayes_vspline.support.inputs import (
+    Array,
+    Number,
+    Tensor,
+    Times,
+    is_symbolic,
+    positive,
+    require,
+    to_estimate,
+    whole,
+)
 
 
 class VSplineCov(OnDerivatives):
     """The covariance τ²R₀ + βR₁ of a path and its derivatives.
 
     Each row of ``X`` is a time and a derivative: 0 for f, 1 for f′, and so on below ``order``.
-    To add another covariance, lift it to the same rows with ``with_derivatives``.
+    ``stack`` makes such rows. To add a mean function or another covariance, lift it with ``with_derivatives``.
 
     Parameters
     ----------
     beta, tau2 : float or tensor
         The roughness of the path, and the prior variance of its value and slope at ``origin``.
-    origin : float
-        The time at which R₁ vanishes. Keep it near the data.
+    origin : number or datetime, optional
+        The time at which R₁ vanishes; 0 by default. Keep it near the data. With a datetime, ``X`` holds Unix seconds.
     breaks : array, optional
         Increasing times at which the weight changes.
     weights : array or tensor, optional
@@ -49,7 +63,7 @@ class VSplineCov(OnDerivatives):
         beta: Number,
         tau2: Number,
         *,
-        origin: float = 0.0,
+        origin: Times | None = None,
         breaks: Number = None,
         weights: Number = None,
         order: int = 2,
@@ -63,17 +77,31 @@ class VSplineCov(OnDerivatives):
         self.memory = memory
         self.beta = beta if is_symbolic(beta) else positive("beta", beta, zero=True)
         self.tau2 = tau2 if is_symbolic(tau2) else positive("tau2", tau2, zero=True)
-        self.origin, self.order = floats("origin", origin), whole("order", order, 1)
-        require("origin", np.isfinite(self.origin), self.origin, "finite")
+        self._origin_is_default = origin is None
+        origin = 0.0 if origin is None else origin
+        self._clock = Clock.start(np.ravel(np.array(origin)), "origin")[0]
+        self.origin, self.order = self._number("origin", origin), whole("order", order, 1)
         if (breaks is None) != (weights is None):
             raise InputError("breaks and weights go together: give both or neither")
-        rough = None
+        rough, self._breaks = None, ()
         if breaks is not None:
-            breaks = np.atleast_1d(floats("breaks", breaks))
+            breaks = np.atleast_1d(self._number("breaks", breaks))
             require("breaks", np.isfinite(breaks) & np.append(True, np.diff(breaks) > 0), breaks, "increasing")
+            self._breaks = tuple((breaks - self._clock.epoch).tolist())
             breaks, rough = breaks - self.origin, roughness(weights, breaks)
         arguments = self.order, breaks, rough, pt
         self._kernel = Kernel(*arguments) if memory is None else SingerKernel(*arguments, memory)
+
+    def __repr__(self) -> str:
+        shown = {name: getattr(self, name) for name in ("beta", "tau2", "origin", "order", "memory")}
+        words = [f"{name}={_in_words(value)}" for name, value in shown.items() if value is not None]
+        if self._breaks:
+            words.append(f"{len(self._breaks)} breaks")
+        return f"VSplineCov({', '.join(words)})"
+
+    def _repr_html_(self) -> str:
+        derivatives = ", ".join(["f", "f′", "f″", "…"][: self.derivatives])
+        return as_html(repr(self), [f"The covariance τ²R₀ + βR₁ of {derivatives}, on rows of time and derivative."], {})
 
     def full(self, X: Number, Xs: Number = None) -> Tensor:
         """The covariance between the rows of ``X`` and of ``Xs``."""
@@ -81,13 +109,32 @@ class VSplineCov(OnDerivatives):
         second = first if Xs is None else self._points(Xs)
         kernel = self._kernel_for(X, X if Xs is None else Xs)
         r0 = kernel.basis(*first) @ kernel.basis(*second).T
-        return self.tau2 * pt.as_tensor(r0) + self.beta * pt.as_tensor(kernel.r1(*first, *second))
+        matrix = self.tau2 * pt.as_tensor(r0) + self.beta * pt.as_tensor(kernel.r1(*first, *second))
+        if Xs is not None:
+            return matrix
+        if self._origin_is_default and (rows := self.known_rows(X)) is not None:
+            self._origin_is_default = False  # later rows may be those of a forecast
+            pitfalls.of_origin(rows[0])
+        return self._marked(matrix, X)
 
     def diag(self, X: Number) -> Tensor:
         """The variance of each row of ``X``, in linear time."""
         points, kernel = self._points(X), self._kernel_for(X)
         r0 = (kernel.basis(*points) ** 2).sum(axis=1)
         return self.tau2 * pt.as_tensor(r0) + self.beta * pt.as_tensor(kernel.r1_diagonal(*points))
+
+    def _marked(self, matrix: Tensor, X: Number) -> Tensor:
+        (times, derivatives), epoch, rough = self.rows(X), self._clock.epoch, self._kernel.roughness
+        outline = Outline(self.order, self.memory is not None, self._clock, float(self.origin - epoch), self._breaks)
+        memory, rough = 0.0 if self.memory is None else self.memory, np.ones(1) if rough is None else rough
+        beta, tau2, memory = (
+            each if is_symbolic(each) else np.float64(each) for each in (self.beta, self.tau2, memory)
+        )
+        return Marker(outline)(*Marked(matrix, times - epoch, derivatives, beta, tau2, memory, rough))
+
+    def _number(self, name: str, time: Times) -> Array:
+        """A time as ``X`` has it."""
+        return self._clock.seconds(time, name) + self._clock.epoch
 
     def _kernel_for(self, *inputs: Number) -> Kernel:
         """With nothing symbolic in them, R₀ and R₁ are NumPy constants, which leaves little to compile."""
@@ -97,3 +144,7 @@ class VSplineCov(OnDerivatives):
     def _points(self, X: Number) -> tuple[Number, Number]:
         time, derivative = self.rows(X)
         return time - self.origin, derivative
+
+
+def _in_words(value: Number) -> str:
+    return (value.name or "a tensor") if is_symbolic(value) else f"{value:.10g}"

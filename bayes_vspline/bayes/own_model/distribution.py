@@ -10,6 +10,7 @@ from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
 
 from bayes_vspline.bayes.compat import pm
+from bayes_vspline.bayes.own_model import pitfalls
 from bayes_vspline.bayes.own_model.missing import keep_nan
 from bayes_vspline.bayes.own_model.tracks import Tracks, sort_rows
 from bayes_vspline.bayes.own_model.variable import Inputs, Structure, stack, track_rv
@@ -139,6 +140,11 @@ class VSplineNormal(pm.Continuous):
             seen = _seen_by_axis(_seen, sort, ignores_v)
             if diffuse or order == 1:
                 _require_each_determined(times[sort], seen, order, tracks)
+            if not diffuse and origin is None and not clock.dated:
+                pitfalls.of_origin(times)
+            if diffuse and is_symbolic(mu) and _seen is not None:
+                measured = _seen & [True, not ignores_v]
+                pitfalls.of_absorbed_effects(mu, pm.modelcontext(None), times, measured, order, tracks, sort)
             # The two-state filter has no gradient in the values, their precision or the weights.
             fast = diffuse and not any(map(is_symbolic, (mu, precision, weights)))
             fast = fast and all(suits_pair(times[sort[rows]], seen[:, rows], state) for rows in tracks.rows())
@@ -271,7 +277,8 @@ def _require_each_determined(t: Array, seen: Array, order: int, tracks: Tracks) 
         except InputError as error:
             if tracks.labels is None:
                 raise
-            raise InputError(f"track {tracks.labels[index]!r}: {error}; leave this track out") from None
+            remedy = "leave this track out" if order == 1 else "give a finite tau2, or leave this track out"
+            raise InputError(f"track {tracks.labels[index]!r}: {error}; {remedy}") from None
 
 
 def _roughness(weights: Number, t: Array, tracks: Tracks) -> Number:

@@ -1,6 +1,7 @@
-"""``with_derivatives``: any smooth covariance of time, on rows of f and f′."""
+"""``with_derivatives``: any smooth covariance or mean function of time, on rows of f and f′."""
 
 import copy
+from typing import TypeAlias
 
 import numpy as np
 import pytensor.tensor as pt
@@ -9,29 +10,34 @@ from pytensor.graph.replace import graph_replace
 from bayes_vspline.bayes.compat import interpreted, pm
 from bayes_vspline.bayes.own_model.rows import Covariance, OnDerivatives, leaves
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Number, Tensor
+from bayes_vspline.support.inputs import Number, Tensor, is_symbolic
 
+Mean: TypeAlias = pm.gp.mean.Mean
 _ROUGH = (pm.gp.cov.Matern12, pm.gp.cov.Exponential, pm.gp.cov.WhiteNoise)
 _TOO_ROUGH = "{} is too rough: its paths have no derivative. Use Matern32, Matern52 or ExpQuad"
 
 
-def with_derivatives(cov: Covariance) -> Covariance:
-    """Lift a smooth PyMC covariance of time to the rows of ``VSplineCov``, by differentiating it.
+def with_derivatives(cov: Covariance | Mean) -> Covariance | Mean:
+    """Lift a smooth PyMC covariance or mean function of time to the rows of ``VSplineCov``, by differentiating it.
 
     Parameters
     ----------
-    cov : covariance
-        Of one column, the time; it may be a sum or a product. The column after the time holds the
-        derivative, 0 or 1.
+    cov : covariance or mean function
+        Of one column, the time; it may be a sum or a product of plain ones. The column after the time holds the
+        derivative. Add a lifted covariance to ``VSplineCov``: a product of the two would not be differentiated.
 
     Examples
     --------
     >>> lifted = with_derivatives(pm.gp.cov.ExpQuad(1, ls=2.0))
     >>> lifted(np.array([[0.0, 0], [0.0, 1]])).eval().round(6).tolist()
     [[1.0, 0.0], [0.0, 0.25]]
+    >>> with_derivatives(pm.gp.mean.Constant(100.0))(np.array([[0.0, 0], [0.0, 1]])).eval().tolist()
+    [100.0, 0.0]
     """
+    if isinstance(cov, pm.gp.mean.Mean):
+        return cov if isinstance(cov, LiftedMean) else LiftedMean(cov)
     if not isinstance(cov, pm.gp.cov.BaseCovariance):
-        raise InputError(f"cov must be a PyMC covariance, not {type(cov).__name__}")
+        raise InputError(f"cov must be a PyMC covariance or mean function, not {type(cov).__name__}")
     for leaf in leaves(cov):
         if isinstance(leaf, OnDerivatives):
             raise InputError(f"{type(leaf).__name__} has derivative rows already; add it to the result")
@@ -80,6 +86,22 @@ class Lifted(OnDerivatives):
         k = self._plain((s + by_s)[:, None] * self._unit, (t + by_t)[:, None] * self._unit) + 0 * (by_s + by_t)
         blocks = [k, _slope(k, by_t), _slope(k, by_s), _slope(_slope(k, by_s), by_t)]
         return graph_replace(blocks, {each: pt.zeros((), "float64") for each in (by_s, by_t)}, strict=False)
+
+
+class LiftedMean(Mean):
+    """The mean of a process and of its first two derivatives."""
+
+    def __init__(self, plain: Mean) -> None:
+        self._plain, self._rows = plain, OnDerivatives(2, None, derivatives=3).rows
+
+    def __call__(self, X: Number) -> Tensor:
+        if not is_symbolic(X) and np.shape(X)[1:] != (2,):
+            raise InputError(f"a lifted mean function takes only the columns time and derivative, not {np.shape(X)}")
+        (t, nu), shift = self._rows(X), pt.dscalar()
+        value = pt.flatten(self._plain((t + shift)[:, None])) + pt.zeros_like(t + shift) + 0 * shift
+        slope = _slope(value, shift) + 0 * shift
+        by_row = pt.where(pt.eq(nu, 0), value, pt.where(pt.eq(nu, 1), slope, _slope(slope, shift)))
+        return graph_replace(by_row, {shift: pt.zeros((), "float64")}, strict=False)
 
 
 def _slope(matrix: Tensor, scalar: Tensor) -> Tensor:

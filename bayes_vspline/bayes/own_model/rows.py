@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 
 from bayes_vspline.bayes.compat import pm
 from bayes_vspline.support.errors import InputError, warn
-from bayes_vspline.support.inputs import Number, Tensor, floats, is_symbolic, require, whole
+from bayes_vspline.support.inputs import Array, Number, Tensor, floats, is_symbolic, require, whole
 
 Covariance: TypeAlias = pm.gp.cov.BaseCovariance
 _PLAIN_TERM = (
@@ -19,6 +19,10 @@ _PLAIN_TERM = (
 _PRODUCT = (
     "This product of covariances does not follow the product rule, so the blocks of the derivative rows are wrong. "
     "Multiply plain covariances inside with_derivatives, and add the result to VSplineCov."
+)
+_PLAIN_MEAN = (
+    "This mean function is not differentiated, so the mean of the positions is added to the velocities too. "
+    "Give with_derivatives(mean_func) in its place."
 )
 
 
@@ -33,7 +37,8 @@ class OnDerivatives(pm.gp.cov.Covariance):
         self.derivatives = derivatives
 
     def __call__(self, X: Number, Xs: Number = None, diag: bool = False) -> Tensor:
-        if any(self._has_derivatives(each) for each in (X, Xs)) and (mistake := self._mistake()):
+        known = [rows for rows in map(self.known_rows, (X, Xs)) if rows is not None]
+        if any(derivatives.any() for _, derivatives in known) and (mistake := self._mistake()):
             warn(mistake)
         return super().__call__(X, Xs, diag)
 
@@ -51,15 +56,16 @@ class OnDerivatives(pm.gp.cov.Covariance):
         require("X's derivatives", allowed, X[:, derivative], f"0 to {self.derivatives - 1}")
         return X[:, time], X[:, derivative]
 
-    def _has_derivatives(self, X: Number) -> bool:
+    def known_rows(self, X: Number) -> tuple[Array, Array] | None:
+        """``rows`` as arrays, unless they are known only when the model runs."""
         if hasattr(X, "get_value"):  # a pm.Data
             X = X.get_value()
         elif is_symbolic(X):  # of the other tensors, only a constant has known rows
             X = getattr(X, "data", None)
-        return X is not None and bool(np.any(self.rows(X)[1]))
+        return None if X is None or not len(X) else self.rows(X)
 
     def _mistake(self) -> str | None:
-        """What is wrong with the sums, products and powers that are evaluating this covariance.
+        """What is wrong with the sums, products, powers and Gaussian process that are evaluating this covariance.
 
         PyMC tells a factor nothing of the combination that it is in, so those are found among the callers.
         """
@@ -71,7 +77,8 @@ class OnDerivatives(pm.gp.cov.Covariance):
             is_product = isinstance(owner, pm.gp.cov.Prod) and _timed_factors(owner, time) > 1
             if is_product or isinstance(owner, pm.gp.cov.Exponentiated):
                 return _PRODUCT
-        return None
+        mean = getattr(frame and frame.f_locals.get("self"), "mean_func", None)
+        return _PLAIN_MEAN if _is_plain(mean) else None
 
 
 def leaves(cov: object) -> Iterator[Covariance]:
@@ -94,3 +101,10 @@ def _is_differentiated(term: object) -> bool:
     """White noise and matrices are measurement errors, which need no differentiating."""
     found = list(leaves(term))
     return not found or any(isinstance(each, OnDerivatives | pm.gp.cov.WhiteNoise) for each in found)
+
+
+def _is_plain(mean: object) -> bool:
+    """Whether a mean function has a part that knows nothing of derivatives. One of a user's own may."""
+    if isinstance(mean, pm.gp.mean.Add | pm.gp.mean.Prod):
+        return _is_plain(mean.m1) or _is_plain(mean.m2)
+    return isinstance(mean, pm.gp.mean.Constant | pm.gp.mean.Linear)

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.interpolate import PPoly
 
 from bayes_vspline.bayes.checks.verdict import Checks, run_checks
-from bayes_vspline.bayes.inference_data import InferenceData, arviz, groups_of, to_idata
+from bayes_vspline.bayes.inference_data import Groups, InferenceData, arviz, groups_of, to_idata
 from bayes_vspline.bayes.results import replicates
 from bayes_vspline.solvers import Solver
 from bayes_vspline.spline.bands.pieces import derivatives, to_pieces
@@ -42,11 +42,13 @@ class Averaged(Curve):
 
     @cached_property
     def idata(self) -> InferenceData:
-        """The draws, data, replicates and pointwise log-likelihood, for ArviZ.
+        """The draws, the prior, the data, their replicates and the pointwise log-likelihood, for ArviZ.
 
         On long tracks the last two are thinned, or left out until ``replicate`` is called.
         """
         groups = {"observed_data": replicates.observed_group(self._typical), **self._groups}
+        if "prior" not in groups:
+            groups = self._prior_groups() | groups
         affordable = _REPLICATED_VALUES // self._data.values[..., 0].size
         if "log_likelihood" not in groups and affordable >= _FEWEST_REPLICATES:
             groups |= self._predictive_groups(affordable)
@@ -65,8 +67,12 @@ class Averaged(Curve):
         return arviz().loo(self.idata, pointwise=True)
 
     def check(self) -> Checks:
-        """Test for a smoother path, uneven roughness, correlated or heavy-tailed errors, and a velocity at odds."""
+        """Test for a smoother path, uneven roughness, faulty velocities, and errors that are not white noise."""
         return run_checks(*self._typical[:2])
+
+    def _prior_groups(self) -> Groups:
+        """ArviZ's "prior" and "log_prior", where they can be worked out."""
+        return {}
 
     @abstractmethod
     def _cases_at(self, draws: xr.Dataset) -> Iterator[Case]:

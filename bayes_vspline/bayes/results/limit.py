@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.spline.bands import mixture
+from bayes_vspline.support.display import as_html
 from bayes_vspline.support.inputs import Array
 
 _SWEEP = 10.0 ** np.arange(0, 9)
@@ -31,16 +32,37 @@ class LimitComparison:
 
     @property
     def max_gap_sd(self) -> float:
-        """The total gap in position, in posterior standard deviations."""
-        return float(self.table.loc["total", "position_sd"])
+        """The total gap in posterior standard deviations: that in position or in velocity, whichever is larger."""
+        return float(largest_gaps(self.table)["total"])
 
     def __repr__(self) -> str:
-        table, sweep = (each.to_string(float_format="{:.2g}".format) for each in (self.table, self.sweep))
+        lines = [self._headline]
+        for caption, table in self._tables.items():
+            lines += ["", caption, table.to_string(float_format="{:.2g}".format)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._headline, (), self._tables, digits=2)
+
+    @property
+    def _headline(self) -> str:
+        both = ", in position and in velocity" if "velocity" in self.table else ""
         return (
             f"The sampled mean is within {self.max_gap_sd:.2g} posterior standard deviations of the "
-            f"closed-form limit.\n\nLargest gaps, in data units and in standard deviations:\n{table}\n\n"
-            f"The gap due to finite tau2, as tau2 grows:\n{sweep}"
+            f"closed-form limit{both}."
         )
+
+    @property
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "Largest gaps, in data units and in standard deviations:": self.table,
+            "The gap due to finite tau2, as tau2 grows:": self.sweep,
+        }
+
+
+def largest_gaps(table: pd.DataFrame) -> pd.Series:
+    """For each row of a comparison's table, the larger of its gaps in standard deviations."""
+    return table.filter(like="_sd").max(axis=1)
 
 
 def compare(solver: Solver, sets: list[Parameters], best: Parameters) -> LimitComparison:

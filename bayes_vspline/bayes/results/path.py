@@ -42,6 +42,7 @@ class TrackDraws(NamedTuple):
     roughness: Array  # (rows + 1,)
     mu: Array  # (…, rows or 1, 2 or 1)
     parameters: dict[str, Array]  # (…); the fields of Parameters
+    mean_at_origin: Array | None = None  # (…, order); the prior mean of f, f′, …, if it is not zero
 
 
 class PathPosterior(Averaged):
@@ -91,6 +92,9 @@ class PathPosterior(Averaged):
             replace(noise, scale=own[own > 0] ** -0.5 if own.any() else None)
             for noise, own in zip(track.noise, np.moveaxis(precision, -1, 0), strict=True)
         )
+        start = track.mean_at_origin
+        if start is not None:
+            start = np.broadcast_to(pick(start), (*shape[:-2], track.order)).reshape(-1, track.order)
         data = Observations(
             t=track.t,
             values=np.ascontiguousarray(np.nan_to_num(values)),
@@ -103,6 +107,7 @@ class PathPosterior(Averaged):
             flat=len(shape) == 2,
             memory="estimate" if track.has_memory else None,
             origin=None if np.all(p.tau2 == np.inf) else track.origin,
+            mean_at_origin=start,
         )
         return Case(solver_for("statespace", data), p, offset if offset.any() else 0.0)
 

@@ -9,16 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_vspline.bayes.inference_data import Groups, groups_of
+from bayes_vspline.bayes.inference_data import Groups, by_chain_and_draw, groups_of
 from bayes_vspline.bayes.results import limit
 from bayes_vspline.bayes.results.averaged import Averaged
+from bayes_vspline.bayes.results.prior_groups import prior_groups
 from bayes_vspline.bayes.results.thinning import representatives
 from bayes_vspline.bayes.sampler.diagnostics import convergence_notes, summarise
 from bayes_vspline.bayes.sampler.priors import with_fixed
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.spline import store
+from bayes_vspline.spline import notes, store
 from bayes_vspline.spline.curve import Case
-from bayes_vspline.spline.spline import Spline
+from bayes_vspline.spline.spline import Spline, extras
 from bayes_vspline.spline.tuning import Tuned, tune_curve
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError
@@ -72,12 +74,23 @@ class Posterior(Averaged):
         return self._model
 
     def summary(self) -> pd.DataFrame:
-        """The mean, standard deviation, quantiles and diagnostics of each hyperparameter."""
+        """The mean, standard deviation, quantiles and diagnostics of each hyperparameter.
+
+        Whatever the posterior is conditional on has a row too, with its value as the mean and no interval. There is
+        then a column ``fixed``, which marks those rows.
+        """
         present = [str(name) for name, draws in self._draws_of.items() if draws.ndim == 2]
         if not self._data.has_velocity:
             present.remove("gamma")
         fields = [name for name in Parameters._fields if name in present]
-        return summarise(self._draws_of[fields + [name for name in present if name not in fields]])
+        names = fields + [name for name in present if name not in fields]
+        fixed = self._fixed_values()
+        if not fixed:
+            return summarise(self._draws_of[names])
+        sampled = [name for name in names if name not in fixed]
+        table = summarise(self._draws_of[sampled]).reindex(list(dict.fromkeys([*names, *fixed])))
+        table.loc[list(fixed), "mean"] = list(fixed.values())
+        return table.assign(fixed=table.index.isin(fixed))
 
     def compare_to_limit(self) -> limit.LimitComparison:
         """Compare the sampled mean with the closed form that ``fit`` gives."""
@@ -86,6 +99,25 @@ class Posterior(Averaged):
     def save(self, path: AnyPath) -> None:
         """Write one netCDF file, which ``load`` reads and ArviZ opens."""
         store.write(path, store.Saved("posterior", self._tuned, groups_of(self.idata)))
+
+    def _fixed_values(self) -> dict[str, float]:
+        """What was not sampled, apart from the priors' own numbers. NaN stands for a value in each row."""
+        best, draws = self._tuned.parameters, self._draws_of
+        values = {name: getattr(best, name) for name in Parameters._fields if name in draws}
+        values |= extras(Case(self._solver, best))
+        if "v_variance" in self._tuned.fixed:  # then γ follows σ², and has no posterior of its own
+            values |= {"gamma": float(draws["gamma"].mean()), "v_variance": best.variance[1]}
+        if not self._data.has_velocity:
+            del values["gamma"]
+        fixed = {name: value for name, value in values.items() if name not in self._sampled}
+        return fixed | dict.fromkeys(_learnt_for_each_row(self._data), np.nan)
+
+    def _prior_groups(self) -> Groups:
+        """None if the priors are another model's, or were code that a file could not hold."""
+        is_known = self._draws_of.attrs["priors"] == "default" or self._priors
+        if not is_known or notes.EXACT in self.notes:
+            return {}
+        return prior_groups(self._tuned, self._priors, self._draws_of)
 
     def _overview(self) -> pd.DataFrame:
         return self.summary()
@@ -124,6 +156,17 @@ class Posterior(Averaged):
         return names
 
 
+def _learnt_for_each_row(data: Observations) -> list[str]:
+    learnt = {
+        "weights": data.learns_weights,
+        "noise_levels": data.drift_rates is not None,
+        "student_weights": data.row_weights is not None,
+        "outliers": data.outliers is not None,
+        "repeats": data.tuning_weights is not None,
+    }
+    return [name for name, is_learnt in learnt.items() if is_learnt]
+
+
 def from_draws(tuned: Tuned, draws: Mapping[str, Array], statistics: Mapping[str, Array], seed: int) -> Posterior:
     """Wrap the draws of a model that has its own priors and sampler, and add notes on their convergence.
 
@@ -135,12 +178,6 @@ def from_draws(tuned: Tuned, draws: Mapping[str, Array], statistics: Mapping[str
     complete(groups, tuned, ("sigma2", "beta", "gamma"))
     groups["posterior"].attrs |= {"engine": tuned.solver.name, "priors": _NO_MODEL, "seed": seed}
     return Posterior(tuned, groups)
-
-
-def by_chain_and_draw(arrays: Mapping[str, Array]) -> xr.Dataset:
-    """Arrays of shape (chains, draws), as a group for ArviZ."""
-    group = xr.Dataset({name: (("chain", "draw"), each) for name, each in arrays.items()})
-    return group.assign_coords({name: np.arange(size) for name, size in group.sizes.items()})
 
 
 def complete(groups: Groups, tuned: Tuned, names: Sequence[str]) -> None:

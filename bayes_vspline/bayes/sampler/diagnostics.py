@@ -24,13 +24,13 @@ def convergence_notes(groups: Groups, names: list[str]) -> tuple[str, ...]:
     if table["r_hat"].max() > _MOST_R_HAT:
         notes.append(
             f"The sampler's chains disagree about {table['r_hat'].idxmax()} (R-hat {table['r_hat'].max():.3f}, above "
-            f"{_MOST_R_HAT}), so the bands may change with the seed. Raise draws (--draws)."
+            f"{_MOST_R_HAT}), so the bands may change with the seed. Give more draws."
         )
     least_ess = table["ess_bulk"].min(skipna=False)
     if not least_ess >= _LEAST_ESS:
         notes.append(
             f"The sampler's effective sample size (ESS) is only {least_ess:.0f}, below {_LEAST_ESS}, so the "
-            "hyperparameters' quantiles are rough. Raise draws (--draws)."
+            "hyperparameters' quantiles are rough. Give more draws."
         )
     if divergences := int(groups["sample_stats"]["diverging"].sum()):
         notes.append(

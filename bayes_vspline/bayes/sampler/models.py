@@ -10,37 +10,37 @@ from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.own_model.covariance import VSplineCov
 from bayes_vspline.bayes.own_model.tracks import Tracks
 from bayes_vspline.bayes.own_model.variable import Inputs, Structure, stack, track_rv
-from bayes_vspline.bayes.sampler.native import CORRELATION, MEMORY_SD, TIMESCALE
+from bayes_vspline.bayes.sampler.native import CORRELATION, FLOORED_NOISE, LOG_NORMAL, NORMAL
 from bayes_vspline.bayes.sampler.priors import Prior, default_priors, varying_names, with_fixed
 from bayes_vspline.bayes.sampler.ridge import Ridge
+from bayes_vspline.bayes.sampler.target import on_sampled_rows
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, Solver, solver_for
-from bayes_vspline.solvers.kalman.density import settings_of
-from bayes_vspline.solvers.kalman.joined import join_settings
+from bayes_vspline.solvers.kalman.joined import settings_of
 from bayes_vspline.spline.tuning import Tuned
-from bayes_vspline.support.inputs import Array, Tensor
+from bayes_vspline.support.inputs import Array, Tensor, is_symbolic
 
 
 def build(tuned: Tuned, engine: str, priors: dict[str, Tensor]) -> Model:
     """Return the model. Parameters that are not sampled keep their tuned values."""
-    solver = solver_for(engine, tuned.solver.data.for_learning()).aligned(tuned.parameters)
+    solver = on_sampled_rows(solver_for(engine, tuned.solver.data), tuned)
     data = solver.data
     with pm.Model() as model:
         p = _add_priors(tuned, priors)
         for name in varying_names(tuned.solver.data):
-            if name not in model.named_vars:  # tuning has fixed it
+            if name not in model.named_vars:  # a file of format 1 to 3 has it fixed
                 pm.Deterministic(name, pt.as_tensor(getattr(p, name), dtype="float64"))
         p = p if data.has_velocity else p._replace(gamma=1.0)
         pm.Deterministic("lam", p.sigma2 / (tuned.solver.data.n * p.beta))
-        if isinstance(solver, Dense):
-            _add_dense(solver, p)
+        if engine == "dense":
+            _add_dense(Dense(data), p)
         else:
             _add_statespace(solver, p, tuned)
     return model
 
 
 def _add_statespace(solver: Solver, p: Parameters, tuned: Tuned) -> None:
-    """The variable behind ``VSplineNormal``, on positions less their mean. Any lag is in the rows already."""
+    """The variable behind ``VSplineNormal``, on positions less their mean."""
     data = solver.data
     inputs = Inputs(
         t=data.t,
@@ -49,7 +49,7 @@ def _add_statespace(solver: Solver, p: Parameters, tuned: Tuned) -> None:
         rates=data.rates,
         theta=stack(p)[None],
         mu=np.zeros((1, 1)),
-        settings=join_settings(settings_of(data), starts=np.zeros(1), origins=data.t[:1], lagged=False),
+        settings=settings_of(data),
     )
     fast = solver.fast and p.tau2 == np.inf
     structure = Structure(data.state, data.clock, Tracks(), fast, in_order=True, tuned=tuned)
@@ -66,17 +66,22 @@ def _add_dense(solver: Dense, p: Parameters) -> None:
     cov = VSplineCov(
         beta,
         p.tau2,
+        origin=0.0,
         breaks=breaks,
         weights=weights,
         order=data.order,
         memory=None if data.memory is None else p.memory / span,
     )
     for axis in solver.axes:
-        unit = size * (p.factor / span) ** axis.nu
+        unit, gain = size / span**axis.nu, p.factor**axis.nu
         noise = axis.noise(p) / np.outer(unit, unit)
-        pm.gp.Marginal(cov_func=cov).marginal_likelihood(
+        X = np.column_stack([axis.s / span, axis.nu])
+        if is_symbolic(p.lag):  # a known lag is in the rows already
+            X = X - p.lag * np.outer(axis.nu / span, [1, 0])
+        as_measured = cov if data.noise[1].factor == 1 else cov * pt.outer(gain, gain)
+        pm.gp.Marginal(cov_func=as_measured).marginal_likelihood(
             f"axis_{axis.index}",
-            X=np.column_stack([axis.s / span, axis.nu]),
+            X=X,
             y=axis.pick(data.centred()) / unit,
             sigma=_Matrix(noise),
             jitter=0.0,  # the default would act as extra noise
@@ -100,8 +105,7 @@ def _add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
     ridge = Ridge.of(tuned, priors["beta"].scale) if "memory" in priors else None
     for name in sorted(priors, key=lambda name: name != "memory"):  # β's transform needs the memory
         if name == "gamma" and name not in given:
-            rate = with_fixed(tuned, variables).sigma2 / (2 * priors[name].scale)
-            variables[name] = pm.InverseGamma(name, 0.5, rate, default_transform=_LogOverScale())
+            variables[name] = _gamma(priors[name], with_fixed(tuned, variables).sigma2)
             continue
         prior = given[name].owner.clone().default_output() if name in given else _distribution(priors[name])
         on_log_scale = isinstance(_default_transform(prior.owner.op, prior), LogTransform)
@@ -117,9 +121,20 @@ def _add_priors(tuned: Tuned, given: dict[str, Tensor]) -> Parameters:
 def _distribution(prior: Prior) -> Tensor:
     if prior.family == CORRELATION:
         return pm.Uniform.dist(-1, 1)
-    if prior.family == TIMESCALE:
-        return pm.LogNormal.dist(np.log(prior.scale), MEMORY_SD)
+    if prior.family == LOG_NORMAL:
+        return pm.LogNormal.dist(np.log(prior.scale), prior.shape)
+    if prior.family == NORMAL:
+        return pm.Normal.dist(0, prior.scale)
+    if prior.family == FLOORED_NOISE:
+        return pm.InverseGamma.dist(prior.shape, prior.scale)
     return pm.Gamma.dist(0.5, 1 / (2 * prior.scale))  # the square of a half-normal
+
+
+def _gamma(prior: Prior, sigma2: Tensor) -> Tensor:
+    """γ given σ², such that the velocities' variance σ²/γ has this prior."""
+    if prior.family == FLOORED_NOISE:
+        return pm.Gamma("gamma", prior.shape, prior.scale / sigma2, default_transform=_LogOverScale())
+    return pm.InverseGamma("gamma", 0.5, sigma2 / (2 * prior.scale), default_transform=_LogOverScale())
 
 
 def _along_the_ridge(prior: Tensor, memory: Tensor, frequency: float) -> Tensor:

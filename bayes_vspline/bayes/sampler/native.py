@@ -11,11 +11,11 @@ from numba import carray, types
 from numba.extending import register_jitable
 
 from bayes_vspline.solvers.codegen.jit import callback
-from bayes_vspline.solvers.kalman.density import chain_density, pair_density
+from bayes_vspline.solvers.kalman import joined
 from bayes_vspline.support.inputs import Array, Number
 
-NOISE, ROUGHNESS, CORRELATION, TIMESCALE = range(4)  # the families of default prior
-MEMORY_SD = 2.0  # of its logarithm
+NOISE, FLOORED_NOISE, ROUGHNESS, CORRELATION, LOG_NORMAL, NORMAL = range(6)  # the families of default prior
+EXP, IDENTITY, TANH = range(3)  # the links: a number of the filter is link(offset + slope·u)
 _DOUBLES = types.CPointer(types.float64)
 _DIVERGED = 4  # the status that nutpie takes as a divergence
 Pointer = Any
@@ -31,8 +31,8 @@ class Packed(NamedTuple):
     numbers: Array
     settings: Array
     families: Array  # of each coordinate's prior
-    scales: Array  # likewise
-    slots: Array  # which of the numbers each coordinate sets
+    shapes: Array  # likewise
+    links: Array  # for each coordinate: which of the numbers it sets, by which link, and that link's offset and slope
     mode: Array
     root: Array
     ridge: Array  # empty, or the indices of β and the memory, and the ridge's frequency and end
@@ -43,16 +43,18 @@ class Packed(NamedTuple):
         return np.concatenate([offsets, *map(np.ravel, self)])
 
 
-_T, _VALUES, _PRECISION, _RATES, _NUMBERS, _SETTINGS, _FAMILIES, _SCALES, _SLOTS, _MODE, _ROOT, _RIDGE = range(12)
+_T, _VALUES, _PRECISION, _RATES, _NUMBERS, _SETTINGS, _FAMILIES, _SHAPES, _LINKS, _MODE, _ROOT, _RIDGE = range(12)
 
 
 @register_jitable
-def log_prior(family: int, u: Number) -> tuple[Number, Number]:
+def log_prior(family: int, shape: float, u: Number) -> tuple[Number, Number]:
     """The log-density of a coordinate, and its slope."""
     if family == CORRELATION:
         return -2 * np.log(np.cosh(u)), -2 * np.tanh(u)
-    if family == TIMESCALE:
-        return -((u / MEMORY_SD) ** 2) / 2, -u / MEMORY_SD**2
+    if family in (LOG_NORMAL, NORMAL):
+        return -((u / shape) ** 2) / 2, -u / shape**2
+    if family == FLOORED_NOISE:
+        return -shape * u - np.exp(-u), np.exp(-u) - shape
     # The barrier keeps the noise above rounding error. A channel with none would have no proper posterior.
     barrier = (1e-28 if family == NOISE else 0.0) * np.exp(-u)
     return (u - np.exp(u)) / 2 - barrier, (1 - np.exp(u)) / 2 + barrier
@@ -86,12 +88,12 @@ def _recorder() -> Any:
 
 def _by_pair(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
     u, number_slopes, arguments = _arguments(z, packed)
-    return _report(u, number_slopes, pair_density(*arguments), packed, gradient, logp)
+    return _report(u, number_slopes, joined.pair_densities(*arguments), packed, gradient, logp)
 
 
 def _by_chain(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
     u, number_slopes, arguments = _arguments(z, packed)
-    return _report(u, number_slopes, chain_density(*arguments), packed, gradient, logp)
+    return _report(u, number_slopes, joined.chain_densities(*arguments)[:2], packed, gradient, logp)
 
 
 def _record(size: int, recorded: int, z: Pointer, out: Pointer, packed: Pointer) -> int:
@@ -120,35 +122,37 @@ def _arguments(z: Pointer, packed: Pointer) -> tuple[Array, Array, tuple[Array, 
 
     numbers, slopes = _field(packed, _NUMBERS).copy(), np.ones(size)
     for k in range(size):
-        family, scale = _field(packed, _FAMILIES)[k], _field(packed, _SCALES)[k]
-        slot = int(_field(packed, _SLOTS)[k])
-        if family == CORRELATION:
-            numbers[slot], slopes[k] = np.tanh(u[k]), 1 - np.tanh(u[k]) ** 2
-        elif family == TIMESCALE:
-            numbers[slot] = np.log(scale) + u[k]
-        else:
-            numbers[slot] = slopes[k] = scale * np.exp(u[k])
+        slot, link, offset, slope = _field(packed, _LINKS)[4 * k : 4 * k + 4]
+        number = offset + slope * u[k]
+        if link == EXP:
+            number = np.exp(number)
+            slope *= number
+        elif link == TANH:
+            number = np.tanh(number)
+            slope *= 1 - number**2
+        numbers[int(slot)], slopes[k] = number, slope
 
     t = _field(packed, _T)
     values = _field(packed, _VALUES).reshape(-1, len(t), 2)
     precision = _field(packed, _PRECISION).reshape(-1, len(t), 2)
     rates = _field(packed, _RATES).reshape(len(t) + 1, -1)
-    return u, slopes, (t, values, precision, rates, numbers, _field(packed, _SETTINGS))
+    return u, slopes, (t, values, precision, rates, numbers.reshape(1, 1, -1), _field(packed, _SETTINGS))
 
 
 @register_jitable
 def _report(
-    u: Array, number_slopes: Array, likelihood: tuple[float, Array], packed: Pointer, gradient: Pointer, logp: Pointer
+    u: Array, number_slopes: Array, likelihood: tuple[Array, Array], packed: Pointer, gradient: Pointer, logp: Pointer
 ) -> int:
     """Add the prior to the likelihood, and carry the gradient from the numbers to u to z."""
-    log_likelihood, by_numbers = likelihood
+    log_likelihoods, by_numbers = likelihood  # of each axis
     root, ridge, size = _field(packed, _ROOT), _field(packed, _RIDGE), len(u)
-    logp[0] = log_likelihood
+    logp[0] = log_likelihoods.sum()
     by_u = np.ones(size)
     for k in range(size):
-        prior, prior_slope = log_prior(int(_field(packed, _FAMILIES)[k]), u[k])
+        prior, by_u[k] = log_prior(int(_field(packed, _FAMILIES)[k]), _field(packed, _SHAPES)[k], u[k])
         logp[0] += prior
-        by_u[k] = prior_slope + number_slopes[k] * by_numbers[int(_field(packed, _SLOTS)[k])]
+        for axis in range(len(by_numbers)):
+            by_u[k] += number_slopes[k] * by_numbers[axis, 0, int(_field(packed, _LINKS)[4 * k])]
     if len(ridge):
         beta, memory, frequency, end = int(ridge[0]), int(ridge[1]), ridge[2], ridge[3]
         jacobian, timescale = ridge_jacobian(u[memory], end), np.exp(u[memory])

@@ -1,23 +1,30 @@
-"""Priors on the hyperparameters.
+"""Priors on the hyperparameters. ``docs/sampling.md`` has their table.
 
 By default each of σ, σ/√γ and √β is half-normal, with a scale at which it alone would more than explain
 the whole spread of the data about their best polynomial. Below that scale the prior is flat, so the data
-decide; and it moves with the data's units. A correlation is uniform, and a memory is log-normal about the
-geometric mean of a step and the whole track.
+decide; and it moves with the data's units. A variance that has a floor is inverse gamma about that floor.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_vspline.bayes.sampler.native import CORRELATION, NOISE, ROUGHNESS, TIMESCALE
+from bayes_vspline.bayes.sampler.native import CORRELATION, FLOORED_NOISE, LOG_NORMAL, NOISE, NORMAL, ROUGHNESS
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
+from bayes_vspline.spline.floors.collapse import DOF_PER_VALUE
+from bayes_vspline.spline.optimisation.space import Space
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Tensor, is_symbolic, one_of, to_estimate
+
+VARIANCES = ("sigma2", "gamma")  # the name under which each channel's noise variance is sampled
+_MEMORY_SD = 2.0  # of its logarithm
+_LAG_SHARE = 0.1  # of the track's span; the standard deviation of a lag
+_LEAST_DOF = 4.0  # of a floor's prior, which gives it a finite mean
+_NUDGE = 1e-3  # in the logarithm of a variance
 
 
 class Prior(NamedTuple):
@@ -25,18 +32,47 @@ class Prior(NamedTuple):
 
     family: int
     scale: float
+    shape: float = 1.0  # that of an inverse gamma, or the standard deviation of a log-normal's logarithm
+
+    def value(self, u: Array) -> Array:
+        """The hyperparameter at a sampler's coordinate, which may be any real number."""
+        if self.family == CORRELATION:
+            return np.tanh(u)
+        return self.scale * (u if self.family == NORMAL else np.exp(u))
+
+    def coordinate(self, value: Array) -> Array:
+        """Undo ``value``."""
+        if self.family == CORRELATION:
+            return np.arctanh(value)
+        return value / self.scale if self.family == NORMAL else np.log(value / self.scale)
+
+    def in_scipy(self) -> Any:
+        """As a frozen distribution."""
+        from scipy import stats
+
+        if self.family == CORRELATION:
+            return stats.uniform(-1, 2)
+        if self.family == LOG_NORMAL:
+            return stats.lognorm(self.shape, scale=self.scale)
+        if self.family == NORMAL:
+            return stats.norm(scale=self.scale)
+        if self.family == FLOORED_NOISE:
+            return stats.invgamma(self.shape, scale=self.scale)
+        return stats.chi2(1, scale=self.scale)  # the square of a half-normal
 
 
 def varying_names(data: Observations) -> tuple[str, ...]:
-    """The hyperparameters that a posterior has draws of."""
-    rhos = [name for name, noise in zip(RHOS, data.noise, strict=True) if to_estimate(noise.rho)]
+    """The hyperparameters that the user did not fix."""
+    v_noise = data.noise[1]
+    optional = {name: noise.rho for name, noise in zip(RHOS, data.noise, strict=True)}
+    optional |= {"memory": data.memory, "factor": v_noise.factor, "lag": v_noise.lag}
+    optional |= {"v_drift": v_noise.drift, "v_drift_time": v_noise.drift}
     gamma = ["gamma"] if data.has_velocity else []
-    memory = ["memory"] if to_estimate(data.memory) else []
-    return ("sigma2", "beta", *gamma, *rhos, *memory)
+    return ("sigma2", "beta", *gamma, *(name for name, value in optional.items() if to_estimate(value)))
 
 
 def sampled_names(tuned: Tuned) -> tuple[str, ...]:
-    """Those that have a prior, because tuning has not fixed them."""
+    """Those that have a prior, which are all of them unless the posterior is from a file of format 1 to 3."""
     fixed = ["gamma" if name == "v_variance" else name for name in tuned.fixed]
     return tuple(name for name in varying_names(tuned.solver.data) if name not in fixed)
 
@@ -74,13 +110,42 @@ def default_scales(data: Observations) -> Array:
 
 def default_priors(tuned: Tuned) -> dict[str, Prior]:
     """For each sampled name."""
-    data, best = tuned.solver.data.for_learning(), tuned.parameters
+    data, best, names = tuned.solver.data.for_learning(), tuned.parameters, sampled_names(tuned)
     sigma2, beta, v_variance = default_scales(data)
-    priors = dict.fromkeys(RHOS, Prior(CORRELATION, 1.0))
+    scales = measure(data)
     if data.memory is not None:  # a lasting acceleration needs a larger β for the same wiggles
-        step = measure(data).step
-        priors["memory"] = Prior(TIMESCALE, float(np.sqrt(step * data.span)))
         longest_memory = data.span if to_estimate(data.memory) else best.memory
-        beta *= (1 + longest_memory / step) ** 2
-    priors |= {"sigma2": Prior(NOISE, sigma2), "beta": Prior(ROUGHNESS, beta), "gamma": Prior(NOISE, v_variance)}
-    return {name: priors[name] for name in sampled_names(tuned)}
+        beta *= (1 + longest_memory / scales.step) ** 2
+    priors = {
+        "sigma2": Prior(NOISE, sigma2),
+        "beta": Prior(ROUGHNESS, beta),
+        "gamma": Prior(NOISE, v_variance),
+        "memory": Prior(LOG_NORMAL, float(np.sqrt(scales.step * data.span)), _MEMORY_SD),
+        "lag": Prior(NORMAL, _LAG_SHARE * data.span),
+        **dict.fromkeys(RHOS, Prior(CORRELATION, 1.0)),
+    }
+    as_in_fit = tuple(name for name in names if name not in priors)  # a factor and a drift
+    for name, coordinate in Space(data, scales, as_in_fit, best).coordinates.items():
+        priors[name] = Prior(LOG_NORMAL, coordinate.unit, coordinate.prior_sd)
+    for channel in np.flatnonzero(tuned.floors).tolist():
+        priors[VARIANCES[channel]] = _about_the_floor(tuned, channel)
+    return {name: priors[name] for name in names}
+
+
+def _about_the_floor(tuned: Tuned, channel: int) -> Prior:
+    """The conjugate prior for a variance, worth as many values as the floor's estimate rests on.
+
+    A floor is there because the likelihood pulls the variance down, and that pull grows with the track as fast as the
+    prior narrows. So the prior's scale is raised by the pull, which leaves the posterior's mode at the floor.
+    """
+    solver, p = tuned.solver.on(tuned.solver.data.for_learning()), tuned.parameters
+    shape = max(DOF_PER_VALUE * solver.data.counts[channel], _LEAST_DOF) / 2
+
+    factors = np.exp([-_NUDGE, _NUDGE])
+    if channel == 0:
+        nudged = p._replace(sigma2=p.sigma2 * factors, gamma=p.gamma * factors)
+    else:
+        nudged = p._replace(sigma2=np.full(2, p.sigma2), gamma=p.gamma / factors)
+    below, above = solver.evidences(nudged).deviance / 2
+    pull = max((above - below) / (2 * _NUDGE), 0.0)
+    return Prior(FLOORED_NOISE, float(tuned.floors[channel] * (shape + pull)), shape)

@@ -1,8 +1,8 @@
 """The posterior under the default priors, in the coordinates that suit a sampler.
 
-Each coordinate u is the logarithm of a variance or a timescale over its prior's scale, or the inverse tanh of a
-correlation. The coordinates x are the same, except that an estimated memory and β have those of ``ridge``. A sampler
-moves z, where x = mode + z·root by the Laplace approximation, so that the posterior of z is close to a standard normal.
+Each coordinate u is that of a hyperparameter's ``Prior``: mostly its logarithm, over the prior's scale. The
+coordinates x are the same, except that an estimated memory and β have those of ``ridge``. A sampler moves z, where
+x = mode + z·root by the Laplace approximation, so that the posterior of z is close to a standard normal.
 """
 
 from typing import Any
@@ -10,15 +10,23 @@ from typing import Any
 import numpy as np
 
 from bayes_vspline.bayes.sampler import native
-from bayes_vspline.bayes.sampler.priors import default_priors, with_fixed
+from bayes_vspline.bayes.sampler.priors import default_priors, sampled_names, with_fixed
 from bayes_vspline.bayes.sampler.ridge import Ridge
-from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.solvers.kalman.density import settings_of
+from bayes_vspline.model.parameters import RHOS, Parameters
+from bayes_vspline.solvers import Solver
+from bayes_vspline.solvers.kalman.joined import settings_of
 from bayes_vspline.spline.optimisation.search import Search
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array
 
 _SEARCH_BELOW, _SEARCH_ABOVE = 30, 60  # how far from the REML optimum the mode may lie, in each coordinate
+_UNLINKED = ("memory", "v_drift_time", "lag")  # the filter takes the logarithm of a timescale, and a lag as it is
+
+
+def on_sampled_rows(solver: Solver, tuned: Tuned) -> Solver:
+    """The rows that say something about the noise. Under a known lag, each lies at the time that it measures."""
+    solver = solver.on(solver.data.for_learning())
+    return solver if "lag" in sampled_names(tuned) else solver.aligned(tuned.parameters)
 
 
 class Target:
@@ -27,12 +35,12 @@ class Target:
     def __init__(self, tuned: Tuned) -> None:
         self._tuned, self._priors = tuned, default_priors(tuned)
         self.names = tuple(self._priors)
-        self.solver = tuned.solver.on(tuned.solver.data.for_learning()).aligned(tuned.parameters)
+        self.solver = on_sampled_rows(tuned.solver, tuned)
         self._ridge: tuple[int, int, float, float] | None = None  # as ``native.Packed`` has it
         if "memory" in self.names:
             ridge, unit = Ridge.of(tuned, self._priors["beta"].scale), self._priors["memory"].scale
             self._ridge = self.names.index("beta"), self.names.index("memory"), ridge.frequency * unit, ridge.end / unit
-        start = self._to_x(self._coordinates(tuned.parameters))
+        start = self._to_x(self._start())
         search = Search(lambda x: -self._log_density(x), start - _SEARCH_BELOW, start + _SEARCH_ABOVE)
         self._mode = search.descend(start).x
         self._root = search.covariance_root(self._mode, widest=2)
@@ -63,25 +71,31 @@ class Target:
             values=data.centred(),
             precision=data.precision,
             rates=data.rates,
-            numbers=np.array(data.state.numbers(self._tuned.parameters)),
+            numbers=self._numbers(self._tuned.parameters),
             settings=settings_of(data),
             families=np.array([prior.family for prior in self._priors.values()]),
-            scales=np.array([prior.scale for prior in self._priors.values()]),
-            slots=self._slots(),
+            shapes=np.array([prior.shape for prior in self._priors.values()]),
+            links=np.array([self._link(k) for k in range(len(self.names))]),
             mode=self._mode,
             root=self._root,
             ridge=np.array(self._ridge or ()),
         )
         return *native.callbacks(self.fast), packed.as_vector()
 
-    def _slots(self) -> Array:
-        """For each coordinate, the index of the one number of the filter that moves with it."""
-        size = len(self.names)
-        nudged = self._batch(np.vstack([np.zeros(size), np.eye(size)]))._replace(tau2=1.0)
-        numbers = np.array(np.broadcast_arrays(*self.solver.data.state.numbers(nudged)))
-        before, after = numbers[:, :1], numbers[:, 1:]
-        relative_change = np.abs(after - before) / (np.abs(after) + np.abs(before) + np.finfo(float).tiny)
-        return np.argmax(relative_change, axis=0)
+    def _numbers(self, p: Parameters) -> Array:
+        """As ``solvers.kalman.joined`` takes them."""
+        return np.array(np.broadcast_arrays(*self.solver.data.state.numbers(p), p.lag))
+
+    def _link(self, k: int) -> tuple[int, int, float, float]:
+        """The one number of the filter that moves with coordinate ``k``, and how: see ``native.Packed.links``."""
+        u = np.outer([0.0, 1.0], np.eye(len(self.names))[k])
+        before, after = self._numbers(self._batch(u)._replace(tau2=1.0)).T
+        slot = int(np.argmax(np.abs(after - before) / (np.abs(after) + np.abs(before) + np.finfo(float).tiny)))
+        if self.names[k] in RHOS:
+            return slot, native.TANH, 0.0, 1.0
+        if self.names[k] in _UNLINKED:
+            return slot, native.IDENTITY, before[slot], after[slot] - before[slot]
+        return slot, native.EXP, np.log(before[slot]), np.log(after[slot] / before[slot])
 
     def _to_u(self, x: Array) -> Array:
         """For points of shape (k, len(names))."""
@@ -106,28 +120,22 @@ class Target:
             u = self._to_u(x)
             logp = -self.solver.evidences(self._batch(u)).deviance / 2
             for prior, column in zip(self._priors.values(), u.T, strict=True):
-                logp += native.log_prior(prior.family, column)[0]
+                logp += native.log_prior(prior.family, prior.shape, column)[0]
             if self._ridge:
                 _, memory, _, end = self._ridge
                 logp += np.log(native.ridge_jacobian(u[:, memory], end))
         return np.where(np.isnan(logp), -np.inf, logp)
 
-    def _coordinates(self, p: Parameters) -> Array:
-        """The point u of one set of hyperparameters. The coordinate named "gamma" is the velocities' variance."""
-        values = p._replace(gamma=p.variance[1])._asdict()
-        return np.array(
-            [
-                np.arctanh(values[name]) if family == native.CORRELATION else np.log(values[name] / scale)
-                for name, (family, scale) in self._priors.items()
-            ]
-        )
+    def _start(self) -> Array:
+        """The point u of the tuned values, raised to any floors. The coordinate "gamma" is the velocities' variance."""
+        p = self._tuned.parameters
+        y_variance, v_variance = np.maximum(p.variance, self._tuned.floors)
+        values = p._replace(sigma2=y_variance, gamma=v_variance)._asdict()
+        return np.array([prior.coordinate(values[name]) for name, prior in self._priors.items()])
 
     def _batch(self, u: Array) -> Parameters:
-        """Undo ``_coordinates``, for many points."""
-        values = {
-            name: np.tanh(column) if family == native.CORRELATION else scale * np.exp(column)
-            for (name, (family, scale)), column in zip(self._priors.items(), u.T, strict=True)
-        }
+        """The hyperparameters at many points u."""
+        values = {name: prior.value(column) for (name, prior), column in zip(self._priors.items(), u.T, strict=True)}
         if "gamma" in values:
             sigma2, v_variance = values.get("sigma2", self._tuned.parameters.sigma2), values["gamma"]
             values["gamma"] = sigma2 / v_variance

@@ -52,7 +52,7 @@ class Chain(NamedTuple):
     layout: Array
     numbers: Array
     anchor: int  # the row at which the diffuse entries have a proper prior, or -1
-    prior: Array  # there: the mean of f, then the variances of f, f′, …
+    prior: Array  # there: the mean and the variance of f, then those of f′, and so on
     limits: tuple[float, float] = (0.0, np.inf)  # the variances that stand for "exact" and for "unknown"
 
 
@@ -212,7 +212,7 @@ def apply_prior(chain: Chain, row: int, entry: int, state: Array, work: Work) ->
     here = 1.0 * (row == chain.anchor)
     for k in range(work.size):
         work.equation[k] = here if k == entry else 0.0
-    work.equation[work.size] = 0.0 if entry else here * chain.prior[0]
-    variance = here * chain.prior[1 + entry] + (1 - here)
+    work.equation[work.size] = here * chain.prior[2 * entry]
+    variance = here * chain.prior[2 * entry + 1] + (1 - here)
     variance, factor = absorb(state, work.equation, variance, work.size, work.size + 1)
     return work.equation[work.size], variance, factor

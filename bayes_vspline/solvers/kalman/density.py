@@ -6,7 +6,6 @@ a log-likelihood of −∞.
 
 import numpy as np
 
-from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parts import AUTOREGRESSIVE
 from bayes_vspline.model.state import COUNTS, FIRST, INTENSITY, KIND, RATE, SHAPE, SIZE, TAU2, WHITE, State, slot
 from bayes_vspline.solvers.codegen.jit import compiled
@@ -22,38 +21,6 @@ ORIGIN, _EVERY_ROW_STEPS, _ORDER, _REST = range(4)  # of the settings
 def pack_settings(state: State, origin: float, start_unit: Array, every_row_steps: bool = False) -> Array:
     """What has no gradient, as one vector. The prior variances at ``origin`` are τ²·``start_unit``."""
     return np.concatenate([[origin, every_row_steps, state.order], start_unit, np.ravel(state.layout)])
-
-
-def settings_of(data: Observations) -> Array:
-    """The settings of a track, whose τ² applies at its first time."""
-    return pack_settings(data.state, data.t[0], data.start_variance(1.0), data.step_rows is not None)
-
-
-@compiled
-def pair_density(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
-) -> tuple[float, Array]:
-    """The log-likelihood of all the axes and its gradient in the numbers, by the two-state filter."""
-    logp, by_numbers, slopes = 0.0, np.zeros(len(numbers)), np.zeros(len(numbers))
-    for axis in range(len(values)):
-        logp += pair_axis(t, values[axis], precision[axis], rates, numbers, settings, slopes)
-        for k in range(len(numbers)):
-            by_numbers[k] += slopes[k]
-    return logp, by_numbers
-
-
-@compiled
-def chain_density(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
-) -> tuple[float, Array]:
-    """Like ``pair_density``, for any model."""
-    logp, by_numbers = 0.0, np.zeros(len(numbers))
-    for axis in range(len(values)):
-        value, slopes = chain_axis(t, values[axis], precision[axis], rates, numbers, settings)
-        logp += value
-        for k in range(len(numbers)):
-            by_numbers[k] += slopes.numbers[k]
-    return logp, by_numbers
 
 
 @compiled
@@ -158,10 +125,10 @@ def _chain(
         for column in range(rates.shape[1]):
             own_rates[interval, column] = rates[interval - 1 if interval > added else interval, column]
 
-    prior = np.zeros(1 + order)
+    prior = np.zeros(2 * order)
     if not diffuse:
         for entry in range(order):
-            prior[1 + entry] = numbers[TAU2] * settings[_REST + entry]
+            prior[2 * entry + 1] = numbers[TAU2] * settings[_REST + entry]
     prior_row = -1 if diffuse and not pinned else added
     columns = times[1:] - times[:-1], own_values, own_precision, steps, own_rates
     return Chain(*columns, _layout(settings), numbers, prior_row, prior, (0.0, np.inf)), added

@@ -51,7 +51,7 @@ def chain_gradient(chain: Chain, slopes: Slopes) -> float:
     tape = blank_tape(n, chain.layout[-1, FIRST] + chain.layout[-1, SIZE])
     log_det, misfit, work = sweeps.forward(chain, tape)
     changes, gaps = np.zeros((count, 3, MAX_SIZE, MAX_SIZE)), np.full(count, -1.0)
-    by_state, diffuse = np.zeros(work.size), len(chain.prior) - 1
+    by_state, diffuse = np.zeros(work.size), len(chain.prior) // 2
     smoother.turn(work)
     dof = -diffuse * (chain.anchor < 0)
     for row in range(n - 1, -1, -1):
@@ -66,8 +66,8 @@ def chain_gradient(chain: Chain, slopes: Slopes) -> float:
             if chain.precision[row, c] > 0 and chain.numbers[WHITE + c] > 0:
                 _by_value(chain, row, c, work, slopes)
         for entry in range(diffuse if row == chain.anchor else 0):
-            square = (work.mean[entry] - (entry == 0) * chain.prior[0]) ** 2 + work.covariance[entry, entry]
-            slopes.numbers[TAU2] += (square / chain.prior[1 + entry] - 1) / (2 * chain.numbers[TAU2])
+            square = (work.mean[entry] - chain.prior[2 * entry]) ** 2 + work.covariance[entry, entry]
+            slopes.numbers[TAU2] += (square / chain.prior[2 * entry + 1] - 1) / (2 * chain.numbers[TAU2])
     for part in range(count):
         _difference(chain, part, 0.0, work, changes[part])
         _by_start(chain, part, work, changes[part], by_state, slopes)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers.codegen.jit import compiled
 from bayes_vspline.solvers.kalman import density
 from bayes_vspline.support.inputs import Array
@@ -24,6 +25,12 @@ _LAG_NUDGE = 1e-5  # of a typical gap. The slope in the lag is a central differe
 def join_settings(settings: Array, starts: Array, origins: Array, lagged: bool) -> Array:
     """Put each track's first row and origin before the ``settings`` of ``density``, whose own origin is not used."""
     return np.concatenate([[len(starts), lagged], starts, origins, settings])
+
+
+def settings_of(data: Observations) -> Array:
+    """The settings of one track, whose τ² applies at its first time."""
+    settings = density.pack_settings(data.state, 0.0, data.start_variance(1.0), data.step_rows is not None)
+    return join_settings(settings, starts=np.zeros(1), origins=data.t[:1], lagged=data.noise[1].lagged)
 
 
 class _Track(NamedTuple):

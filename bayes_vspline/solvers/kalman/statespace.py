@@ -164,7 +164,7 @@ class StateSpace(Solver):
         prior_row = _prior_row(data, p, self.data)
         chains = []
         for axis, numbers in enumerate(_numbers(data, p, self.data)[1][..., 0]):
-            prior = numbers[-1 - MAX_SIZE :][: 1 + data.order].copy()
+            prior = numbers[-2 * MAX_SIZE :][: 2 * data.order].copy()
             gaps, values, precision, steps, rates = _columns(data, axis)
             chains.append(Chain(gaps, values, precision, steps, rates, layout, numbers, prior_row, prior))
         return chains
@@ -232,16 +232,16 @@ def _numbers(
 ) -> tuple[kernels.Structure, Array]:
     """What a kernel needs of ``p``, with shape (axes, numbers, sets)."""
     state, prior_row = state or data.state, _prior_row(data, p, own)
-    prior: list[Array | float] = [0.0] * (1 + MAX_SIZE)
+    prior: list[Array | float] = [0.0] * (2 * MAX_SIZE)
     if prior_row >= 0:
-        prior[0] = own.start_mean[:, None]
-        prior[1 : 1 + own.order] = [unit * p.tau2 for unit in own.start_variance(1.0)]
+        for entry, unit in enumerate(own.start_variance(1.0)):
+            prior[2 * entry : 2 * entry + 2] = own.start_mean[:, entry, None], unit * p.tau2
     exact, unknown = p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME
     entries = [*state.numbers(p), exact, unknown, prior_row, *prior]
     sets = max((getattr(each, "shape", ()) or (1,))[-1] for each in p)
     numbers = np.empty((data.axes, len(entries), sets))
-    for i, entry in enumerate(entries):
-        numbers[:, i] = entry
+    for i, each in enumerate(entries):
+        numbers[:, i] = each
     return kernels.Structure(state.layout, state.order if prior_row >= 0 else 0), numbers
 
 

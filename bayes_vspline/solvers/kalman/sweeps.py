@@ -17,7 +17,7 @@ from bayes_vspline.support.inputs import Array
 def _update_row(chain: Chain, row: int, work: Work) -> tuple[float, float]:
     """Absorb all that is known at ``row``; return the determinant's factor and the misfit."""
     product, misfit = 1.0, 0.0
-    for entry in range(len(chain.prior) - 1 if row == chain.anchor else 0):
+    for entry in range(len(chain.prior) // 2 if row == chain.anchor else 0):
         innovation, variance, factor = apply_prior(chain, row, entry, work.state, work)
         product, misfit = product * factor, misfit + innovation**2 / variance
     for c in range(2):
@@ -106,7 +106,7 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
                     equation[k] = state[i, k] if k > i else 0.0
                 equation[i] = 1.0  # the triangle keeps the variance in its place
                 absorb(both, equation, state[i, i], size, size + 1)
-        for entry in range(len(chain.prior) - 1 if row == chain.anchor else 0):
+        for entry in range(len(chain.prior) // 2 if row == chain.anchor else 0):
             apply_prior(chain, row, entry, both, work)
         for c in range(2):
             if chain.precision[row, c] > 0:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import Array, Number
 
 Components = Callable[[], Iterable[tuple[Array, Array]]]  # each call starts again on the means and variances
 NO_NOISE = [(0.0, 1.0)]
@@ -21,14 +21,14 @@ def moments(components: Components) -> tuple[Array, Array]:
     return mean, np.sqrt(total / count)
 
 
-def interval(components: Components, prob: float, noise: Iterable[tuple[float, float]] = NO_NOISE) -> Array:
+def interval(components: Components, prob: float, noise: Iterable[tuple[Number, float]] = NO_NOISE) -> Array:
     """The central interval, after adding noise that is itself a mixture of (variance, probability).
 
     Newton's method runs on the probit of the distribution function, which is close to a straight line.
     """
     noise = list(noise)
     mean, sd = moments(components)
-    sd = np.sqrt(sd**2 + 1 / sum(share / max(variance, 1e-300) for variance, share in noise))
+    sd = np.sqrt(sd**2 + 1 / sum(share / np.maximum(variance, 1e-300) for variance, share in noise))
     sides = np.reshape([-1.0, 1.0], (2,) + (1,) * mean.ndim)
     target = ndtri((1 - prob) / 2)
     reach = np.stack([-target * sd] * 2)  # from the mean to each limit
@@ -37,7 +37,7 @@ def interval(components: Components, prob: float, noise: Iterable[tuple[float, f
         for own_mean, own_variance in components():
             count += 1
             for variance, share in noise:
-                own_sd = np.sqrt(own_variance + max(variance, 1e-300))
+                own_sd = np.sqrt(own_variance + np.maximum(variance, 1e-300))
                 z = np.clip((sides * (own_mean - mean) - reach) / own_sd, -37, 37)
                 tail += share * ndtr(z)
                 density += share * np.exp(-z * z / 2) / own_sd
@@ -49,11 +49,11 @@ def interval(components: Components, prob: float, noise: Iterable[tuple[float, f
     return mean + sides * reach
 
 
-def student_noise(variance: float, dof: float | None) -> list[tuple[float, float]]:
+def student_noise(variance: Number, dof: float | None) -> list[tuple[Number, float]]:
     """Student-t noise as a mixture of Gaussians, by the trapezoid rule on the logarithm of its weight."""
     if dof is None:
         return [(variance, 1.0)]
     width = np.sqrt(2 / dof)
     log_weight = np.arange(-25 / dof - 4 * width, 5 * width, min(width, 0.8))
     share = np.exp(dof / 2 * (1 + log_weight - np.exp(log_weight)))
-    return list(zip(variance * np.exp(-log_weight), share / share.sum(), strict=True))
+    return [(variance / weight, each) for weight, each in zip(np.exp(log_weight), share / share.sum(), strict=True)]

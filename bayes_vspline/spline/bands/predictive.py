@@ -6,27 +6,37 @@ from bayes_vspline.spline.bands import mixture
 from bayes_vspline.spline.bands.cases import Case, components
 from bayes_vspline.spline.bands.query import Query
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.inputs import Array, Number, floats, positives, require
 
 
-def predictive_limits(cases: list[Case], query: Query, prob: float) -> Array:
-    """The lower and upper limits for a new position (``nu=0``) or velocity (``nu=1``), from a row of median scale."""
+def predictive_limits(cases: list[Case], query: Query, prob: float, scale: Number, mu: Number) -> Array:
+    """The lower and upper limits for a new position (``nu=0``) or velocity (``nu=1``).
+
+    Without a ``scale`` the new rows have the median one, and without ``mu`` the one that all the old rows share.
+    """
     data, channel = cases[0].data, query.nu
     if channel > 1 or not data.counts[channel]:
         raise InputError(f"there is no predictive band for nu={channel}: that derivative was not measured")
     dof = data.noise[channel].dof
+    if scale is not None:
+        scale = query.from_caller("scale", positives("scale", scale))
+    if mu is not None:
+        mu = floats("mu", mu)
+        require("mu", np.isfinite(mu), mu, "finite")
+        mu = query.from_caller("mu", mu)
 
     def moments(case: Case) -> tuple[Array, Array]:
         p = case.parameters
         factor, lag = (p.factor, p.lag) if channel == 1 else (1.0, 0.0)
         mean, variance = case.solver.moments(p, query.times - lag, channel)
         drift = sum(sd**2 for sd, _ in p.drifts(channel, case.data.noise[channel]))
-        gaussian_noise = _noise_variance(case, channel) if dof is None else 0.0
-        return _constant_offset(case, channel) + factor * mean, factor**2 * variance + drift + gaussian_noise
+        gaussian_noise = _noise_variance(case, channel, scale) if dof is None else 0.0
+        offset = _constant_offset(case, channel) if mu is None else mu
+        return offset + factor * mean, factor**2 * variance + drift + gaussian_noise
 
     student_noise = mixture.NO_NOISE
     if dof is not None:
-        squared_scale = float(np.mean([_noise_variance(case, channel) for case in cases]))
+        squared_scale = np.mean([_noise_variance(case, channel, scale) for case in cases], axis=0)
         student_noise = mixture.student_noise(squared_scale, dof)
     return mixture.interval(components(cases, query, moments), prob, student_noise)
 
@@ -37,14 +47,16 @@ def _constant_offset(case: Case, channel: int) -> Array | float:
         return case.offset
     offset = np.asarray(case.offset)[..., channel]
     if np.ptp(offset, axis=1).any():
-        raise InputError("there is no predictive band where mu differs between rows; use the replicates in idata")
+        raise InputError("mu differs between rows, so give the predictive band the mu of the new ones")
     return offset[:, :1]
 
 
-def _noise_variance(case: Case, channel: int) -> Array:
-    """The variance of the error of a row of median scale, without any drift."""
+def _noise_variance(case: Case, channel: int, scale: Number) -> Array:
+    """The variance of the error of rows of this scale, or else of the median one, without any drift."""
     noise = case.data.noise[channel]
-    size = 1.0 if noise.scale is None else float(np.median(noise.scale)) ** 2
+    if scale is None:
+        scale = np.median(1.0 if noise.scale is None else noise.scale)
+    size = np.square(scale)
     if noise.precision is not None:
-        size *= float(np.median(np.diag(np.linalg.inv(noise.precision))))
+        size = size * float(np.median(np.diag(np.linalg.inv(noise.precision))))
     return size * np.maximum(case.parameters.variance[channel], case.data.band_noise_floor[channel])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
 
@@ -21,6 +22,15 @@ class Query:
             return slice(None)
         rows = np.searchsorted(t[:-1], self.times)
         return rows if np.array_equal(t[rows], self.times) else None
+
+    def from_caller(self, name: str, values: Array) -> Array:
+        """Turn one number, or one for each time and perhaps each axis, into shape (axes or 1, times)."""
+        if values.shape not in ((), self.shape, self.shape + self.axes):
+            shapes = " or ".join(dict.fromkeys(map(str, [self.shape, self.shape + self.axes])))
+            raise InputError(f"{name} must be one number, or have the shape {shapes} to match t, not {values.shape}")
+        columns = int(np.prod(values.shape[len(self.shape) :]))
+        by_time = values.reshape(-1, columns) + np.zeros((len(self.times), 1))
+        return by_time[self.order].T
 
     def for_caller(self, values: Array) -> Array:
         """Turn shape (…, axes, times) into (…, *shape[, axes])."""

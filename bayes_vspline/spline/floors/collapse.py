@@ -2,7 +2,8 @@
 
 On a path that is smoother than the prior, or whose roughness is uneven, the likelihood prefers to call a channel
 exact and its noise roughness. That channel's variance is then fixed at a better estimate. Where the noise is
-merely too small to measure, the curve stays as it is, and only the bands allow for it.
+merely too small to measure, the curve stays as it is, and only the bands allow for it. A posterior fixes nothing:
+it takes the better estimate as a prior.
 """
 
 from dataclasses import replace
@@ -21,10 +22,11 @@ from bayes_vspline.support.inputs import to_estimate
 
 _ROWS, _ROWS_DENSE = 2000, 150  # of the subsample on which the richer prior is tried
 _DECISIVE = 3.0  # in log-likelihood; data from the model reach it less than once in a hundred
+_SUGGESTIVE = 1.0  # in log-likelihood; Akaike's price for one more parameter
 _ONE_STANDARD_ERROR = 0.5  # in log-likelihood
 _NEGLIGIBLE = 0.05  # in log-likelihood
 _CLEARLY_MORE = 1.3  # a smaller error in a variance hardly changes the coverage
-_DOF_PER_VALUE = 1 / 3  # what is left to measure the noise with, beside a path that takes it for roughness
+DOF_PER_VALUE = 1 / 3  # what is left to measure the noise with, beside a path that takes it for roughness
 _DIFFERENCES_MARGIN = 2.0  # the factor by which the variance from differences may fall short by chance
 _MOST_CREDIBLE = 9.0  # times the likelihood's upper limit; differences that are larger still are the path's own
 _PROFILE_STEPS = 12
@@ -34,9 +36,17 @@ _CLOSE_ENOUGH = 3.0  # the factor on a variance over which a parabola through th
 class Floor(NamedTuple):
     """The least that one channel's noise variance is taken to be, and why. Zero is no floor."""
 
-    note: notes.Note
+    note: notes.Note | None
     in_fit: float = 0.0  # the variance is fixed at this, and the other hyperparameters are tuned again
     in_bands: float = 0.0  # the bands assume at least this, and the curve does not change
+    in_prior: float = 0.0  # too doubtful to change the fit, but the prior of a posterior leans towards it
+
+
+class _Richer(NamedTuple):
+    """The optimum with a memory and learnt weights."""
+
+    parameters: Parameters
+    gain: float  # in log-likelihood
 
 
 def find_floors(problem: Problem, p: Parameters, channels: list[int]) -> dict[int, Floor]:
@@ -59,8 +69,13 @@ def find_floors(problem: Problem, p: Parameters, channels: list[int]) -> dict[in
 
     richer = _richer_optimum(part, p, is_subsample=part is not problem)
     estimates_memory = "memory" in problem.space.names
-    floors = {c: _floor(part.solver.data, p, c, limits.get(c, 0.0), richer, estimates_memory) for c in suspects}
-    return {c: floor for c, floor in floors.items() if floor is not None}
+    decisive = richer.parameters if richer.gain > _DECISIVE else None
+    floors = {c: _floor(part.solver.data, p, c, limits.get(c, 0.0), decisive, estimates_memory) for c in suspects}
+    for c, floor in floors.items():
+        better = richer.parameters.variance[c]
+        if richer.gain > _SUGGESTIVE and not floor.in_fit and better > _CLEARLY_MORE * p.variance[c]:
+            floors[c] = floor._replace(in_prior=better)
+    return {c: floor for c, floor in floors.items() if any(floor)}
 
 
 def apply_floors(problem: Problem, p: Parameters, floors: dict[int, Floor]) -> tuple[Problem, Parameters]:
@@ -79,12 +94,12 @@ def apply_floors(problem: Problem, p: Parameters, floors: dict[int, Floor]) -> t
 
 def _floor(
     data: Observations, p: Parameters, c: int, limit: float, richer: Parameters | None, estimates_memory: bool
-) -> Floor | None:
+) -> Floor:
     """Choose among the likelihood's upper ``limit`` on a variance, the richer prior's estimate, and differences."""
     # On a path from the paper's prior the differences are mostly roughness, and so only an upper bound on the noise.
     beyond_the_paper = richer is not None or data.roughness_inflation is not None or estimates_memory
     if not (beyond_the_paper or limit):
-        return None
+        return Floor(None)
     by_differences = differences.noise_variance(data, c)
     better = 0.0 if richer is None else richer.variance[c]
     if beyond_the_paper and (by_differences < _MOST_CREDIBLE * limit or differences.surely_white(data, c)):
@@ -97,23 +112,20 @@ def _floor(
         return Floor(note, better, in_bands if in_bands > _CLEARLY_MORE * better else 0.0)
     if in_bands > _CLEARLY_MORE * p.variance[c]:
         return Floor(notes.NOISE_TOO_SMALL[c], in_bands=in_bands)
-    return None
+    return Floor(None)
 
 
 def _small_sample_factor(count: int) -> float:
     """The factor on a variance from so many values that gives Gaussian 95% bands the width of Student's."""
-    return float(stdtrit(_DOF_PER_VALUE * count, 0.975) / ndtri(0.975)) ** 2
+    return float(stdtrit(DOF_PER_VALUE * count, 0.975) / ndtri(0.975)) ** 2
 
 
-def _richer_optimum(problem: Problem, p: Parameters, is_subsample: bool) -> Parameters | None:
-    """The optimum with memory and weights estimated, if they fit decisively better.
-
-    That fit costs about thirty plain ones, so it is made only when a score test asks for it.
-    """
+def _richer_optimum(problem: Problem, p: Parameters, is_subsample: bool) -> _Richer:
+    """That fit costs about thirty plain ones, so it is made only when a score test asks for it."""
     data, space = problem.solver.data, problem.space
     already_richer = data.learns_weights and to_estimate(data.memory)
     if data.order != 2 or already_richer or not innovations.may_need_a_richer_prior(problem.solver, p):
-        return None
+        return _Richer(p, 0.0)
     if is_subsample:
         p = problem.refine(p)
 
@@ -128,7 +140,7 @@ def _richer_optimum(problem: Problem, p: Parameters, is_subsample: bool) -> Para
         learnt = learning.with_stiffness(richer, best)
         if learnt.gain:
             best, gain = learnt.parameters, gain + learnt.gain
-    return best if gain > _DECISIVE else None
+    return _Richer(best, gain)
 
 
 def _could_be_exact(problem: Problem, p: Parameters, channels: list[int], allowed: float) -> list[int]:

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.bayes.checks.verdict import run_checks
-from tests.faults import FAULTS, faulty_track, with_truth
+from tests.faults import FAULTS, faulty_track, uneven_scale, with_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -39,6 +39,8 @@ REMEDIES = {
     "lag": ('Noise(lag="estimate")', {"v_noise": bv.Noise(lag="estimate")}),
     "roughness": ('weights="estimate"', {"weights": "estimate"}),
     "smoothness": ('memory="estimate"', {"memory": "estimate"}),
+    "position noise": ("Noise(scale=...) as y_noise", {"y_noise": bv.Noise(scale=uneven_scale(500))}),
+    "velocity noise": ("Noise(scale=...) as v_noise", {"v_noise": bv.Noise(scale=uneven_scale(500))}),
 }
 
 
@@ -69,6 +71,28 @@ def test_a_smoother_path_is_told_from_correlated_errors():
     for fault, other in [("smoothness", "autocorrelation"), ("autocorrelation", "smoothness")]:
         tables = [checks(*faulty_track(fault, seed)).table for seed in range(10)]
         assert sum(any(other in name for name in table.index[~table["ok"]]) for table in tables) <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fault", ["tails", "roughness", "smoothness"])
+def test_other_faults_are_not_taken_for_unequal_noise(fault):
+    tables = [checks(*faulty_track(fault, seed)).table for seed in range(20)]
+    assert sum(not table.filter(like="noise", axis=0)["ok"].all() for table in tables) <= 1
+
+
+@pytest.mark.parametrize("with_v", [True, False])
+def test_a_tenfold_step_in_the_noise_is_not_called_heavy_tails(with_v):
+    t, y, v, position, _ = bv.simulate(300, random_seed=0)
+    result = checks(t, position + (y - position) * np.where(t < t[140], 1, 10), v if with_v else None)
+    assert list(result.table.index[~result.table["ok"]]) == ["even position noise"]
+    assert 8 < float(re.search(r"about (\S+) times as large", result.advice[0])[1]) < 25
+    assert "--" not in str(result)
+    assert "Noise(scale=...)" in result._repr_html_()
+
+
+def test_the_motorcycle_data_have_unequal_noise(real_data):
+    t, y = pd.read_csv(real_data / "series" / "mcycle.csv").to_numpy()[:, -2:].T
+    assert "Noise(scale=...) as y_noise" in checks(t, y).advice[0]
 
 
 def test_a_fault_too_small_to_matter_passes():

@@ -12,29 +12,15 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.bayes.compat import az, pm
-from bayes_vspline.bayes.inference_data import groups_of, to_idata
+from bayes_vspline.bayes.inference_data import groups_of
 from bayes_vspline.solvers import solver_for
+from tests.draws import at, value
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 RUN = {"tune": 200, "chains": 2, "nuts_sampler": "nutpie", "random_seed": 0, "progressbar": False}
 T, Y, V, POSITION, VELOCITY = bv.simulate(120, random_seed=5)
 GAPPY = np.c_[Y, V + 0.7]
 GAPPY[30:45], GAPPY[::7, 1] = np.nan, np.nan
-
-
-def value(tensor):
-    return tensor.eval(mode="FAST_COMPILE")
-
-
-def at(**draws):
-    """Draws without a sampler."""
-    import xarray as xr
-
-    arrays = {
-        k: (["chain", "draw", *[f"{k}_{i}" for i in range(np.ndim(x))]], np.broadcast_to(x, (2, 4, *np.shape(x))))
-        for k, x in draws.items()
-    }
-    return to_idata({"posterior": xr.Dataset(arrays, {"chain": [0, 1], "draw": np.arange(4)})})
 
 
 def biased(with_bias):

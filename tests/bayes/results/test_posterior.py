@@ -78,17 +78,19 @@ def test_engines_agree_and_recover_the_truth(post, track):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["plain", "linked", "memory", "held"])
+@pytest.mark.parametrize("kind", ["plain", "linked", "memory", "faults", "floors", "fixed"])
 def test_the_target_and_both_models_have_one_density(kind):
     noise = {"y_noise": bv.Noise(rho="estimate"), "v_noise": bv.Noise(drift=(0.2, 3))}
     options = {
         "linked": {"weights": "adaptive", "order": 3, **noise},
         "memory": {"memory": "estimate", "v_noise": bv.Noise(factor=0.9, lag=0.2)},
+        "faults": {"v_noise": bv.Noise(factor="estimate", lag="estimate", drift="estimate")},
     }
     data = observe(*messy_track(0), **options.get(kind, {}))
     best = Parameters(0.1, 0.1, 1, tau2=np.inf if kind == "plain" else 5.0)
     best = best._replace(memory=2.0, factor=0.9, lag=0.2) if kind == "memory" else best
-    tuned = Tuned(solver_for("statespace", data), best, (), fixed=("v_variance",) * (kind == "held"))
+    tuned = Tuned(solver_for("statespace", data), best, (), fixed=("v_variance",) * (kind == "fixed"))
+    tuned = tuned._replace(floors=(0.1, 0.1)) if kind == "floors" else tuned
     target = Target(tuned)
     z = np.random.default_rng(0).standard_normal((2, len(target.names)))
     expected = log_density(target, z[0])[0] - log_density(target, z[1])[0]
@@ -139,6 +141,7 @@ def test_a_posterior_takes_any_fields_of_the_parameters_from_given_draws(tmp_pat
     means = [solver.moments(p, t, 1)[0][0] for p in best._replace(**{k: x.ravel() for k, x in draws.items()}).each()]
     assert_allclose(post.mean(t, 1), np.mean(means, axis=0), atol=0.002)
     assert list(post.summary().index) == ["sigma2", "beta", "gamma", "lag", "v_drift", "lam"]
+    assert list(post.summary().query("fixed").index) == ["sigma2", "gamma"]
     post.save(tmp_path / "a.nc")
     assert_allclose(bv.load(tmp_path / "a.nc").band(t), post.band(t))
     with pytest.raises(bv.InputError, match="without PyMC"):
@@ -258,11 +261,11 @@ def test_velocity_bands_cover_paths_from_outside_the_model():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_hold_is_kept_and_said_unless_gamma_has_a_prior():
+def test_a_floor_is_kept_and_said_unless_gamma_has_a_prior():
     track = shape("sinusoidal speed", 0)[:3]
     post, own = bv.sample(*track, **QUIET), bv.sample(*track, priors={"gamma": pm.LogNormal.dist(12, 0.1)}, **QUIET)
     assert 'memory="estimate"' in post.notes[0]
-    assert_allclose(post.idata.posterior["sigma2"] / post.idata.posterior["gamma"], 0.04, rtol=0.25)
+    assert_allclose((post.idata.posterior["sigma2"] / post.idata.posterior["gamma"]).mean(), 0.04, rtol=0.25)
     assert own.summary().loc["gamma", "mean"] == pytest.approx(np.exp(12), rel=0.3)
     for each in (post, own):
         names = [rv.name for rv in each.model.free_RVs]
@@ -372,11 +375,11 @@ def test_loo_pit_allows_for_missing_values():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_a_held_value_is_still_in_the_model():
+def test_a_floor_is_a_prior_in_the_model_too():
     t = np.arange(300.0)
     post = bv.sample(
-        t, np.round(t / 10 + 3 * np.sin(t / 100)), priors={"beta": pm.LogNormal.dist(-8, 3)}, draws=50, **QUIET
+        t, np.round(t / 10 + 3 * np.sin(t / 100)), priors={"beta": pm.LogNormal.dist(-8, 3)}, draws=200, **QUIET
     )
-    assert [rv.name for rv in post.model.free_RVs] == ["beta"]
-    assert post.model["sigma2"].eval() == pytest.approx(1 / 12)
-    assert_allclose(post.idata.posterior["sigma2"], 1 / 12)
+    assert [rv.name for rv in post.model.free_RVs] == ["sigma2", "beta"]
+    lower, upper = post.summary().loc["sigma2", ["2.5%", "97.5%"]]
+    assert 1 / 48 < lower < 1 / 12 < upper < 1 / 3

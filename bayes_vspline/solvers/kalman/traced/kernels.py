@@ -21,7 +21,7 @@ from bayes_vspline.support.inputs import Array, Number
 
 EXTREME = 1e100
 # After a model's numbers come the variances for "exact" and "unknown", the row of the proper prior, and that prior.
-EXTRA = 4 + MAX_SIZE
+EXTRA = 3 + 2 * MAX_SIZE
 
 Update = tuple[Number, Number, Number]  # what ``chain.update`` returns
 
