@@ -27,6 +27,7 @@ __all__ = ["az", "pm"]
 
 Model: TypeAlias = Any  # pm.Model
 _OLD = pm.__version__.startswith("5.")
+_OPENED = -20  # the place among the rewrites at which PyMC opens its symbolic variables
 
 
 class DifferentiableOp(Op):
@@ -94,8 +95,12 @@ def standard_normal(size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
     return pt.random.normal(size=size, rng=rng, return_next_rng=True)
 
 
-def rewrite_first(rewrite: Any) -> Any:
+def early_rewrite(turn: int) -> Callable[[Any], Any]:
     """Register a rewrite of single nodes, for every mode, to run once PyMC has opened its symbolic variables."""
-    tags = "fast_run", "fast_compile"
-    pytensor.compile.optdb.register(rewrite.__name__, in2out(rewrite), *tags, position=-0.5)
-    return rewrite
+
+    def register(rewrite: Any) -> Any:
+        tags = "fast_run", "fast_compile"
+        pytensor.compile.optdb.register(rewrite.__name__, in2out(rewrite), *tags, position=_OPENED + turn)
+        return rewrite
+
+    return register

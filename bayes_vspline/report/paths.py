@@ -34,10 +34,15 @@ class _Row(NamedTuple):
 
     nu: int
     about_mean: bool  # a band is often thinner than the line that draws the path
-    suffix: str
+    label: str  # with a place for the name of the axis
+    plain_label: str  # of a lone axis that has no name
 
 
-_ROWS = [_Row(0, False, ""), _Row(0, True, " − mean"), _Row(1, False, " velocity")]
+_ROWS = [
+    _Row(0, False, "{}", "position"),
+    _Row(0, True, "{} − mean", "position − mean"),
+    _Row(1, False, "{} velocity", "velocity"),
+]
 
 
 def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
@@ -57,7 +62,7 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     times, row_times = data.clock.labels(grid), data.clock.labels(data.t[shown])
     values, marked = data.with_gaps()[:, shown], curve.outliers[data.source_row[shown]]
 
-    for row_of_panels, (nu, about_mean, suffix) in zip(axes, rows, strict=False):
+    for row_of_panels, (nu, about_mean, label, plain_label) in zip(axes, rows, strict=False):
         mean, lower, upper = (_by_axis(curve, x) for x in (curve.mean(times, nu), *curve.band(times, nu)))
         seen = values[..., nu]
         if about_mean:
@@ -68,7 +73,8 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
             _scatter(panel, row_times, seen[i], marked[:, nu], data.n)
             panel.fill_between(times, lower[i], upper[i], color=colour, alpha=0.3, lw=0, label="95% band", zorder=3)
             panel.plot(times, mean[i], color=colour, lw=1.1, label=labels.names[i] if alone else "mean", zorder=4)
-            panel.set_ylabel(labels.of_derivative("position" if alone else labels.names[i] + suffix, nu))
+            is_plain = alone or labels.names == ["y"]
+            panel.set_ylabel(labels.of_derivative(plain_label if is_plain else label.format(labels.names[i]), nu))
             own = slice(None) if alone else i
             panel.set_ylim(_limits(np.array([lower[own], upper[own]])[..., at_rows], seen[own]))
     for panel in axes[-1]:

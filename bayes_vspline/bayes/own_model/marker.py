@@ -10,7 +10,7 @@ from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import node_rewriter
 from pytensor.graph.traversal import ancestors
 
-from bayes_vspline.bayes.compat import DifferentiableOp, Model, rewrite_first
+from bayes_vspline.bayes.compat import DifferentiableOp, Model, early_rewrite
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.support.inputs import Array, Tensor
 
@@ -70,7 +70,7 @@ def marked_matrices(variable: Tensor, model: Model) -> list[Tensor]:
     return [each for each in above if each.owner and isinstance(each.owner.op, Marker)]
 
 
-@rewrite_first
+@early_rewrite(turn=2)
 @node_rewriter([Marker])
 def remove_vspline_marker(graph: FunctionGraph, node: Apply) -> list[Tensor]:
     """Leave only the matrix."""

@@ -8,7 +8,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import node_rewriter
 
-from bayes_vspline.bayes.compat import Model, free_variables, interpreted, rewrite_first, shape_of
+from bayes_vspline.bayes.compat import Model, early_rewrite, free_variables, interpreted, shape_of
 from bayes_vspline.bayes.own_model.marker import Marker, marked_matrices
 from bayes_vspline.bayes.own_model.ops import Simulation
 from bayes_vspline.bayes.own_model.tracks import Tracks
@@ -71,7 +71,7 @@ def _is_polynomial(t: Array, values: Array, seen: Array, order: int) -> bool:
     return bool(np.abs(residuals).max() < _ROUNDING * np.abs(values).max())
 
 
-@rewrite_first
+@early_rewrite(turn=1)
 @node_rewriter([Marker, Simulation])
 def warn_of_a_new_vspline_path(graph: FunctionGraph, node: Apply) -> None:
     """PyMC tells a distribution nothing of why it is drawn from, so that is found among the callers of its compiler."""
