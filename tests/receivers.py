@@ -163,3 +163,18 @@ FAULTS = {
     "biased": "steady bias",
     "scrambled": "are set aside",
 }
+
+
+def on_one_mover(seed, sizes=(2.0, 2.0, 2.0), shared=0.5, seconds=600, velocities=True):
+    """The fixes of several receivers, by id, and the truth. They have a ``shared`` error, relative to their own."""
+    rng = np.random.default_rng(seed)
+    position, velocity = journey(rng, seconds, 15, 30, 2.5)
+    sky, tables = shared * min(sizes) * wander(rng, seconds, 600), []
+    for number, size in enumerate(sizes):
+        error = 0.85 * wander(rng, seconds, rng.uniform(200, 2000)) + 0.45 * wander(rng, seconds, rng.uniform(10, 60))
+        error = sky + size * (error + 0.25 * wander(rng, seconds, 0.5))
+        v_error = 0.05 * wander(rng, seconds, 0.7) + 0.03 * wander(rng, seconds, 10)
+        v_error -= rng.uniform(0, 0.3) * np.gradient(velocity)
+        fixes = timed(1, seconds, **on_earth(position + error, velocity + v_error, 48.0, 11.0), id=f"unit {number}")
+        tables.append(fixes if velocities else fixes.drop(columns=["v_east", "v_north"]))
+    return tables, timed(1, seconds, **on_earth(position, velocity, 48.0, 11.0))

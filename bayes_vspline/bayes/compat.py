@@ -27,7 +27,7 @@ __all__ = ["az", "pm"]
 
 Model: TypeAlias = Any  # pm.Model
 _OLD = pm.__version__.startswith("5.")
-_OPENED = -20  # the place among the rewrites at which PyMC opens its symbolic variables
+_EARLY = -30  # a place among the rewrites; PyMC opens its symbolic variables at -20
 
 
 class DifferentiableOp(Op):
@@ -96,11 +96,11 @@ def standard_normal(size: Tensor, rng: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def early_rewrite(turn: int) -> Callable[[Any], Any]:
-    """Register a rewrite of single nodes, for every mode, to run once PyMC has opened its symbolic variables."""
+    """Register a rewrite of single nodes, for every mode, to run before PyMC opens its symbolic variables."""
 
     def register(rewrite: Any) -> Any:
         tags = "fast_run", "fast_compile"
-        pytensor.compile.optdb.register(rewrite.__name__, in2out(rewrite), *tags, position=_OPENED + turn)
+        pytensor.compile.optdb.register(rewrite.__name__, in2out(rewrite), *tags, position=_EARLY + turn)
         return rewrite
 
     return register

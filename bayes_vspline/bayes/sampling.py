@@ -38,6 +38,7 @@ def sample(
     y: ArrayLike,
     v: ArrayLike | None = None,
     *,
+    a: ArrayLike | None = None,
     priors: Mapping[str, Tensor] | None = None,
     floors: bool = True,
     tau2: float | None = None,
@@ -45,6 +46,7 @@ def sample(
     memory: float | str | None = None,
     y_noise: Noise | None = None,
     v_noise: Noise | None = None,
+    a_noise: Noise | None = None,
     order: int = 2,
     engine: str = "statespace",
     draws: int = 1000,
@@ -62,7 +64,8 @@ def sample(
     ----------
     priors : dict, optional
         Distributions such as ``pm.LogNormal.dist(0, 1)``, in the data's units, for any of "sigma2", "beta",
-        "gamma", "memory", "y_rho", "v_rho", "factor", "lag", "v_drift" and "v_drift_time".
+        "gamma", "memory", "y_rho", "v_rho", "factor", "lag", "v_drift" and "v_drift_time";
+        and with accelerations "a_variance", "a_rho", "a_drift" and "a_drift_time".
     floors : bool
         Where the likelihood takes a channel's noise for roughness of the path, give that noise a prior about a better
         estimate. False gives the paper's model under the plain priors alone.
@@ -82,12 +85,14 @@ def sample(
     require_known(sample_kwargs, own=inspect.signature(sample).parameters)
     if not isinstance(floors, bool | np.bool_):
         raise InputError(f"floors must be True or False, not {floors!r}")
-    data = observe(t, y, v, weights=weights, memory=memory, y_noise=y_noise, v_noise=v_noise, order=order)
+    noise: dict[str, Any] = {"y_noise": y_noise, "v_noise": v_noise, "a_noise": a_noise}
+    data = observe(t, y, v, a=a, weights=weights, memory=memory, order=order, **noise)
     solver_for(engine, data)  # refuses what the engine cannot do, before any work
     given = check_priors(priors, data)
     options = {"draws": draws, "chains": chains, "progressbar": progressbar, **sample_kwargs}
     # Either engine's REML optimum is the same, and so is its path for given hyperparameters.
     tuned = tune(fastest(data), criterion=None if floors and "gamma" not in given else "reml")
+    given = {name: prior for name, prior in given.items() if name in varying_names(tuned.solver.data)}
     if not floors and notes.ONE_POSITION not in tuned.notes:
         tuned = tuned._replace(floors=(0.0, 0.0))
     if data.learns_weights:

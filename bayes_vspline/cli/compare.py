@@ -22,6 +22,10 @@ def compare(job: Job) -> None:
     """Tune the longest track by each score and by sampling, and write the table of their results."""
     if job.out and writing.writer_for(job.out) is not writing.write_csv:
         raise InputError(f"cannot write {job.out}: the comparison is a .csv table")
+    if job.plan.combine or job.reading["acceleration"]:
+        raise InputError(
+            "compare tunes one receiver's positions and velocities; leave out --combine and --acceleration"
+        )
     source, plan, page = job.read(), job.plan, None
     key, summary = source.longest(), source.summary
     if len(source.rows) > 1:

@@ -64,6 +64,7 @@ sampling = together(
     option("--tau2", type=float, help="A finite prior variance for the line, on standardised data."),
 )
 model = together(
+    option("--combine", is_flag=True, help="The files or ids are several receivers on one mover: fit one path."),
     option(
         "--max-gap",
         metavar="DURATION",

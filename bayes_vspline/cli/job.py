@@ -72,7 +72,8 @@ class Job:
     def read(self) -> Source:
         """The tracks. The reader's warnings go in their summary."""
         with working("Reading"):
-            source = Source.read(self.files[0] if len(self.files) == 1 else list(self.files), self.reading, self.track)
+            files = self.files[0] if len(self.files) == 1 else list(self.files)
+            source = Source.read(files, self.reading, self.track, self.plan.combine)
         source.summary += [f"Warning: {warning}" for warning in source.warnings]
         return source
 

@@ -25,6 +25,11 @@ reading = together(
     option("--time", metavar="COL|DATE,TIME", help="The time column. Columns go by name, or by number from 1."),
     option("--position", metavar="A,B", help="The position columns."),
     option("--velocity", metavar="C,D|none", help="The velocity columns, in the same order."),
+    option(
+        "--acceleration",
+        metavar="A,B",
+        help="Measured accelerations, without gravity: on the local axes, or east, north and perhaps up.",
+    ),
     option("--id", metavar="COL|none", help="The column that tells vehicles apart."),
     option("--track", metavar="ID", help="Use only this vehicle."),
     option(

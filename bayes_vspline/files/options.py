@@ -27,6 +27,7 @@ class ReadOptions:
     time: str | None = None
     position: str | Sequence[str] | None = None
     velocity: str | Sequence[str] | None = None
+    acceleration: str | Sequence[str] | None = None  # never guessed
     id: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)

@@ -125,8 +125,11 @@ def _as_read_before(parsed: Parsed, layout: Layout, options: ReadOptions) -> tup
     kept = [name for name in layout.kept if name in parsed.frame]
     units = {} if layout.axes else {"lat": "degrees", "lon": "degrees"}
     producer = Producer("", source=layout.source, columns={"segment": "segment"}, units=units)
+    accelerations = [f"a_{axis}" for axis in layout.axes or ("east", "north", "up")]
     options = replace(
         options,
+        acceleration=options.acceleration
+        or [each for each in accelerations if each in parsed.frame and each not in kept],
         position=options.position or layout.axes or None,
         id=options.column_for("id") or ("id" if "id" in parsed.frame else None),
         keep=kept if options.keep is None else options.keep,

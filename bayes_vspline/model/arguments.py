@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from bayes_vspline.model.clock import Clock, in_seconds
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.sensors import ACCELERATION, VELOCITY
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import (
@@ -30,10 +31,12 @@ def observe(
     y: ArrayLike,
     v: ArrayLike | None = None,
     *,
+    a: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     memory: float | str | None = None,
     y_noise: Noise | None = None,
     v_noise: Noise | None = None,
+    a_noise: Noise | None = None,
     order: int = 2,
     use_v: bool = True,
 ) -> Observations:
@@ -41,16 +44,26 @@ def observe(
     order = whole("order", order, 1)
     clock, times = Clock.start(t)
     memory, names = check_memory(memory, order), _names(y)
+    accelerations = None if a is None else _beside("a", a, y, len(times))
     y, *velocities = check_channels(y, v, len(times))
-    channels = [y, *(each for each in velocities if use_v and not np.isnan(each).all())]
+    uses_v = bool(velocities) and use_v and not np.isnan(velocities[0]).all()
+    channels = {0: y} | ({VELOCITY: velocities[0]} if uses_v else {})
     if len(times) < 2:
         raise InputError(f"too few rows: t has {len(times)}, and a spline needs at least 2")
 
-    noise = check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)
+    noise = [check_noise("y_noise", y_noise, y.shape), check_noise("v_noise", v_noise, y.shape)]
+    if a is None and a_noise is not None:
+        raise InputError("a_noise describes the accelerations, so it needs a")
+    if accelerations is not None and not np.isnan(accelerations).all():
+        if order == 1:
+            raise InputError("a spline of order 1 has no acceleration to match a; leave order out")
+        channels[ACCELERATION] = accelerations
+        noise.append(check_noise("a_noise", a_noise or Noise(drift="estimate"), y.shape))
+        memory = "estimate" if memory is None and order == 2 else memory  # the paper's path has no acceleration
     if any(each.has_tensors for each in noise):
         raise InputError("a Noise with a tensor is for VSplineNormal; here, give numbers or 'estimate'")
-    if len(channels) == 1:
-        noise = noise[0], Noise()
+    if not uses_v:
+        noise[VELOCITY] = Noise()
 
     in_order = bool(np.all(times[1:] >= times[:-1]))
     source_row = np.arange(len(times)) if in_order else np.argsort(times, kind="stable")
@@ -59,22 +72,24 @@ def observe(
     def by_axis(per_row: Array) -> Array:
         return per_row.reshape(len(source_row), -1)[sort].T
 
-    values = np.zeros((y.size // len(y), len(y), 2))
+    values = np.zeros((y.size // len(y), len(y), len(noise)))
     precision = np.zeros(values.shape)
-    for c, channel in enumerate(map(by_axis, channels)):
+    for c, measured in channels.items():
+        channel = by_axis(measured)
         seen, scale = ~np.isnan(channel), noise[c].scale
         np.copyto(values[..., c], channel, where=seen)
         precision[..., c] = seen if scale is None else seen / by_axis(scale) ** 2
 
     times = np.array(times[sort])
-    require_determined(times, precision, order)
+    require_determined(times, precision[..., :ACCELERATION], order)
     return Observations(
         t=times,
         values=values,
         precision=precision,
         roughness=roughness(weights, times, by_axis(y)),
         source_row=source_row,
-        noise=noise,
+        noise=tuple(noise),
+        derivative_of=tuple(range(len(noise))),
         order=order,
         clock=clock,
         flat=y.ndim == 1,
@@ -86,13 +101,15 @@ def observe(
 
 def check_channels(y: ArrayLike, v: ArrayLike | None, rows: int) -> list[Array]:
     """Return the positions and any velocities, as arrays of one shape."""
-    positions = _channel("y", y, rows)
-    if v is None:
-        return [positions]
-    velocities = _channel("v", _in_the_columns_of(y, v), rows)
-    if velocities.shape != positions.shape:
-        raise InputError(f"v must have the shape of y, {positions.shape}, not {velocities.shape}")
-    return [positions, velocities]
+    return [_channel("y", y, rows)] + ([] if v is None else [_beside("v", v, y, rows)])
+
+
+def _beside(name: str, values: ArrayLike, y: ArrayLike, rows: int) -> Array:
+    """Another channel, in the shape and the columns of the positions."""
+    shape, array = _channel("y", y, rows).shape, _channel(name, _in_the_columns_of(y, values), rows)
+    if array.shape != shape:
+        raise InputError(f"{name} must have the shape of y, {shape}, not {array.shape}")
+    return array
 
 
 def check_memory(memory: Number, order: int) -> Number:
@@ -118,7 +135,7 @@ def check_noise(name: str, noise: Noise | None, shape: tuple[int, ...]) -> Noise
         return Noise()
     if not isinstance(noise, Noise):
         raise InputError(f"{name} must be a Noise, not {type(noise).__name__}")
-    if name == "y_noise" and not noise.direct:
+    if name != "v_noise" and not noise.direct:
         raise InputError("lag and factor describe the velocities; give them in v_noise")
     if name == "y_noise" and to_estimate(noise.drift):
         raise InputError("a drift of y cannot be told from the path, so it cannot be estimated; give (sd, timescale)")

@@ -12,7 +12,7 @@ from bayes_vspline.support.inputs import Array, Number, floats, is_symbolic, pos
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """How the errors of ``y`` or of ``v`` depart from white Gaussian noise of one size.
+    """How the errors of ``y``, ``v`` or ``a`` depart from white Gaussian noise of one size.
 
     Parameters
     ----------
@@ -25,8 +25,8 @@ class Noise:
     dof : float, optional
         Degrees of freedom of Student-t errors; 4 is a good choice against outliers.
     drift : (sd, timescale), a list of those, or "estimate", optional
-        Ornstein–Uhlenbeck errors added to the rest, in the units of the data and of time. Only a drift
-        of ``v`` can be estimated.
+        Ornstein–Uhlenbeck errors added to the rest, in the units of the data and of time. A drift
+        of ``y`` cannot be estimated.
     lag, factor : float or "estimate"
         For ``v``, which then reads factor · f′(t − lag). A lag may be a duration.
 

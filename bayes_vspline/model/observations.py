@@ -1,46 +1,51 @@
 """A track, checked and sorted, with everything about the model that is not tuned."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
+from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import ACCELERATION, LETTERS, POSITION, QUANTITIES, VELOCITY, Sensor
 from bayes_vspline.model.state import State
-from bayes_vspline.support.inputs import (
-    Array,
-)
+from bayes_vspline.support.inputs import Array, Number
 
-CHANNELS = ("y", "v")
 PAUSE = 1e15  # the gap that a filter takes for a pause, after which a damped path and its drifts start afresh
+_BY_CHANNEL = ("values", "precision", "row_weights", "tuning_weights", "drift_rates", "outliers")
 _PAUSE_STEPS = 1e4  # any other path is made as free in a pause as in a gap of this many rows
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Rows in time order. The last axis of ``values`` and ``precision`` is the channel: y, then v."""
+    """Rows in time order. The last axis of ``values`` and ``precision`` is the channel, one for each sensor.
+
+    The first two are always the positions and the velocities, even if there are none of those.
+    """
 
     t: Array  # (rows,), by the clock
-    values: Array  # (axes, rows, 2); zero where missing
-    precision: Array  # (axes, rows, 2); 1/scale², and zero where missing
+    values: Array  # (axes, rows, channels); zero where missing
+    precision: Array  # likewise; 1/scale², and zero where missing
     roughness: Array  # (rows + 1,); 1/w before each row and after the last
     source_row: Array  # (rows,); where the caller had each row
-    noise: tuple[Noise, Noise]  # as given, so its arrays are in the caller's order
+    noise: tuple[Noise, ...]  # of each channel as given, so its arrays are in the caller's order
     order: int
     clock: Clock
     flat: bool  # whether the caller's y had shape (n,)
-    row_weights: Array | None = None  # (rows, 2); Student-t weights, already part of `precision`
+    derivative_of: tuple[int, ...] = (POSITION, VELOCITY)  # what each channel measures
+    row_weights: Array | None = None  # (rows, channels); Student-t weights, already part of `precision`
     memory: float | str | None = None  # as given
     learns_weights: bool = False  # whether `roughness` is estimated
     # (rows + 1,); the posterior mean of an estimated `roughness` over its mode. Bands use the mean.
     roughness_inflation: Array | None = None
     # The least noise variances of y and v that bands assume, where the noise is too small to be measured.
     band_noise_floor: tuple[float, ...] = (0.0, 0.0)
-    drift_rates: Array | None = None  # (rows + 1, 2); like `roughness`, for each channel's first drift
+    drift_rates: Array | None = None  # (rows + 1, channels); like `roughness`, for each channel's first drift
     small_lag: bool = False  # whether v reads f′ − lag·f″, which needs no rows of its own
     step_rows: Array | None = None  # (rows,); where AR(1) errors step even without a value, as in files of format 1
-    # (rows, 2); multiplies `precision` while hyperparameters are tuned, so that repeated values count once.
+    # (rows, channels); multiplies `precision` while hyperparameters are tuned, so that repeated values count once.
     tuning_weights: Array | None = None
     names: tuple[str, ...] | None = None  # of the axes, if the caller's y had any
     origin: float | None = None  # where τ² applies to the data as they are; see start_variance
@@ -49,16 +54,51 @@ class Observations:
     # What the receiver model adds.
     damped: bool = False  # whether the velocity dies away, over ``Parameters.persistence``
     pauses: Array | None = None  # (rows + 1,); the intervals in which a damped path breaks
-    outliers: Array | None = None  # (rows, 2); the values that were marked
+    outliers: Array | None = None  # (rows, channels); the values that were marked
     offset: tuple[float, ...] = (0.0, 0.0, 1.0)  # this and the next two give the error in ``solvers.unseen``
     sway: Array | None = None  # (rows,)
     sway_time: float = 1.0
 
     @cached_property
+    def sensors(self) -> tuple[Sensor, ...]:
+        """That of each channel."""
+        kinds = zip(self.derivative_of, self.noise, strict=True)
+        return tuple(Sensor(nu, noise, shifted=self.small_lag and nu == VELOCITY) for nu, noise in kinds)
+
+    @property
+    def channels(self) -> range:
+        """Their indices."""
+        return range(len(self.derivative_of))
+
+    def letter(self, channel: int) -> str:
+        """The name of a channel's argument, such as "v"."""
+        return LETTERS[self.derivative_of[channel]]
+
+    def quantity(self, channel: int) -> str:
+        """What a channel measures, with the number of its receiver if there are several."""
+        quantity = QUANTITIES[self.derivative_of[channel]]
+        if self.derivative_of.count(POSITION) == 1 or self.derivative_of[channel] == ACCELERATION:
+            return quantity
+        return f"receiver {self.derivative_of[: channel + 1].count(POSITION)} {quantity}"
+
+    def measures(self, derivative: int) -> Array:
+        """Which channels do."""
+        return np.equal(self.derivative_of, derivative)
+
+    def by_derivative(self, per_channel: Array) -> Array:
+        """Join the channels of each derivative, along the last dimension. A row has a value in only one of them."""
+        derivatives = range(max(self.derivative_of) + 1)
+        return np.stack([np.fmax.reduce(per_channel[..., self.measures(nu)], axis=-1) for nu in derivatives], axis=-1)
+
+    def variances(self, p: Parameters) -> list[Number]:
+        """Each channel's noise variance, for a row of unit precision."""
+        return [p.variance[nu] for nu in self.derivative_of]
+
+    @cached_property
     def state(self) -> State:
         """The parts of the model."""
         has_memory, uneven_drifts = self.memory is not None, self.drift_rates is not None
-        return State(self.order, has_memory, self.noise, self.small_lag, uneven_drifts, self.damped)
+        return State(self.order, has_memory, self.sensors, uneven_drifts, self.damped)
 
     @property
     def derivatives(self) -> int:
@@ -85,19 +125,19 @@ class Observations:
         return gaps if self.pauses is None else np.where(self.pauses[1:], PAUSE, gaps)
 
     @cached_property
-    def counts(self) -> tuple[int, int]:
-        """The numbers of observed positions and velocities."""
-        return int(np.count_nonzero(self.precision[..., 0])), int(np.count_nonzero(self.precision[..., 1]))
+    def counts(self) -> tuple[int, ...]:
+        """The number of values in each channel."""
+        return tuple(int(np.count_nonzero(self.precision[..., c])) for c in self.channels)
 
     @cached_property
     def axes_seen(self) -> Array:
-        """On how many axes each channel has a value, shape (2, rows)."""
-        return sum((axis > 0).T.astype(float) for axis in self.precision) + np.zeros((2, 1))
+        """On how many axes each channel has a value, shape (channels, rows)."""
+        return sum((axis > 0).T.astype(float) for axis in self.precision) + np.zeros((1, 1))
 
     @cached_property
     def used(self) -> Array:
         """Which rows have at least one observed value."""
-        return np.logical_or.reduce((self.precision[..., 0] > 0) | (self.precision[..., 1] > 0))
+        return np.logical_or.reduce(reduce(np.logical_or, (self.precision[..., c] > 0 for c in self.channels)))
 
     @cached_property
     def n(self) -> int:
@@ -117,7 +157,17 @@ class Observations:
     @property
     def has_velocity(self) -> bool:
         """Whether any velocity was observed."""
-        return self.counts[1] > 0
+        return bool(self.measures(VELOCITY) @ self.counts)
+
+    @property
+    def has_acceleration(self) -> bool:
+        """Whether any acceleration was."""
+        return ACCELERATION in self.derivative_of
+
+    @property
+    def scales_with_sigma2(self) -> bool:
+        """Whether every variance is a multiple of σ², which then has a closed form."""
+        return not (self.has_acceleration or any(noise.drift for noise in self.noise))
 
     @property
     def dof(self) -> int:
@@ -135,14 +185,21 @@ class Observations:
         y = self.with_gaps()[..., 0]
         return np.nanmean(y, axis=1), float(np.sqrt(np.nanvar(y, axis=1).mean())) or 1.0
 
-    def start_variance(self, tau2: float) -> Array:
+    def start_variance(self, p: Parameters) -> list[Number]:
         """Prior variances of f, f′, …
 
-        Without an ``origin`` they hold at the first time, and τ² is for standardised data with time in [0, 1].
+        At an ``origin``, f has τ² and each derivative has that of the slope. Without one they hold at the first time,
+        and τ² serves them all, for standardised data with time in [0, 1].
         """
         if self.origin is not None:
-            return np.full(self.order, tau2)
-        return tau2 * (self.standard[1] / self.span ** np.arange(self.order)) ** 2
+            return [p.tau2] + [p.tau2_slope] * (self.order - 1)
+        if np.all(p.tau2 == np.inf):
+            return [np.inf] * self.order
+        return [p.tau2 * (self.standard[1] / self.span**nu) ** 2 for nu in range(self.order)]
+
+    def is_diffuse(self, p: Parameters) -> bool:
+        """Whether nothing is known of the path's start."""
+        return all(np.all(variance == np.inf) for variance in self.start_variance(p))
 
     @property
     def start_mean(self) -> Array:
@@ -153,7 +210,7 @@ class Observations:
 
     def centred(self) -> Array:
         """``values`` with each axis's mean position taken off."""
-        return self.values - self.standard[0][:, None, None] * [1, 0]
+        return self.values - self.standard[0][:, None, None] * self.measures(POSITION)
 
     def with_gaps(self) -> Array:
         """``values`` with NaN where missing."""
@@ -214,6 +271,14 @@ class Observations:
         """One of the axes."""
         return replace(self, values=self.values[index : index + 1], precision=self.precision[index : index + 1])
 
+    def without_accelerations(self) -> "Observations":
+        """The same rows without their last channel, if that holds accelerations."""
+        if not self.has_acceleration:
+            return self
+        by_channel = {name: getattr(self, name) for name in _BY_CHANNEL if getattr(self, name) is not None}
+        fewer: dict[str, Any] = {name: np.ascontiguousarray(each[..., :-1]) for name, each in by_channel.items()}
+        return replace(self, noise=self.noise[:-1], derivative_of=self.derivative_of[:-1], **fewer)
+
     def with_rows_at(self, times: Array) -> tuple["Observations", Array]:
         """Add an empty row for each of ``times`` that has none, and return the row of each."""
         new = np.unique(times[self.t.take(np.searchsorted(self.t, times), mode="clip") != times])
@@ -230,10 +295,10 @@ class Observations:
         order, count = np.argsort(times, kind="stable"), len(self.t)
         place = np.empty(len(times), int)
         place[order] = np.arange(len(times))
-        rows = place[:count], place[:count] if v_at is None else place[v_at]
-        values, precision = np.zeros((2, self.axes, len(times), 2))
+        rows = [place[v_at] if c == VELOCITY and v_at is not None else place[:count] for c in self.channels]
+        values, precision = np.zeros((2, self.axes, len(times), len(rows)))
         source_row = np.zeros(len(times), int)
-        for c in range(2):
+        for c in self.channels:
             values[:, rows[c], c], precision[:, rows[c], c] = self.values[..., c], self.precision[..., c]
             source_row[rows[c]] = self.source_row
         gaps = np.append(0, np.cumsum(order < count))

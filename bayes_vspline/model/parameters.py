@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.noise import Noise
+from bayes_vspline.model.sensors import LETTERS, VELOCITY, Calibration, Sensor
 from bayes_vspline.support.inputs import Number
 
-RHOS = ("y_rho", "v_rho")
+RHOS = ("y_rho", "v_rho", "a_rho")
 
 
 class Parameters(NamedTuple):
@@ -31,26 +31,35 @@ class Parameters(NamedTuple):
     v_drift: Number = 1.0
     v_drift_time: Number = 1.0
     persistence: Number = np.inf  # of the velocity, if the track is ``damped``; longer than the memory
+    # The accelerations' errors, like those of y and v.
+    a_variance: Number = 1.0
+    a_rho: Number = 0.0
+    a_drift: Number = 1.0
+    a_drift_time: Number = 1.0
+    tau2_slope: Number = np.inf  # see Observations.start_variance
 
     @property
-    def variance(self) -> tuple[Number, Number]:
-        """The noise variances of ``y`` and ``v``. Without velocities γ is zero, and the second is never used."""
-        return self.sigma2, self.sigma2 / (self.gamma + 1.0 * (self.gamma == 0))
+    def variance(self) -> tuple[Number, ...]:
+        """The noise variance of each derivative. Without velocities γ is zero, and theirs is never used."""
+        return self.sigma2, self.sigma2 / (self.gamma + 1.0 * (self.gamma == 0)), self.a_variance
 
     @property
-    def rho(self) -> tuple[Number, Number]:
-        """The AR(1) correlations of ``y`` and ``v``."""
-        return self.y_rho, self.v_rho
+    def rho(self) -> tuple[Number, ...]:
+        """The AR(1) correlation of each derivative's noise."""
+        return self.y_rho, self.v_rho, self.a_rho
 
     @property
     def by_axis(self) -> bool:
         """Whether the axes have their own values."""
         return getattr(self.sigma2, "ndim", 0) == 2
 
-    def drifts(self, channel: int, noise: Noise) -> list[tuple[Number, Number]]:
-        """The standard deviation and timescale of each of a channel's drifts."""
-        sd, timescale = (self.v_drift, self.v_drift_time) if channel else (self.y_drift, self.y_drift_time)
-        return [(a * sd, b * timescale) for a, b in noise.drifts[:1]] + list(noise.drifts[1:])
+    def calibration(self, sensor: Sensor) -> Calibration:
+        """Sensors of one derivative share these numbers. They differ in their rows' precision, and in their drifts."""
+        derivative, drifts = sensor.derivative, sensor.noise.drifts
+        size, time = (getattr(self, f"{LETTERS[derivative]}_{name}") for name in ("drift", "drift_time"))
+        drifts = (*((sd * size, timescale * time) for sd, timescale in drifts[:1]), *drifts[1:])
+        errors = Calibration(self.variance[derivative], self.rho[derivative], drifts)
+        return errors._replace(gain=self.factor, lag=self.lag) if derivative == VELOCITY else errors
 
     def each(self) -> list["Parameters"]:
         """Split a batch into its sets."""

@@ -44,6 +44,13 @@ def describe(kind: int, size: int, gap: Number, shape: Number, out: Block, secon
         decaying(gap * (1 - shape), out)  # its gap is one step or none, and its shape is ρ
 
 
+def diffuse_entries(kind: int, size: int) -> int:
+    """How many of a path's entries have no steady state."""
+    if kind == DAMPED:
+        return 1
+    return 2 if kind == SINGER else size
+
+
 def integrated(size: int, h: Number, out: Block) -> None:
     """f, f′, …, whose next derivative is white noise."""
     for i in range(size):

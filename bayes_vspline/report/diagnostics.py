@@ -11,12 +11,14 @@ _REPLICATES = 20
 
 
 def checks(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
-    """For y and v, the innovations beside those of a right model: in time, as quantiles, and by lag."""
+    """For each sensor, the innovations beside those of a right model: in time, as quantiles, and by lag."""
     case, rng = typical(curve), np.random.default_rng(0)
     data = case.data
     innovations = case.solver.innovations(case.parameters, data.values)
-    axes = panels(ax, 2 if data.has_velocity else 1, 3, (3.4, 2.7))
-    for row, errors, quantity in zip(axes, np.moveaxis(innovations, -1, 0), ("position", "velocity"), strict=False):
+    channels = np.flatnonzero(data.counts).tolist()
+    axes = panels(ax, len(channels), 3, (3.4, 2.7))
+    for row, channel in zip(axes, channels, strict=True):
+        errors, quantity = innovations[..., channel], data.quantity(channel)
         known = np.isfinite(errors)
         if known.sum() < 3:
             continue

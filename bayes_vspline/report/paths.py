@@ -29,7 +29,7 @@ _GRID, _POINTS, _ELLIPSES = 1200, 4000, 40
 _VISIBLE_SHARE = 0.06  # of the plan's width, up to which the ellipses are enlarged
 
 
-class _Row(NamedTuple):
+class _Panels(NamedTuple):
     """What one row of panels shows."""
 
     nu: int
@@ -39,16 +39,20 @@ class _Row(NamedTuple):
 
 
 _ROWS = [
-    _Row(0, False, "{}", "position"),
-    _Row(0, True, "{} − mean", "position − mean"),
-    _Row(1, False, "{} velocity", "velocity"),
+    _Panels(0, False, "{}", "position"),
+    _Panels(0, True, "{} − mean", "position − mean"),
+    _Panels(1, False, "{} velocity", "velocity"),
+    _Panels(2, False, "{} acceleration", "acceleration"),
 ]
 
 
 def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
-    """A column for each axis: position, position about its mean, and velocity. One given Axes gets the positions."""
+    """A column for each axis: position, position about its mean, velocity, and any measured acceleration.
+
+    One given Axes gets the positions.
+    """
     data = typical(curve).data
-    rows = _ROWS if data.order > 1 else _ROWS[:2]
+    rows = _ROWS[: 2 + (data.order > 1) + data.has_acceleration]
     alone = ax is not None and np.size(ax) == 1
     if alone:
         axes = np.full((1, data.axes), np.array(ax).flat[0])
@@ -60,7 +64,7 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     grid = np.union1d(np.linspace(data.t[0], data.t[-1], _GRID), some_rows)
     at_rows = np.searchsorted(grid, some_rows)
     times, row_times = data.clock.labels(grid), data.clock.labels(data.t[shown])
-    values, marked = data.with_gaps()[:, shown], curve.outliers[data.source_row[shown]]
+    values, marked = data.by_derivative(data.with_gaps()[:, shown]), curve.outliers[data.source_row[shown]]
 
     for row_of_panels, (nu, about_mean, label, plain_label) in zip(axes, rows, strict=False):
         mean, lower, upper = (_by_axis(curve, x) for x in (curve.mean(times, nu), *curve.band(times, nu)))
@@ -96,7 +100,7 @@ def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
         return _by_axis(curve, curve.mean(data.clock.labels(seconds)))[:2].T
 
     line = mean_at(np.union1d(np.linspace(data.t[0], data.t[-1], 10 * _GRID), data.t[shown]))
-    fixes, at_rows = data.with_gaps()[:2, shown, 0], mean_at(_measured_times(curve, _POINTS))
+    fixes, at_rows = data.by_derivative(data.with_gaps()[:2, shown])[..., 0], mean_at(_measured_times(curve, _POINTS))
     _scatter(panel, fixes[0], fixes[1], curve.outliers[data.source_row[shown], 0], data.n)
     panel.plot(*line.T, color=BLUE, lw=1.1, label="mean")
     panel.plot(*line[0], "D", color="black", ms=5, label="start")
@@ -119,7 +123,7 @@ def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
 def _measured_times(curve: Curve, most: int) -> Array:
     """The seconds of some of the rows that have a position."""
     data = typical(curve).data
-    seconds = data.t[(data.precision[..., 0] > 0).any(axis=0)]
+    seconds = data.t[data.axes_seen[data.measures(0)].any(axis=0)]
     return seconds[evenly(len(seconds), most)]
 
 

@@ -35,8 +35,8 @@ class Labels(NamedTuple):
     time: str
 
     def of_derivative(self, text: str, nu: int) -> str:
-        """The label of a position or a velocity."""
-        return with_unit(text, self.length and (f"{self.length}/{self.time}" if nu else self.length))
+        """The label of a position, a velocity or an acceleration."""
+        return with_unit(text, self.length and self.length + ["", f"/{self.time}", f"/{self.time}²"][nu])
 
     def hyperparameter(self, name: str, order: int) -> str:
         """What it means, with its symbol and its unit."""

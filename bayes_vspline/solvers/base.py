@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -57,21 +58,27 @@ class Disturbances(NamedTuple):
 class Influence(NamedTuple):
     """Each row against all the others. Entries for missing values are zero."""
 
-    u: Array  # (axes, rows, 2); Durbin and Koopman's smoothing errors, which are the paper's (c, b)/β
-    precision: Array  # (axes, rows, 2, 2); their D: the precision of (y, v) given the other rows
-    hat: Array  # (axes, rows, 2, 2); the change in the path's share of (y, v) for a unit change in (y, v)
+    u: Array  # (axes, rows, channels); Durbin and Koopman's smoothing errors, which are the paper's (c, b)/β
+    precision: Array  # (axes, rows, channels, channels); their D: the precision of its values, given the other rows
+    hat: Array  # (axes, rows, channels, channels); how the path's share of them follows them
 
     def left_out(self, seen: Array) -> tuple[Array, Array]:
-        """Each row's (y, v) less their prediction from the others, and the log-density of that."""
+        """Each row's values less their prediction from the other rows, and the log-density of that.
+
+        This is Gaussian elimination, on all rows at once. NumPy's solver is slow on so many tiny matrices.
+        """
+        channels = range(seen.shape[-1])
         # A missing value gets unit precision, which keeps the matrix invertible and adds nothing.
-        yy, vv = (np.where(seen[..., c], self.precision[..., c, c], 1.0) for c in range(2))
-        yv = self.precision[..., 0, 1]
-        y, v = self.u[..., 0], self.u[..., 1]
-        det = yy * vv - yv * yv
+        matrix = [[self.precision[..., i, k] + (~seen[..., i] if i == k else 0) for k in channels] for i in channels]
+        residual = [self.u[..., i] for i in channels]
         with np.errstate(divide="ignore", invalid="ignore"):  # the others may not determine the row
-            residual = np.stack([vv * y - yv * v, yy * v - yv * y], axis=-1) / det[..., None]
-            misfit = residual[..., 0] * y + residual[..., 1] * v
-            return residual, (np.log(det) - misfit - np.log(2 * np.pi) * seen.sum(axis=-1)) / 2
+            for i, k in permutations(channels, 2):
+                ratio = matrix[k][i] / matrix[i][i]
+                matrix[k] = [own - ratio * pivots for own, pivots in zip(matrix[k], matrix[i], strict=True)]
+                residual[k] = residual[k] - ratio * residual[i]
+            pivots = np.stack([matrix[i][i] for i in channels], axis=-1)
+            residuals = np.stack(residual, axis=-1) / pivots
+            return residuals, (np.log(pivots) - residuals * self.u - np.log(2 * np.pi) * seen).sum(axis=-1) / 2
 
 
 class Solver(ABC):
@@ -105,7 +112,7 @@ class Solver(ABC):
 
     @abstractmethod
     def disturbances(self, p: Parameters) -> tuple[Disturbances, Disturbances]:
-        """Of the own errors of y and v in each row, and of each column of ``data.rates`` in the gap after it."""
+        """Of the own errors of each channel in each row, and of each column of ``data.rates`` in the gap after it."""
 
     @abstractmethod
     def moments(self, p: Parameters, times: Array, nu: int) -> tuple[Array, Array]:
@@ -148,7 +155,7 @@ class Solver(ABC):
         return values
 
     def _loadings(self, p: Parameters) -> list[tuple[int, Array]]:
-        """Each derivative that is measured, with the loadings of y and v on it along the last dimension."""
+        """Each derivative that is measured, with the channels' loadings on it along the last dimension."""
         columns = [
             np.stack(np.broadcast_arrays(*pair), axis=-1) for pair in zip(*self.data.state.reading(p), strict=True)
         ]
@@ -156,7 +163,7 @@ class Solver(ABC):
 
     def _error_disturbances(self, p: Parameters, squares: Array, variances: Array) -> Disturbances:
         """From squared residuals and their variances, both times the precision and summed over the axes."""
-        white = np.array(p.variance)[:, None]
+        white = np.array(self.data.variances(p))[:, None]
         return Disturbances(squares / white, np.maximum(self.data.axes_seen - variances / white, 0))
 
     def evidences(self, batch: Parameters) -> Evidence:
@@ -170,9 +177,9 @@ class Solver(ABC):
     def _cross_sums(self, p: Parameters) -> CrossSums:
         data, seen = self.data, self.data.precision > 0
         residual = data.values - self.fitted(p)
-        has_y, has_both = seen[..., 0], seen.all(axis=-1)
-        whitened = self.whiten(p, residual * seen) * np.sqrt(p.variance)
-        y, v = whitened[has_y].T
+        has_y, has_both = seen[..., 0], seen[..., 0] & seen[..., 1]
+        whitened = self.whiten(p, residual * seen) * np.sqrt(data.variances(p))
+        y, v = whitened[has_y].T[:2]
         influence = self.influence(p)
         hat, left_out_values = influence.hat, influence.left_out(seen)[0]
         left_out = residual[..., 0] + (hat[..., 0, :] * left_out_values).sum(axis=-1)  # of the path, without drifts

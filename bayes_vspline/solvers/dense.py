@@ -33,7 +33,8 @@ class Axis:
 
     def __init__(self, data: Observations, index: int) -> None:
         self.data, self.index = data, index
-        self.row, self.nu = np.nonzero(data.precision[index])
+        self.row, self.channel = np.nonzero(data.precision[index])
+        self.nu = np.array(data.derivative_of)[self.channel]
         self.origin = data.t[0] if data.origin is None else data.origin
         self.s = data.t[self.row] - self.origin
         self._last: tuple[tuple[float, ...], Array, Array] | None = None
@@ -48,9 +49,13 @@ class Axis:
 
     def read(self, p: Parameters, of_points: Callable[[Array, Array], Array]) -> Array:
         """Apply each value's loading to a function of (time, derivative) that has a row for each value."""
-        loading: Array = np.array(self.data.state.reading(p))[self.nu]
-        total = (loading[np.arange(len(self.nu)), self.nu] * of_points(self.s, self.nu).T).T
-        return total + (loading[:, 2] * of_points(self.s, 0 * self.nu + 2).T).T if loading[:, 2].any() else total
+        loading: Array = np.array(self.data.state.reading(p))[self.channel]
+        own = np.arange(len(self.nu)), self.nu
+        total = (loading[own] * of_points(self.s, self.nu).T).T
+        loading[own] = 0.0
+        for nu in np.flatnonzero(loading.any(axis=0)):  # the terms of a small lag
+            total = total + (loading[:, nu] * of_points(self.s, 0 * self.nu + nu).T).T
+        return total
 
     def cross(self, p: Parameters, s: Array, nu: Array) -> Array:
         """R₁ between the values and other points."""
@@ -64,25 +69,25 @@ class Axis:
         return last[1:]
 
     def pick(self, per_row: Array) -> Array:
-        """This axis's observed entries of an array of shape (axes, rows, 2)."""
-        return per_row[self.index, self.row, self.nu]
+        """This axis's observed entries of an array of shape (axes, rows, channels)."""
+        return per_row[self.index, self.row, self.channel]
 
     def noise(self, p: Parameters, drift: bool = True) -> Number:
         """The covariance of the errors. The variances and correlations in ``p`` may be tensors."""
         total: Number = 0.0
         for c, noise in enumerate(self.data.noise):
-            own = self.nu == c
+            own, calibration = self.channel == c, p.calibration(self.data.sensors[c])
             scale = own / np.sqrt(self.pick(self.data.precision))
             if noise.precision is not None:
                 source = self.data.source_row[self.row]
                 correlation = self._covariances[c][np.ix_(source, source)]
             elif noise.linked:
                 step = np.cumsum(self.data.steps[self.index, :, c])[self.row]
-                correlation = p.rho[c] ** np.abs(step[:, None] - step)
+                correlation = calibration.rho ** np.abs(step[:, None] - step)
             else:
                 correlation = np.eye(len(own))
-            total = total + p.variance[c] * (correlation * np.outer(scale, scale))
-            for i, (sd, timescale) in enumerate(p.drifts(c, noise) if drift else []):
+            total = total + calibration.variance * (correlation * np.outer(scale, scale))
+            for i, (sd, timescale) in enumerate(calibration.drifts if drift else []):
                 total = total + sd**2 * self._drift(c, timescale, first=i == 0) * np.outer(own, own)
         return total
 
@@ -126,7 +131,7 @@ class _Solution(NamedTuple):
                 'the dense matrix is singular to working precision; use engine="statespace" or a larger lam'
             ) from None
         centre = data.start_mean[axis.index]
-        prior = 1 / data.start_variance(p.tau2)
+        prior = 1 / np.array(data.start_variance(p))
         columns = np.column_stack([T, axis.pick(data.values) - T @ centre])
         white = solve_triangular(root, columns, lower=True, check_finite=False)
         m = data.order
@@ -157,7 +162,7 @@ class _Solution(NamedTuple):
         axis, data = self.axis, self.axis.data
         ahead = np.maximum(data.t[axis.row] - data.t[1:, None], 0)
         transition = axis.kernel(self.p).transition(ahead)
-        loading: Array = np.array(data.state.reading(self.p))[axis.nu]
+        loading: Array = np.array(data.state.reading(self.p))[axis.channel]
         columns = [sum(loading[:, i] * transition[i][j] for i in range(min(j + 1, 3))) for j in range(data.derivatives)]
         later = axis.row > np.arange(len(ahead))[:, None]
         return np.stack(np.broadcast_arrays(*columns, ahead)[:-1], axis=-1) * later[..., None]
@@ -201,12 +206,14 @@ class Dense(Solver):
 
     def disturbances(self, p: Parameters) -> tuple[Disturbances, Disturbances]:
         data, count = self.data, self.data.derivatives
-        errors, noises = np.zeros((2, 2, len(data.t))), np.zeros((2, data.rates.shape[1], len(data.t)))
+        errors, noises = np.zeros((2, len(data.channels), len(data.t))), np.zeros((2, data.rates.shape[1], len(data.t)))
         Q = p.beta * data.roughness[1:-1, None, None] * self.axes[0].kernel(p).noise(data.gaps[:-1])
         for axis, solution in zip(self.axes, self._solve(p), strict=True):
             own, projection, reach = axis.noise(p, drift=False), solution.projection(), solution.reach()
             variance = np.diag(own) - np.sum((own @ projection) * own, axis=1)
-            errors[:, axis.nu, axis.row] += axis.pick(data.precision) * np.array([(own @ solution.u) ** 2, variance])
+            errors[:, axis.channel, axis.row] += axis.pick(data.precision) * np.array(
+                [(own @ solution.u) ** 2, variance]
+            )
             r, projected = solution.u @ reach, np.tensordot(projection, reach, (1, 1)).reshape(len(own), -1, count)
             noises[0, 0, :-1] += np.einsum("ka,kab,kb->k", r, Q, r)
             noises[1, 0, :-1] += np.einsum("kab,kab->k", np.einsum("kja,jkb->kab", reach, projected), Q)
@@ -235,14 +242,14 @@ class Dense(Solver):
 
     def influence(self, p: Parameters) -> Influence:
         shape = self.data.values.shape
-        out = Influence(np.zeros(shape), np.zeros((*shape, 2)), np.zeros((*shape, 2)))
+        out = Influence(np.zeros(shape), np.zeros((*shape, shape[-1])), np.zeros((*shape, shape[-1])))
         for i, (axis, solution) in enumerate(zip(self.axes, self._solve(p), strict=True)):
             projection = solution.projection()
             hat = np.eye(len(projection)) - axis.noise(p) @ projection
             a, b = np.nonzero(axis.row[:, None] == axis.row)
-            out.u[i, axis.row, axis.nu] = solution.u
-            out.precision[i, axis.row[a], axis.nu[a], axis.nu[b]] = projection[a, b]
-            out.hat[i, axis.row[a], axis.nu[a], axis.nu[b]] = hat[a, b]
+            out.u[i, axis.row, axis.channel] = solution.u
+            out.precision[i, axis.row[a], axis.channel[a], axis.channel[b]] = projection[a, b]
+            out.hat[i, axis.row[a], axis.channel[a], axis.channel[b]] = hat[a, b]
         return out
 
     def innovations(self, p: Parameters, values: Array) -> Array:
@@ -251,22 +258,22 @@ class Dense(Solver):
             centred = axis.pick(values) - (p.tau2 < np.inf) * axis.matrices(p)[0] @ self.data.start_mean[i]
             equations = np.column_stack([solution.white_T, solve_triangular(solution.root, centred, lower=True)])
             known = np.zeros((m, m + 1))
-            np.fill_diagonal(known, self.data.start_variance(p.tau2))
-            out[i, axis.row, axis.nu] = _recursive_residuals(known, np.ascontiguousarray(equations))
+            np.fill_diagonal(known, self.data.start_variance(p))
+            out[i, axis.row, axis.channel] = _recursive_residuals(known, np.ascontiguousarray(equations))
         return out
 
     def whiten(self, p: Parameters, errors: Array) -> Array:
         out = np.zeros(errors.shape)
         for i, axis in enumerate(self.axes):
             root = cholesky(axis.noise(p), lower=True)
-            out[i, axis.row, axis.nu] = solve_triangular(root, axis.pick(errors), lower=True)
+            out[i, axis.row, axis.channel] = solve_triangular(root, axis.pick(errors), lower=True)
         return out
 
     def simulate(self, p: Parameters, rng: np.random.Generator, path: bool) -> Array:
         out = np.full(self.data.values.shape, np.nan)
         for i, axis in enumerate(self.axes):
             root = cholesky(axis.noise(p) + path * p.beta * axis.matrices(p)[1], lower=True)
-            out[i, axis.row, axis.nu] = root @ rng.standard_normal(len(root))
+            out[i, axis.row, axis.channel] = root @ rng.standard_normal(len(root))
         return out
 
     def _solve(self, p: Parameters) -> list[_Solution]:

@@ -8,23 +8,24 @@ import numpy as np
 
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import VELOCITY
 from bayes_vspline.solvers.base import Disturbances, Evidence, Influence, Smoothed, Solver
 from bayes_vspline.support.inputs import Array
 
 
 class _Split(NamedTuple):
     solver: Solver
-    rows: Array  # (2, rows); where each y and each v went
+    rows: Array  # (channels, rows); where each value went
 
     def join(self, per_value: Array) -> Array:
-        """Shape (axes, 2·rows, 2, …) as (axes, rows, 2, …)."""
-        return np.stack([per_value[:, self.rows[c], c] for c in range(2)], axis=2)
+        """Shape (axes, 2·rows, channels, …) as (axes, rows, channels, …)."""
+        return np.stack([per_value[:, rows, c] for c, rows in enumerate(self.rows)], axis=2)
 
     def part(self, values: Array) -> Array:
         """Undo ``join``."""
         out = np.zeros(self.solver.data.values.shape)
-        for c in range(2):
-            out[:, self.rows[c], c] = values[..., c]
+        for c, rows in enumerate(self.rows):
+            out[:, rows, c] = values[..., c]
         return out
 
 
@@ -64,7 +65,7 @@ class Lagged(Solver):
         errors, noises = (np.array(each) for each in split.solver.disturbances(p))
         noises = np.add.reduceat(noises, split.rows[0], axis=-1)
         noises[..., -1] = 0
-        return Disturbances(*errors[:, [[0], [1]], split.rows]), Disturbances(*noises)
+        return Disturbances(*errors[:, np.c_[self.data.channels], split.rows]), Disturbances(*noises)
 
     def moments(self, p: Parameters, times: Array, nu: int) -> tuple[Array, Array]:
         return self.aligned(p).moments(p, times, nu)
@@ -98,6 +99,7 @@ class Lagged(Solver):
         if last is None or last[0] != lag:
             count = len(data.t)
             longer, place = data.spread(np.append(data.t, data.t - lag), v_at=np.arange(count, 2 * count))
-            longer = replace(longer, noise=(data.noise[0], replace(data.noise[1], lag=0.0)))
-            last = self._last = lag, _Split(self._engine.on(longer), place.reshape(2, count))
+            longer = replace(longer, noise=(data.noise[0], replace(data.noise[1], lag=0.0), *data.noise[2:]))
+            rows = place.reshape(2, count)[data.measures(VELOCITY).astype(int)]
+            last = self._last = lag, _Split(self._engine.on(longer), rows)
         return last[1]

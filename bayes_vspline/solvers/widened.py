@@ -53,7 +53,7 @@ class Widened:
         return self._cautious is not self.most_probable or self._with_floors(p) is not p
 
     def _with_floors(self, p: Parameters) -> Parameters:
-        y_variance, v_variance = map(max, p.variance, self.data.band_noise_floor)
-        if (y_variance, v_variance) == p.variance:
+        y_variance, v_variance = map(max, p.variance[:2], self.data.band_noise_floor)
+        if (y_variance, v_variance) == p.variance[:2]:
             return p
         return p._replace(sigma2=y_variance, gamma=y_variance / v_variance if self.data.has_velocity else 0.0)

@@ -124,7 +124,7 @@ class Curve(ABC):
         simultaneous : bool
             Hold the truth at all of ``t`` and on all axes at once, not at each point alone.
         predictive : bool
-            Hold a new measurement of ``y`` or ``v``, not the path.
+            Hold a new measurement of ``y``, ``v`` or ``a``, not the path.
         scale, mu : number or array, shape (*t.shape[, axes]), optional
             For a predictive band: the new rows' ``Noise.scale``, which is the median of the data's by default, and
             what their measurements hold beside the path and the noise.
@@ -187,7 +187,7 @@ class Curve(ABC):
 
     @property
     def outliers(self) -> Array:
-        """Under Student-t errors, which rows hold an outlier: shape (n, 2), for ``y`` and for ``v``.
+        """Under Student-t errors, which rows hold an outlier: shape (n, 2), for ``y`` and ``v``; then any ``a``.
 
         Examples
         --------
@@ -198,9 +198,9 @@ class Curve(ABC):
         [20]
         """
         data = self._data
-        marked = np.empty((len(data.t), 2), bool)
+        marked = np.empty(data.values.shape[1:], bool)
         marked[data.source_row] = robust.outliers(data) if data.outliers is None else data.outliers
-        return marked
+        return data.by_derivative(marked)
 
     def to_dataframe(self, t: Times | None = None, *, prob: float = 0.95) -> "pd.DataFrame":
         """The path as a table indexed by time; by default at the data's times, in their order.

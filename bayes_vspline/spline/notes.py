@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from bayes_vspline.model.observations import CHANNELS
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import LETTERS
 from bayes_vspline.spline.optimisation.problem import DECADE, Problem
 from bayes_vspline.support.inputs import Array
 
@@ -42,7 +42,7 @@ def kind_of(note: str) -> Kind:
 
 
 _RICHER = 'memory="estimate" and weights="estimate"'
-_CHANNELS = ("positions", "velocities")
+_CHANNELS = ("positions", "velocities", "accelerations")
 _FIXED = (Kind.POSITION_NOISE_FIXED, Kind.VELOCITY_NOISE_FIXED)
 
 EXACT = Note(
@@ -83,7 +83,7 @@ ROUNDED = tuple(
         "The bands allow for it; values with more digits would give narrower ones.",
         kind,
     )
-    for name, kind in zip(_CHANNELS, _FIXED, strict=True)
+    for name, kind in zip(_CHANNELS, _FIXED, strict=False)
 )
 NOISE_RAISED = (
     Note(
@@ -148,7 +148,7 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
     notes = []
     if heavy_tailed:
         names = " and ".join(_CHANNELS[c] for c in heavy_tailed)
-        options = " and ".join(f"{CHANNELS[c]}_noise=Noise(dof=4)" for c in heavy_tailed)
+        options = " and ".join(f"{LETTERS[c]}_noise=Noise(dof=4)" for c in heavy_tailed)
         text = (
             f"Some {names} are outliers: their errors have heavier tails than Gaussian noise. They are not taken for "
             "manoeuvres, but they still pull the curve and widen its bands. To give them little weight, fit with "
@@ -157,7 +157,7 @@ def of_errors(heavy_tailed: list[int], varying: list[int]) -> list[Note]:
         notes.append(Note(text, Kind.UNSUITED_NOISE))
     if varying:
         names = " and ".join(_CHANNELS[c] for c in varying)
-        options = " and ".join(f"{CHANNELS[c]}_noise=Noise(scale=...)" for c in varying)
+        options = " and ".join(f"{LETTERS[c]}_noise=Noise(scale=...)" for c in varying)
         text = (
             f"The noise of the {names} varies along the track, and the fit uses one size for all rows. The bands are "
             f"too wide in the quiet parts and too narrow in the others. If you know each row's size, give {options}."

@@ -9,11 +9,12 @@ from scipy.interpolate import PPoly
 
 from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
+from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import solver_for
 from bayes_vspline.solvers.base import Influence
 from bayes_vspline.spline.curve import Case, Curve
 from bayes_vspline.spline.optimisation.scores import CRITERIA, score
-from bayes_vspline.spline.tuning import Tuned, plausible_sets, tune
+from bayes_vspline.spline.tuning import Tuned, options_of, plausible_sets, tune
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Array, Times, one_of, positive
@@ -61,7 +62,7 @@ class Spline(Curve):
         p = self._parameters = tuned.parameters
         self._estimated = tuned.estimated
         self.sigma2, self.beta, self.gamma = p.sigma2, p.beta, p.gamma
-        self.lam, self.rho = self.sigma2 / (self._data.n * self.beta), p.rho
+        self.lam, self.rho = self.sigma2 / (self._data.n * self.beta), p.rho[:2]
         self.memory = None if self._data.memory is None else p.memory
 
     def __repr__(self) -> str:
@@ -106,8 +107,8 @@ class Spline(Curve):
         [(2, 2), (50, 2), (50, 2)]
         """
         self._require_polynomial("coefficients")
-        if not self._data.noise[1].direct:
-            raise InputError("the paper's coefficients are for velocities without a lag or factor; use to_ppoly")
+        if not self._data.noise[1].direct or self._data.has_acceleration:
+            raise InputError("the paper's coefficients are for y and v alone, without a lag or factor; use to_ppoly")
         d = np.array([self.mean(origin, nu) for nu in range(self._data.order)])
         c_and_b = self.beta * self._data.for_caller(self._influence.u)
         return Coefficients(d, c_and_b[..., 0], c_and_b[..., 1])
@@ -182,13 +183,9 @@ class Spline(Curve):
 
 def extras(case: Case) -> dict[str, float]:
     """The hyperparameters that the paper's model does not have, where they are in use."""
-    p, v_noise = case.parameters, case.data.noise[1]
-    values = {name: getattr(p, name) for name in ("memory", "y_rho", "v_rho", "lag") if getattr(p, name)}
-    if p.factor != 1:
-        values["factor"] = p.factor
-    if v_noise.drift == "estimate":
-        values |= {"v_drift": p.v_drift, "v_drift_time": p.v_drift_time}
-    return values
+    values, defaults = case.parameters._asdict(), Parameters._field_defaults
+    names = [*options_of(case.data), *["a_variance"] * case.data.has_acceleration]
+    return {name: values[name] for name in names if values[name] != defaults[name]}
 
 
 def fit(
@@ -196,6 +193,7 @@ def fit(
     y: ArrayLike,
     v: ArrayLike | None = None,
     *,
+    a: ArrayLike | None = None,
     lam: float | None = None,
     gamma: float | None = None,
     criterion: str | None = None,
@@ -203,6 +201,7 @@ def fit(
     memory: float | str | None = None,
     y_noise: Noise | None = None,
     v_noise: Noise | None = None,
+    a_noise: Noise | None = None,
     order: int = 2,
     engine: str = "statespace",
 ) -> Spline:
@@ -214,6 +213,9 @@ def fit(
         Times, as numbers or datetimes, in any order. They may repeat.
     y, v : array, shape (n,) or (n, axes)
         Positions and velocities, with NaN where missing. Axes share the hyperparameters.
+    a : array, optional
+        Measured accelerations, shaped like ``y``, in its axes and without gravity. For another rate, give them rows of
+        their own, with NaN in ``y`` and ``v``. The path then gets a ``memory``, which is estimated unless you give it.
     lam, gamma : float, optional
         The amount of smoothing λ, and the weight γ of the velocities against the positions.
         Whichever is left out is tuned. ``gamma=0`` ignores ``v``.
@@ -225,8 +227,9 @@ def fit(
         "estimate" learns them, which suits a path with stops and turns.
     memory : float or "estimate", optional
         How long an acceleration lasts. The path then lies between orders 2 and 3, and has acceleration with bands.
-    y_noise, v_noise : Noise, optional
-        The errors, if they are not white and Gaussian.
+    y_noise, v_noise, a_noise : Noise, optional
+        The errors, if they are not white and Gaussian. By default the accelerations also have a bias that drifts,
+        ``Noise(drift="estimate")``.
     order : int
         The derivative that is penalised. Order 3 has acceleration with bands.
     engine : {"statespace", "dense"}
@@ -247,9 +250,8 @@ def fit(
         one_of("criterion", criterion, CRITERIA)
     lam = None if lam is None else positive("lam", lam)
     gamma = None if gamma is None else positive("gamma", gamma, zero=True)
-    data = observe(
-        t, y, v, use_v=gamma != 0, weights=weights, memory=memory, y_noise=y_noise, v_noise=v_noise, order=order
-    )
+    noise = {"y_noise": y_noise, "v_noise": v_noise, "a_noise": a_noise}
+    data = observe(t, y, v, a=a, use_v=gamma != 0, weights=weights, memory=memory, order=order, **noise)
     spline = Spline(tune(solver_for(engine, data), lam, gamma, criterion))
     for note in spline.notes:
         warn(note)

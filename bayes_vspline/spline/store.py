@@ -12,8 +12,9 @@ import xarray as xr
 
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
-from bayes_vspline.model.observations import CHANNELS, Observations
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import LETTERS
 from bayes_vspline.solvers import solver_for
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support import archive
@@ -93,7 +94,8 @@ def _require_matching_shapes(data: Observations) -> None:
     """The compiled code does not check its indices."""
     rows = len(data.t)
     by_value = (data.values, data.precision, data.steps)
-    if any(each.shape != (data.axes, rows, 2) for each in by_value) or len(data.rates) != rows + 1 or data.order < 1:
+    shape = data.axes, rows, len(data.sensors)
+    if any(each.shape != shape for each in by_value) or len(data.rates) != rows + 1 or data.order < 1:
         raise ValueError("its arrays do not match")
 
 
@@ -101,7 +103,7 @@ def _from_flat_layout(flat: Plain, version: int) -> Plain:
     """Formats 1 and 2 have all their settings and arrays side by side."""
     noise = [
         settings | {name: flat.get(f"{channel}_noise_{name}") for name in ("scale", "precision")}
-        for channel, settings in zip(CHANNELS, flat["noise"], strict=True)
+        for channel, settings in zip(LETTERS[:2], flat["noise"], strict=True)
     ]
     data = flat | {"noise": noise, "clock": {"epoch": flat["epoch"], "dated": flat["dated"]}}
     if version == 1 and any(each["rho"] != 0 for each in noise):  # there, AR(1) errors stepped over missing values too

@@ -1,7 +1,7 @@
 """Choose the hyperparameters that the user left out."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -9,8 +9,9 @@ from scipy.integrate import cumulative_trapezoid
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.scales import measure
+from bayes_vspline.model.sensors import VELOCITY
 from bayes_vspline.solvers import Solver
-from bayes_vspline.spline import notes
+from bayes_vspline.spline import accelerations, notes
 from bayes_vspline.spline.floors import collapse, repeats
 from bayes_vspline.spline.optimisation.problem import DECADE, Problem
 from bayes_vspline.spline.optimisation.search import Search
@@ -50,6 +51,21 @@ def tune(solver: Solver, lam: float | None = None, gamma: float | None = None, c
 
     The default, without a criterion, is REML with floors under the noise variances (``floors``).
     """
+    if solver.data.has_acceleration:
+        return _with_accelerations(solver, lam, gamma, criterion)
+    return _tune(solver, lam, gamma, criterion)
+
+
+def _with_accelerations(solver: Solver, lam: float | None, gamma: float | None, criterion: str | None) -> Tuned:
+    """They are used only if they agree with the other sensors."""
+    joint = _tune(solver, lam, gamma, criterion)
+    alone = _tune(solver.on(solver.data.without_accelerations()), lam, gamma, criterion)
+    if accelerations.disagree(joint.solver, joint.parameters, alone.solver, alone.parameters):
+        return alone._replace(notes=(accelerations.SET_ASIDE, *alone.notes))
+    return joint
+
+
+def _tune(solver: Solver, lam: float | None, gamma: float | None, criterion: str | None) -> Tuned:
     data = solver.data
     by_default = criterion is None and lam is None
     if by_default or (_has_student_errors(data) and lam is None):
@@ -112,26 +128,27 @@ def plausible_sets(solver: Solver, p: Parameters, estimated: tuple[str, ...], co
     return space.parameters(x + np.vstack([z, -z]) @ search.covariance_root(x, widest=1)).each()
 
 
+def options_of(data: Observations) -> dict[str, Any]:
+    """The hyperparameters beyond the noise variances and β, each with the user's value or "estimate"."""
+    options = {"memory": data.memory or 0.0}
+    options |= {f"{data.letter(c)}_rho": noise.rho for c, noise in enumerate(data.noise)}
+    options |= {"factor": data.noise[VELOCITY].factor, "lag": data.noise[VELOCITY].lag}
+    for c in (c for c in data.channels if to_estimate(data.noise[c].drift)):
+        options |= {f"{data.letter(c)}_drift": "estimate", f"{data.letter(c)}_drift_time": "estimate"}
+    return options
+
+
 def _space(data: Observations, lam: float | None, gamma: float | None) -> Space:
     """What is left to tune, and the values of the rest."""
-    (y_noise, v_noise), scales = data.noise, measure(data)
-    options = {
-        "memory": data.memory or 0.0,
-        "y_rho": y_noise.rho,
-        "v_rho": v_noise.rho,
-        "factor": v_noise.factor,
-        "lag": v_noise.lag,
-    }
-    names = []
-    if lam is None:
-        names.append("lam")
+    scales, options = measure(data), options_of(data)
+    names = ["lam"] if lam is None else []
     if gamma is None and data.has_velocity:
         names.append("gamma")
     names += [name for name, value in options.items() if to_estimate(value)]
-    if to_estimate(v_noise.drift):
-        names += ["v_drift", "v_drift_time"]
-    if y_noise.drift or v_noise.drift:
-        names.append("sigma2")  # it has no closed form beside a drift
+    if data.has_acceleration:
+        names.append("a_variance")
+    if not data.scales_with_sigma2:
+        names.append("sigma2")
     if names and data.n < 3:
         raise InputError(f"too few rows: tuning needs 3 with a value, and y and v have {data.n}")
 
@@ -149,7 +166,7 @@ def _starting_factor(data: Observations) -> float:
     """How far the velocities say that the track went, over how far it did."""
     ratios = [1.0]
     for values, precision in zip(data.values, data.precision, strict=True):
-        has_y, has_v = precision.T > 0
+        has_y, has_v = precision.T[:2] > 0
         if not has_v.any():
             continue
         travel = cumulative_trapezoid(values[has_v, 1], data.t[has_v], initial=0)
@@ -189,7 +206,7 @@ def _by_reml(problem: Problem) -> _Optimum:
     said: tuple[str, ...] = ()
     if data.learns_weights:
         problem, p, said = stiffness.learn_stiffness(problem, p)
-    if "memory" in problem.space.names:
+    if "memory" in problem.space.names and not data.has_acceleration:
         problem, p = _without_idle_memory(problem, p)
     return _Optimum(problem, p, said)
 
@@ -226,7 +243,12 @@ def _with_floors(found: _Optimum, raw: Observations | None) -> _Optimum:
         p, said = problem.solve(), (*said, notes.ROUNDED[0])
 
     tunes_v = "gamma" in problem.space.names
-    tunes_y = raw is not None and problem.space.profiles and (tunes_v or not raw.has_velocity)
+    has_y_noise_alone = problem.space.profiles or (
+        problem.solver.data.has_acceleration and not problem.solver.data.noise[0].drift
+    )
+    tunes_y = (
+        raw is not None and has_y_noise_alone and not problem.space.fixed_y_noise and (tunes_v or not raw.has_velocity)
+    )
     floors = collapse.find_floors(problem, p, [c for c, tuned in enumerate([tunes_y, tunes_v]) if tuned])
     if tunes_v and raw is not None:
         rounding, floor = repeats.rounding_variance(raw, 1), floors.get(1, collapse.Floor(None))

@@ -7,6 +7,7 @@ import numpy as np
 from bayes_vspline.model.arguments import observe
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.solvers import fastest, solver_for
+from bayes_vspline.spline import accelerations
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.notes import UNLIKE_AXES, Kind, kind_of
 from bayes_vspline.spline.residuals import error_faults
@@ -14,9 +15,9 @@ from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import collect_warnings
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.fixes import Fixes, Part
+from bayes_vspline.tracks.fixes import RECEIVER, AxisGroup, Fixes
 from bayes_vspline.tracks.plan import Plan
-from bayes_vspline.tracks.receiver import remarks
+from bayes_vspline.tracks.receiver import fusion, remarks
 from bayes_vspline.tracks.receiver.fit import ReceiverFit, fit_receivers
 from bayes_vspline.tracks.receiver.measurements import row_scales
 from bayes_vspline.tracks.remark import Remark, for_a_track
@@ -39,14 +40,18 @@ def fit_parts(tracks: list[Fixes], plan: Plan) -> list[list[Fitted]]:
     """
     if not tracks or not plan.uses_receiver(geographic=not tracks[0].layout.axes):
         return [[each for part in fixes.parts for each in _with_plain_noise(fixes, part, plan)] for fixes in tracks]
+    if any(RECEIVER in fixes.rows or any(part.a is not None for part in fixes.parts) for fixes in tracks):
+        return [[each for part in fixes.parts for each in _fused(fixes, part, plan)] for fixes in tracks]
     parts = [(fixes, part) for fixes in tracks for part in fixes.parts]
-    fitted = [_described(*each, fit, plan) for each, fit in zip(parts, fit_receivers(parts, plan), strict=True)]
+    fits = fit_receivers(parts, plan)
+    fitted = [_described(*each, fit, plan, _of_receiver(*each, fit)) for each, fit in zip(parts, fits, strict=True)]
+    del fits
     # Only now are the bands read: the estimates are gone, which leaves their memory to the smoother.
     in_order = iter(fitted)
     return [[_with_band_remark(fixes, part, next(in_order)) for part in fixes.parts] for fixes in tracks]
 
 
-def comparison_inputs(fixes: Fixes, part: Part, plan: Plan) -> tuple[Array, Array | None, dict[str, Any], str]:
+def comparison_inputs(fixes: Fixes, part: AxisGroup, plan: Plan) -> tuple[Array, Array | None, dict[str, Any], str]:
     """The y, v and keywords with which ``compare`` tunes this part, and their noise model in words."""
     if not plan.uses_receiver(geographic=not fixes.layout.axes):
         return part.y, part.v, _plain_keywords(fixes, part, plan), _plain_noise_in_words(part, plan)
@@ -54,32 +59,53 @@ def comparison_inputs(fixes: Fixes, part: Part, plan: Plan) -> tuple[Array, Arra
     return *_as_keywords(fit.tuned), remarks.noise_in_words(fixes, fit)
 
 
-def _described(fixes: Fixes, part: Part, fit: ReceiverFit, plan: Plan) -> Fitted:
+def _fused(fixes: Fixes, part: AxisGroup, plan: Plan) -> list[Fitted]:
+    """A part that several sensors measure."""
+    found = fusion.fuse(fixes, part, plan)
+    if found is None:
+        return []
+    said = [Remark("Warning", *[accelerations.SET_ASIDE] * 2)] if found.accelerations_disagree else []
+    several = len(found.members) > 1
+    for member in found.members:
+        prefix = f"{member.name}: " if several else ""
+        said += [each._replace(text=prefix + each.text) for each in _of_receiver(member.fixes, part, member.fit)]
+    if several:
+        said += remarks.of_agreement(fixes, found.fit, [member.name for member in found.members])
+    fitted = _described(fixes, part, found.fit, plan, said)
+    if several:
+        fitted = fitted._replace(noise=f"the receiver model, for {len(found.members)} receivers on one mover")
+    return [_with_band_remark(fixes, part, fitted)]
+
+
+def _of_receiver(fixes: Fixes, part: AxisGroup, fit: ReceiverFit) -> list[Remark]:
+    """What there is to say of one receiver's values."""
+    repeats = [] if part.is_height else remarks.of_repeats(fixes)
+    return [*remarks.of_fixes(fixes, fit), *remarks.of_velocities(fixes, fit), *repeats]
+
+
+def _described(fixes: Fixes, part: AxisGroup, fit: ReceiverFit, plan: Plan, of_sensors: list[Remark]) -> Fitted:
     curve: Curve = Spline(fit.tuned)
     if plan.sampling:
         from bayes_vspline.tracks.receiver.sampling import sample_receiver
 
         curve = sample_receiver(fit, plan.sampling)
-    said = _warnings_of(curve)
-    said += [*remarks.of_fixes(fixes, fit), *remarks.of_velocities(fixes, fit)]
-    coarse = remarks.is_coarse(fit)
-    if not part.is_height:
-        said += remarks.of_repeats(fixes)
-        if coarse:
-            said.append(remarks.of_coarse_rows(fixes, fit))
-        if plan.sampling:
-            said.append(_conditional_on("outliers, changes in roughness and reception, and faults of the velocities"))
+    said, coarse = _warnings_of(curve) + of_sensors, remarks.is_coarse(fit)
+    if coarse and not part.is_height:
+        said.append(remarks.of_coarse_rows(fixes, fit))
+    if plan.sampling and not part.is_height:
+        errors = "faults of the velocities" if fit.model.is_one_receiver else "sensors' errors"
+        said.append(_conditional_on(f"outliers, changes in roughness and reception, and {errors}"))
     return Fitted(part.names, curve, remarks.noise_in_words(fixes, fit), tuple(said), coarse)
 
 
-def _with_band_remark(fixes: Fixes, part: Part, fitted: Fitted) -> Fitted:
+def _with_band_remark(fixes: Fixes, part: AxisGroup, fitted: Fitted) -> Fitted:
     if part.is_height:
         return fitted
     return fitted._replace(remarks=(*fitted.remarks, remarks.assumed_share(fixes, fitted.curve)))
 
 
-def _with_plain_noise(fixes: Fixes, part: Part, plan: Plan) -> list[Fitted]:
-    data = observe(fixes.t, part.y, part.v, use_v=plan.gamma != 0, **_plain_keywords(fixes, part, plan))
+def _with_plain_noise(fixes: Fixes, part: AxisGroup, plan: Plan) -> list[Fitted]:
+    data = observe(fixes.t, part.y, part.v, a=part.a, use_v=plan.gamma != 0, **_plain_keywords(fixes, part, plan))
     data = data.broken_between(fixes.segment[data.source_row])
     solver = solver_for(plan.engine, data)
     tuned = tune(fastest(data) if plan.sampling else solver, plan.lam, plan.gamma or None, plan.criterion)
@@ -96,7 +122,7 @@ def _with_plain_noise(fixes: Fixes, part: Part, plan: Plan) -> list[Fitted]:
     return [Fitted(part.names, curve, _plain_noise_in_words(part, plan), tuple(said))]
 
 
-def _plain_keywords(fixes: Fixes, part: Part, plan: Plan) -> dict[str, Any]:
+def _plain_keywords(fixes: Fixes, part: AxisGroup, plan: Plan) -> dict[str, Any]:
     """The model's keywords for ``fit`` and ``sample``, without the receiver model."""
     if plan.rho is not None:
         noise = [Noise(rho=plan.rho)] * 2
@@ -114,10 +140,11 @@ def _as_keywords(tuned: Tuned) -> tuple[Array, Array | None, dict[str, Any]]:
     data, p = tuned.solver.data, tuned.parameters
     values = data.for_caller(data.with_gaps())
     scales = data.for_caller(np.where(data.precision > 0, data.precision, 1) ** -0.5)
-    fast, (slow, slow_time) = p.drifts(0, data.noise[0])
+    of_y, of_v = data.state.calibrations(p)
+    fast, (slow, slow_time) = of_y.drifts
     keywords = {
         "y_noise": Noise(scales[..., 0], drift=[fast, (np.hypot(slow, data.offset[0]), slow_time)]),
-        "v_noise": Noise(scales[..., 1], drift=p.drifts(1, data.noise[1]) or None, factor=p.factor),
+        "v_noise": Noise(scales[..., 1], drift=of_v.drifts or None, factor=p.factor),
         "weights": Spline(tuned).weights,
         "order": data.order,
         "memory": p.memory or None,
@@ -154,7 +181,7 @@ def _conditional_on(what: str) -> Remark:
     return Remark("Note", text, text)
 
 
-def _plain_noise_in_words(part: Part, plan: Plan) -> str:
+def _plain_noise_in_words(part: AxisGroup, plan: Plan) -> str:
     if plan.rho is not None:
         return f"AR(1) and Gaussian, rho = {plan.rho}"
     if plan.noise == "white":

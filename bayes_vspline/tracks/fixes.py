@@ -16,12 +16,13 @@ from bayes_vspline.tracks.timeline import find_segments
 
 Columns = Mapping[str, Any]  # of a standard table: a DataFrame, or its columns as arrays
 
+RECEIVER = "receiver"  # the column that tells several receivers on one mover apart
 _FEWEST_HEIGHTS = 4
 _METRES_A_DEGREE = 111e3
 _FAR_OFF = 1000.0  # metres; a smaller error does not change which way north is
 
 
-class Part(NamedTuple):
+class AxisGroup(NamedTuple):
     """Axes that share hyperparameters. Arrays have shape (n, axes); None if the file has nothing.
 
     In the plane, standard deviations that are the same in every direction have shape (n, 1).
@@ -33,14 +34,25 @@ class Part(NamedTuple):
     v_sd: Array | None
     names: list[str]
     is_height: bool = False
+    a: Array | None = None
 
-    def axis(self, i: int) -> "Part":
+    def axis(self, i: int) -> "AxisGroup":
         """One of the axes. It has no velocities if they are all missing."""
 
         def column(values: Array | None) -> Array | None:
             return None if values is None or np.isnan(values[:, i]).all() else values[:, [i]]
 
-        return Part(self.y[:, [i]], column(self.v), column(self.y_sd), column(self.v_sd), [self.names[i]])
+        return AxisGroup(
+            self.y[:, [i]], column(self.v), column(self.y_sd), column(self.v_sd), [self.names[i]], a=column(self.a)
+        )
+
+
+class Receiver(NamedTuple):
+    """One of the receivers of a track."""
+
+    name: str
+    rows: Array  # where the track has its rows
+    columns: Columns
 
 
 class Fixes:
@@ -54,7 +66,7 @@ class Fixes:
         That of the table, less any local axis on which this track has no position.
     segment : array of int
         Rises with time. The path breaks where it changes.
-    parts : list of Part
+    parts : list of AxisGroup
         A local track has one. A geographic track has its ``plane``, and then its height if there is one.
     speed, hdop : array or None
         As the file reports them.
@@ -86,6 +98,19 @@ class Fixes:
         """Any numeric column of the standard table, or None if it has none of this name."""
         return np.asarray(self.rows[name], float) if name in self.rows else None
 
+    def receivers(self) -> list["Receiver"]:
+        """Each one's own fixes, on this track's plane. Rows with only an acceleration belong to none."""
+        has_values = ~np.isnan(np.hstack([each for part in self.parts for each in part[:2] if each is not None]))
+        ids = np.asarray(self.rows[RECEIVER]) if RECEIVER in self.rows else np.zeros(len(self.t))
+        found = []
+        for name in dict.fromkeys(ids.tolist()):
+            rows = np.flatnonzero((ids == name) & (has_values.any(axis=1) | ~np.isnan(self._stacked(["speed"])[:, 0])))
+            own = {column: np.asarray(self.rows[column])[rows] for column in self.rows if column != "time"}
+            own = {column: values for column, values in own.items() if column[:2] != "a_" or column in self.layout.axes}
+            if len(rows):
+                found.append(Receiver(str(name), rows, own | {"time": self.t[rows]}))
+        return found
+
     def _stacked(self, names: list[str]) -> Array:
         values = np.full((len(self.t), len(names)), np.nan)
         for i, name in enumerate(names):
@@ -93,7 +118,7 @@ class Fixes:
                 values[:, i] = self.rows[name]
         return values
 
-    def _part(self, positions: list[str], axes: list[str]) -> Part:
+    def _part(self, positions: list[str], axes: list[str]) -> AxisGroup:
         def optional(prefix: str) -> Array | None:
             names = [prefix + axis for axis in axes]
             if not any(name in self.rows for name in names):
@@ -101,9 +126,11 @@ class Fixes:
             values = self._stacked(names)
             return None if np.isnan(values).all() else values
 
-        return Part(self._stacked(positions), optional("v_"), optional("sd_"), optional("sd_v_"), axes)
+        return AxisGroup(
+            self._stacked(positions), optional("v_"), optional("sd_"), optional("sd_v_"), axes, a=optional("a_")
+        )
 
-    def _in_plane(self) -> Part:
+    def _in_plane(self) -> AxisGroup:
         """Project the positions, and turn and scale the velocities and errors to match."""
         part, order = self._part(["lat", "lon"], ["east", "north"]), np.argsort(self.seconds, kind="stable")
         lat, lon = part.y.T
@@ -115,12 +142,12 @@ class Fixes:
         self.distortion = np.abs(stretch)
         speed = self._stacked(["speed"])[:, 0] if part.v is None else np.hypot(*part.v.T)
         self.stale, self.rounding = repeated(self.seconds, points, speed), _rounding(lat, lon)
-        v = None if part.v is None else as_pairs(as_complex(part.v) * stretch)
+        v, a = (None if each is None else as_pairs(as_complex(each) * stretch) for each in (part.v, part.a))
         turn = stretch / self.distortion
         y_sd, v_sd = (None if sd is None else _turned(sd, turn) for sd in (part.y_sd, part.v_sd))
-        return Part(as_pairs(points), v, y_sd, v_sd, part.names)
+        return AxisGroup(as_pairs(points), v, y_sd, v_sd, part.names, a=a)
 
-    def _height(self) -> list[Part]:
+    def _height(self) -> list[AxisGroup]:
         height = self.column("height")
         if height is None or len(np.unique(self.seconds[~np.isnan(height)])) < _FEWEST_HEIGHTS:
             return []

@@ -13,7 +13,7 @@ from bayes_vspline.support.inputs import Times
 from bayes_vspline.tracks.analysis.stats import TOO_COARSE
 from bayes_vspline.tracks.batch.run import fit_each
 from bayes_vspline.tracks.batch.summary import Account, summarise
-from bayes_vspline.tracks.batch.workers import Failure, Work, run_each
+from bayes_vspline.tracks.batch.workers import Failure, Workload, run_each
 from bayes_vspline.tracks.options import request
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.plan import Duration
@@ -58,7 +58,8 @@ def fit_tracks(
         Where to run the fits, such as a Dask client's ``get_executor()``. By default, on all cores.
     **options
         Those of ``read_tracks``, such as ``keep``; ``track``, the id of the one vehicle to fit; and the command's other
-        model flags: ``rho``, ``memory``, ``weights``, ``order``, ``engine``, ``criterion``, ``lam`` and ``gamma``.
+        model flags: ``combine``, ``rho``, ``memory``, ``weights``, ``order``, ``engine``, ``criterion``, ``lam`` and
+        ``gamma``.
 
     Returns
     -------
@@ -177,7 +178,7 @@ class Fleet(Mapping[Hashable, Track]):
         paths = self._contents.paths
         rows = {key: len(path.timeline.seconds) for key, path in paths.items()}
         task = partial(_answers_of_each, start=start, end=end, prob=prob)
-        answers = run_each(Work(task, paths.__getitem__, rows, "Measuring tracks"), executor, progressbar)
+        answers = run_each(Workload(task, paths.__getitem__, rows, "Measuring tracks"), executor, progressbar)
         for key, outcome in answers.items():
             if isinstance(outcome, Failure):
                 raise InputError(f"track {key}: {outcome.reason}")

@@ -39,6 +39,6 @@ def request(caller: str, source: Any, options: dict[str, Any], sampling: bool = 
     if sampling:
         plan["sampling"] = Sampling(**(_SAMPLING_DEFAULTS | among(_SAMPLING_DEFAULTS)), progressbar=progressbar)
     checked, every = Plan(**plan), seconds_of("every", options.get("every"))
-    tracks = Source.read(source, among(reading), options.get("track"))
+    tracks = Source.read(source, among(reading), options.get("track"), checked.combine)
     tracks.repeat_warnings()
     return Request(tracks, checked, every, options.get("executor"), progressbar)

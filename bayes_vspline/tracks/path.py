@@ -114,7 +114,7 @@ class FittedPath:
     @property
     def outliers(self) -> Array:
         """Which rows' position and velocity are outliers on any axis, the height included; shape (rows, 2)."""
-        return np.any([part.curve.outliers for part in self.parts], axis=0)
+        return np.any([part.curve.outliers[:, :2] for part in self.parts], axis=0)
 
     @property
     def remarks(self) -> list[Remark]:

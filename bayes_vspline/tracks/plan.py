@@ -41,6 +41,7 @@ class Plan:
     criterion: str | None = None
     lam: float | None = None
     gamma: float | None = None
+    combine: bool = False  # whether the ids are those of several receivers on one mover
     sampling: Sampling | None = None
 
     def __post_init__(self) -> None:
@@ -55,12 +56,21 @@ class Plan:
             one_of("criterion", self.criterion, CRITERIA)
         if not isinstance(self.weights, str | None):
             raise InputError('weights must be "estimate", "adaptive" or "none"; to give an array of them, use fit')
+        if not isinstance(self.combine, bool | np.bool_):
+            raise InputError(f"combine must be True or False, not {self.combine!r}")
+        if self.combine:
+            conflicts = {"noise": self.noise == "white", "criterion": self.criterion in ("gcv", "loocv")}
+            conflicts |= {name: getattr(self, name) is not None for name in ("rho", "lam")} | {
+                "gamma": bool(self.gamma)
+            }
+            if given := [name for name, is_given in conflicts.items() if is_given]:
+                raise InputError(f"combine learns each receiver's own errors, so it cannot go with this {given[0]}")
         if self.rho is not None and self.noise == "receiver":
             raise InputError("rho replaces the receiver model; give one of them")
 
     def uses_receiver(self, geographic: bool) -> bool:
         """By default a geographic track has the receiver model, and a local one white noise."""
-        asked = self.noise == "receiver" or self.accuracy is not None or self.drift_time is not None
+        asked = self.noise == "receiver" or self.combine or self.accuracy is not None or self.drift_time is not None
         return self.rho is None and self.noise != "white" and (geographic or asked)
 
     def with_sampling_progress(self, shown: bool) -> "Plan":

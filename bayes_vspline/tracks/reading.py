@@ -21,9 +21,9 @@ def read_tracks(path: Any, **options: Any) -> pd.DataFrame:
         A frame may be of pandas, polars, GeoPandas or MovingPandas.
     **options
         ``keep`` lists other columns to carry along, or is True for all of them. The rest override what is guessed,
-        and are named like the command's flags: ``time``, ``position``, ``velocity``, ``id``, ``columns``, ``units``,
-        ``source``, ``format``, ``encoding``, ``delimiter``, ``decimal``, ``header_line``, ``sheet``, ``time_format``,
-        ``date_order``, ``date`` and ``timezone``.
+        and are named like the command's flags: ``time``, ``position``, ``velocity``, ``acceleration``, ``id``,
+        ``columns``, ``units``, ``source``, ``format``, ``encoding``, ``delimiter``, ``decimal``,
+        ``header_line``, ``sheet``, ``time_format``, ``date_order``, ``date`` and ``timezone``.
 
     Returns
     -------

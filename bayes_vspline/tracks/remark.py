@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 _FLAGS = {
     r'\b(memory|weights)="estimate"': r"--\1 estimate",
     r'Noise\(rho="estimate"\) as [yv]_noise': "--rho estimate",
-    r"your instrument's own drift in [yv]_noise": "your instrument's own --accuracy and --drift-time",
+    r"your instrument's own drift in [yva]_noise": "your instrument's own --accuracy and --drift-time",
     r'drift="estimate" in v_noise': "--noise receiver",
     r'Noise\((dof=4|factor="estimate"|lag="estimate")\) as [yv]_noise': "--noise receiver",
     r"give each row's relative size with Noise\(scale=\.\.\.\) as [yv]_noise": "try --noise receiver",

@@ -71,6 +71,7 @@ class Track:
             Anything that ``read_tracks`` reads, or its result.
         **options
             Those of ``fit_tracks``. If the source holds several vehicles, ``track`` gives the id of the one to fit.
+            With ``combine=True`` they are several receivers on one mover, and give one path.
         """
         return cls._from(request("Track.fit", source, options))
 
@@ -88,7 +89,7 @@ class Track:
         if len(source.rows) > 1:
             raise InputError(
                 f"the input holds {len(source.rows):,} tracks ({some_ids(list(source.rows))}); "
-                "choose one with track=ID, or fit them all with Fleet.fit"
+                "choose one with track=ID, fit them all with Fleet.fit, or give combine=True if they are on one mover"
             )
         run = fit_each(source, asked.plan, None, None, asked.progressbar)
         track = cls(Contents.of(asked, run))

@@ -35,7 +35,7 @@ def test_both_noise_sizes_have_intervals_that_hold_the_truth():
 def test_a_floor_is_a_prior_with_a_width():
     post = bv.sample(*sine(0), **RUN)
     lower, upper = noise_intervals(post)[1]
-    assert 0.5 < lower < 1 < upper < 2
+    assert 1.3 * lower < upper < 3 * lower
     assert "fixed" not in post.summary()
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -14,6 +14,7 @@ from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Dense, StateSpace, solver_for
 from bayes_vspline.solvers.kalman.traced import smoothing
 from tests.references import messy_track
+from tests.sensors import MIXES, mixed_track
 
 SCALE = np.random.default_rng(0).uniform(0.5, 2, (24, 2))
 MODELS = {
@@ -72,8 +73,11 @@ def test_smoothing_in_blocks_changes_nothing(engines, tau2, block_rows, monkeypa
 
 @pytest.mark.parametrize("tau2", [np.inf, 2.0])
 def test_every_quantity_agrees(engines, tau2):
-    fast, dense = engines
-    data, p = fast.data, parameters(fast.data, tau2=tau2)
+    assert_engines_agree(*engines, parameters(engines[0].data, tau2=tau2))
+
+
+def assert_engines_agree(fast, dense, p):
+    data = fast.data
     close(fast.evidence(p), dense.evidence(p))
     for a, b in zip(fast.smooth(p), dense.smooth(p), strict=True):
         close(a, b)
@@ -90,6 +94,14 @@ def test_every_quantity_agrees(engines, tau2):
         close(a[where], b[where])
     close(fast.innovations(p, data.values), dense.innovations(p, data.values))
     close(fast.whiten(p, data.values), dense.whiten(p, data.values))
+
+
+@pytest.mark.parametrize("name", MIXES)
+@settings(max_examples=5)
+@given(seed=st.integers(0, 1000))
+def test_any_mix_of_sensors_agrees(name, seed):
+    data, p = mixed_track(name, seed)
+    assert_engines_agree(solver_for("statespace", data), solver_for("dense", data), p)
 
 
 def test_batches_agree(engines):

@@ -13,7 +13,6 @@ from bayes_vspline.spline.optimisation.problem import Problem
 from bayes_vspline.spline.optimisation.space import Space
 from bayes_vspline.support.inputs import Array
 
-QUANTITIES = ("position", "velocity")
 FEWEST = 20  # innovations that a test needs
 _ROWS, _ROWS_DENSE = 1500, 100  # of the subsample for the tests that refit
 _STRETCH_COUNTS, _SHORTEST_STRETCH = (3, 12, 48), 8
@@ -48,22 +47,21 @@ def typical_sd(solver: Solver, p: Parameters) -> Array:
 
 def untried_rhos(data: Observations) -> tuple[str, ...]:
     """The AR(1) correlations that the model could have, and has not."""
-    channels = zip(RHOS, data.noise, data.counts, strict=True)
+    channels = zip(RHOS, data.noise, data.counts, strict=False)
     return tuple(name for name, noise, count in channels if count and noise.independent and not noise.dof)
 
 
 def refitting(data: Observations, p: Parameters, rhos: tuple[str, ...], with_memory: bool = True) -> Problem:
     """The problem of tuning the path's prior anew, together with the AR(1) correlations of these names."""
-    y_noise, v_noise = (
-        replace(noise, rho="estimate") if name in rhos else noise for name, noise in zip(RHOS, data.noise, strict=True)
-    )
-    data = replace(data, noise=(y_noise, v_noise))
+    linked = [RHOS[nu] in rhos for nu in data.derivative_of]
+    noise = tuple(replace(each, rho="estimate") if linked[c] else each for c, each in enumerate(data.noise))
+    data = replace(data, noise=noise)
     names = ["lam"]
     if data.has_velocity:
         names.append("gamma")
     if with_memory and data.memory is not None:
         names.append("memory")
     names += rhos
-    if any(noise.drift for noise in data.noise):  # a drift has a size of its own, so σ² cannot be profiled out
+    if not data.scales_with_sigma2:
         names.append("sigma2")
     return Problem(fastest(data), Space(data, measure(data), tuple(names), p))

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from bayes_vspline.bayes.checks.base import FEWEST, QUANTITIES, Test, refitting, subsample
-from bayes_vspline.model.observations import CHANNELS, Observations
+from bayes_vspline.bayes.checks.base import FEWEST, Test, refitting, subsample
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.solvers import Solver, fastest
 from bayes_vspline.support.inputs import Array
@@ -22,10 +22,10 @@ def tests(solver: Solver, p: Parameters, innovations: Array, sd: Array) -> Itera
         finite = own[np.isfinite(own)]
         if len(finite) < FEWEST or not finite.std():
             continue
-        yield _autocorrelation(solver, p, channel, own, sd[channel])
+        yield _autocorrelation(solver, p, channel, own, sd[solver.data.derivative_of[channel]])
         # Student-t weights have absorbed the tails already, and so have the receiver model's marks of outliers.
         if noise.dof is None and solver.data.outliers is None:
-            yield _tails(channel, finite)
+            yield _tails(solver.data, channel, finite)
 
 
 def autocorrelations(innovations: Array, lags: int) -> tuple[Array, Array]:
@@ -38,21 +38,21 @@ def autocorrelations(innovations: Array, lags: int) -> tuple[Array, Array]:
 
 
 def _autocorrelation(solver: Solver, p: Parameters, channel: int, innovations: Array, sd: float) -> Test:
-    data, noise, quantity = solver.data, solver.data.noise[channel], QUANTITIES[channel]
+    data, noise, quantity = solver.data, solver.data.noise[channel], solver.data.quantity(channel)
     lags = min(_MOST_LAGS, int(np.isfinite(innovations).sum()) // 5)
     correlations, pairs = autocorrelations(innovations, lags)
     ljung_box = float(pairs @ correlations**2)
     size = _white_share(data, p, channel, sd) * np.abs(correlations).max() / _CORRELATION
     if noise.independent and not noise.dof:
-        remedy = f'Noise(rho="estimate") as {CHANNELS[channel]}_noise'
+        remedy = f'Noise(rho="estimate") as {data.letter(channel)}_noise'
         # In the highest derivative that is measured, a path that is smoother still would look the same.
-        is_highest = channel == (1 if data.has_velocity else 0)
+        is_highest = not any(data.counts[channel + 1 :])
         if size >= 1 and is_highest and data.derivatives > 2 and not p.by_axis:
             size = min(size, abs(_likeliest_rho(solver, p, channel)) / _RHO)
-    elif quantity == "velocity" and not noise.drift:
-        remedy = 'drift="estimate" in v_noise'
+    elif data.derivative_of[channel] and not noise.drift:
+        remedy = f'drift="estimate" in {data.letter(channel)}_noise'
     else:
-        remedy = f"your instrument's own drift in {CHANNELS[channel]}_noise"
+        remedy = f"your instrument's own drift in {data.letter(channel)}_noise"
     advice = (
         f"The {quantity} errors are autocorrelated: successive ones are more alike than the model allows. That makes "
         f"the bands unreliable; try {remedy}."
@@ -65,10 +65,11 @@ def _white_share(data: Observations, p: Parameters, channel: int, sd: float) -> 
     noise, precision = data.noise[channel], data.precision[..., channel]
     if not noise.drift:
         return 1.0
-    white = np.median(p.variance[channel]) / np.median(precision[precision > 0])
+    calibration = p.calibration(data.sensors[channel])
+    white = np.median(calibration.variance) / np.median(precision[precision > 0])
     whole = white
-    if QUANTITIES[channel] == "velocity":
-        whole = white + sum(np.median(size) ** 2 for size, _ in p.drifts(channel, noise))
+    if data.derivative_of[channel]:
+        whole = white + sum(np.median(size) ** 2 for size, _ in calibration.drifts)
     return white / max(sd**2, whole)
 
 
@@ -78,11 +79,11 @@ def _likeliest_rho(solver: Solver, p: Parameters, channel: int) -> float:
     return float(problem.refine(p).rho[channel])
 
 
-def _tails(channel: int, innovations: Array) -> Test:
-    quantity, kurtosis = QUANTITIES[channel], stats.kurtosis(innovations)
+def _tails(data: Observations, channel: int, innovations: Array) -> Test:
+    quantity, kurtosis = data.quantity(channel), stats.kurtosis(innovations)
     advice = (
         f"The {quantity} errors have heavy tails, so outliers pull the path; "
-        f"try Noise(dof=4) as {CHANNELS[channel]}_noise."
+        f"try Noise(dof=4) as {data.letter(channel)}_noise."
     )
     p_value = stats.kurtosistest(innovations, alternative="greater").pvalue
     return Test(f"{quantity} tails", kurtosis, p_value, max(kurtosis, 0) / _KURTOSIS, advice)

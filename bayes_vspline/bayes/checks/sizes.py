@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from bayes_vspline.bayes.checks.base import FEWEST, QUANTITIES, Test, stretch_counts
-from bayes_vspline.model.observations import CHANNELS, Observations
+from bayes_vspline.bayes.checks.base import FEWEST, Test, stretch_counts
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.support.inputs import Array
@@ -20,7 +20,7 @@ from bayes_vspline.support.inputs import Array
 _VARIANCE_RATIO = 1.6  # the least that matters; a band's width goes with the variance to the power 3/8
 _ROUNDS = 25
 _PRIOR_DOF = 1.0  # with which each stretch's variance leans towards the common one
-_ROUGHNESS = 2  # among the sources of variance, after the two channels
+_ROUGHNESS = -1  # among the sources of variance, after the channels
 _WORTH_REFITTING = 0.05  # the rank test's p-value
 
 
@@ -45,11 +45,11 @@ def even_noise(solver: Solver, p: Parameters, channel: int) -> EvenNoise:
     by_ranks = [stats.fligner(*_grouped(innovations, stretch), center="median") for stretch in cuts]
     clearest = int(np.argmin([each.pvalue for each in by_ranks]))
     statistic, p_value = by_ranks[clearest].statistic, min(len(cuts) * by_ranks[clearest].pvalue, 1.0)
-    name, stretch = f"even {QUANTITIES[channel]} noise", cuts[clearest]
+    name, stretch = f"even {data.quantity(channel)} noise", cuts[clearest]
     if not p_value < _WORTH_REFITTING:
         return EvenNoise(Test(name, statistic, p_value, 0.0, ""), np.ones(len(data.t)))
 
-    others = [source for source in (1 - channel, _ROUGHNESS) if source == _ROUGHNESS or applies(data, p, source)]
+    others = [c for c in data.channels if c != channel and applies(data, p, c)] + [len(data.channels)]  # and the path
     even_deviance, _ = _fit_by_stretch(solver, p, stretch, others)
     uneven_deviance, factors = _fit_by_stretch(solver, p, stretch, [*others, channel])
     p_value = max(p_value, stats.chi2.sf(even_deviance - uneven_deviance, stretch.max()))
@@ -59,7 +59,7 @@ def even_noise(solver: Solver, p: Parameters, channel: int) -> EvenNoise:
 
 
 def rescaled(solver: Solver, factors: Array) -> Solver:
-    """The track with its variances multiplied, row by row. The factors have shape (y, v and the path; rows)."""
+    """The track with its variances multiplied, row by row. The factors have shape (the channels and the path, rows)."""
     data = solver.data
     roughness = data.roughness * np.append(factors[_ROUGHNESS, 0], factors[_ROUGHNESS])
     return solver.on(replace(data, precision=data.precision / factors[:_ROUGHNESS].T, roughness=roughness))
@@ -85,7 +85,7 @@ def _fit_by_stretch(solver: Solver, p: Parameters, stretch: Array, uneven: list[
 
     Each round multiplies a variance by its disturbances' squares over their degrees of freedom (Schall, 1991).
     """
-    factors = np.ones((3, len(stretch)))
+    factors = np.ones((len(solver.data.channels) + 1, len(stretch)))
     for _ in range(_ROUNDS):
         errors, noises = rescaled(solver, factors).disturbances(p)
         squares = np.vstack([errors.square, noises.square[0]])
@@ -105,8 +105,8 @@ def _advice(data: Observations, channel: int, stretch: Array, factors: Array) ->
 
     ratio = np.sqrt(factors.max() / factors.min())
     return (
-        f"The {QUANTITIES[channel]} errors are of unequal size: about {float(f'{ratio:.2g}'):g} times as large "
+        f"The {data.quantity(channel)} errors are of unequal size: about {float(f'{ratio:.2g}'):g} times as large "
         f"{times_of(factors.argmax())} as {times_of(factors.argmin())}. The bands are too narrow where the errors are "
         "large and too wide elsewhere; give each row's relative size with Noise(scale=...) as "
-        f"{CHANNELS[channel]}_noise."
+        f"{data.letter(channel)}_noise."
     )

@@ -13,6 +13,7 @@ from scipy import stats
 from bayes_vspline.bayes.checks.base import Test
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.solvers import Solver
 from bayes_vspline.support.inputs import Array
 
@@ -23,10 +24,10 @@ _DISAGREE = "The velocities disagree with the positions as if by {}."
 
 def bias_and_scale(solver: Solver, p: Parameters, innovations: Array, sd: float) -> Iterator[Test]:
     """``sd`` is the typical posterior standard deviation of the velocity."""
-    usable = np.isfinite(innovations)
+    usable, velocities = np.isfinite(innovations), np.equal(solver.data.channels, VELOCITY)
     errors = innovations[usable]
     signatures = {
-        name: np.column_stack([solver.innovations(p, each[..., None] * [0, 1])[usable] for each in patterns])
+        name: np.column_stack([solver.innovations(p, each[..., None] * velocities)[usable] for each in patterns])
         for name, patterns in _patterns(solver.data).items()
     }
 
@@ -70,7 +71,7 @@ def lag(solver: Solver, p: Parameters, sd: float) -> Test:
 
     def score(values: Array) -> float:
         track = solver.on(replace(solver.data, values=np.nan_to_num(values)))
-        pattern = track.smooth(p).mean[..., 1:2] * [1, 0]
+        pattern = track.smooth(p).mean[..., 1:2] * track.data.measures(POSITION)
         return float(np.nansum(track.innovations(p, track.data.values) * track.innovations(p, pattern)))
 
     rng, t = np.random.default_rng(0), solver.data.t

@@ -77,9 +77,10 @@ def run_checks(solver: Solver, p: Parameters) -> Checks:
 def _tests(solver: Solver, p: Parameters) -> list[Test]:
     """Unequal noise or a smoother path would trip the other tests too, so those then run with the fault mended."""
     part = solver.on(subsample(solver))
-    of_sizes = {c: sizes.even_noise(part, p, c) for c in range(2) if sizes.applies(part.data, p, c)}
+    of_sizes = {c: sizes.even_noise(part, p, c) for c in part.data.channels if sizes.applies(part.data, p, c)}
     if uneven := {c: each.factors for c, each in of_sizes.items() if _fails(each.test, _MOST_TESTS)}:
-        solver = sizes.rescaled(part, np.array([uneven.get(source, np.ones(len(part.data.t))) for source in range(3)]))
+        even = np.ones(len(part.data.t))
+        solver = sizes.rescaled(part, np.array([*(uneven.get(c, even) for c in part.data.channels), even]))
         p = refitting(solver.data, p, ()).refine(p)
     smoothness = path.smoothness(solver, p)
     if smoothness and _fails(smoothness.test, _MOST_TESTS):

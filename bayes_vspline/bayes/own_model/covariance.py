@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_vspline.bayes.own_model import pitfalls
-from bayes_vspline.bayes.own_model.marker import Marked, Marker, Outline
+from bayes_vspline.bayes.own_model.marker import Mark, Marked, Marker
 from bayes_vspline.bayes.own_model.rows import OnDerivatives
 from bayes_vspline.model.arguments import check_memory
 from bayes_vspline.model.clock import Clock
@@ -125,12 +125,12 @@ class VSplineCov(OnDerivatives):
 
     def _marked(self, matrix: Tensor, X: Number) -> Tensor:
         (times, derivatives), epoch, rough = self.rows(X), self._clock.epoch, self._kernel.roughness
-        outline = Outline(self.order, self.memory is not None, self._clock, float(self.origin - epoch), self._breaks)
+        mark = Mark(self.order, self.memory is not None, self._clock, float(self.origin - epoch), self._breaks)
         memory, rough = 0.0 if self.memory is None else self.memory, np.ones(1) if rough is None else rough
         beta, tau2, memory = (
             each if is_symbolic(each) else np.float64(each) for each in (self.beta, self.tau2, memory)
         )
-        return Marker(outline)(*Marked(matrix, times - epoch, derivatives, beta, tau2, memory, rough))
+        return Marker(mark)(*Marked(matrix, times - epoch, derivatives, beta, tau2, memory, rough))
 
     def _number(self, name: str, time: Times) -> Array:
         """A time as ``X`` has it."""

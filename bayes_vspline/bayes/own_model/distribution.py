@@ -13,15 +13,15 @@ from bayes_vspline.bayes.compat import pm
 from bayes_vspline.bayes.own_model import pitfalls
 from bayes_vspline.bayes.own_model.missing import keep_nan
 from bayes_vspline.bayes.own_model.tracks import Tracks, sort_rows
-from bayes_vspline.bayes.own_model.variable import Inputs, Structure, stack, track_rv
+from bayes_vspline.bayes.own_model.variable import Blueprint, Inputs, stack, track_rv
 from bayes_vspline.model.arguments import check_memory, check_noise, require_determined
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import Sensor
 from bayes_vspline.model.state import State
 from bayes_vspline.model.weights import roughness
-from bayes_vspline.solvers.kalman.density import pack_settings
-from bayes_vspline.solvers.kalman.joined import join_settings
+from bayes_vspline.solvers.kalman.joined import pack_settings
 from bayes_vspline.solvers.kalman.statespace import require_linear_time, suits_pair
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import (
@@ -122,10 +122,11 @@ class VSplineNormal(pm.Continuous):
         noise = _noise("y_noise", y_noise, times), _noise("v_noise", v_noise, times)
         require_linear_time(whole("order", order, 1), noise, "VSplineCov in pm.gp.Marginal")
         p = _parameters(sigma2, beta, gamma, tau2, check_memory(memory, order), noise)
-        state = State(order, memory is not None, (_outline(noise[0]), _outline(noise[1])))
+        state = State(order, memory is not None, tuple(Sensor(nu, _same_parts(each)) for nu, each in enumerate(noise)))
         ignores_v = isinstance(p.gamma, float) and p.gamma == 0
         precision = _precision(noise, times, ignores_v)
 
+        diffuse = isinstance(p.tau2, float) and p.tau2 == np.inf
         if is_symbolic(times):
             if track is not None:
                 raise InputError("with track, t must be an array, not a tensor")
@@ -136,7 +137,6 @@ class VSplineNormal(pm.Continuous):
             sort, tracks = sort_rows(times, track)
             rank, rates = np.argsort(sort), _roughness(weights, times[sort], tracks)
             in_order = bool(np.all(np.diff(sort) > 0))
-            diffuse = isinstance(p.tau2, float) and p.tau2 == np.inf
             seen = _seen_by_axis(_seen, sort, ignores_v)
             if diffuse or order == 1:
                 _require_each_determined(times[sort], seen, order, tracks)
@@ -154,7 +154,6 @@ class VSplineNormal(pm.Continuous):
         else:
             shared = 0.0 if origin is None else float(clock.seconds(origin, "origin"))
             tracks = replace(tracks, origins=(shared,) * tracks.count)
-        settings = pack_settings(state, 0.0, np.ones(order))
         inputs = Inputs(
             t=times[sort],
             rank=rank,
@@ -162,10 +161,10 @@ class VSplineNormal(pm.Continuous):
             rates=rates[:, None],
             theta=_theta(p._replace(gamma=1.0) if ignores_v else p, tracks),
             mu=pt.atleast_Nd(pt.as_tensor(mu if is_symbolic(mu) else floats("mu", mu)).astype("float64"), n=2),
-            settings=join_settings(settings, np.array(tracks.starts), np.array(tracks.origins), noise[1].lagged),
+            settings=pack_settings(tracks.starts, tracks.origins, noise[1].lagged),
         )
         batch = size if shape is None else tuple(shape)[:-2]
-        return track_rv(inputs, Structure(state, clock, tracks, fast, in_order), batch, rng)
+        return track_rv(inputs, Blueprint(state, clock, tracks, fast, in_order, diffuse), batch, rng)
 
 
 def _vector(name: str, value: Tensor) -> Tensor:
@@ -195,7 +194,7 @@ def _noise(name: str, noise: Noise | None, times: Number) -> Noise:
     return replace(noise, drift=varying + known) if varying else noise
 
 
-def _outline(noise: Noise) -> Noise:
+def _same_parts(noise: Noise) -> Noise:
     """A noise with the same parts, whose numbers stand in for those in ``Parameters``."""
     return Noise(
         rho=0.5 if noise.linked else 0.0,
@@ -225,6 +224,7 @@ def _parameters(
         y_rho=y_noise.rho,
         v_rho=v_noise.rho,
         tau2=checked("tau2", tau2, infinite=True),
+        tau2_slope=checked("tau2", tau2, infinite=True),
         memory=0.0 if memory is None else memory,
         factor=v_noise.factor,
         lag=v_noise.lag,

@@ -30,7 +30,7 @@ def _differentiable(op: ChainDensity, **options: Any) -> Callable[..., tuple[jax
 
     def with_tangents(inputs: tuple[jax.Array, ...], tangents: tuple[Any, ...]) -> tuple[Any, Any]:
         moving = [i for i in SLOPES if not isinstance(tangents[i], jax.custom_derivatives.SymbolicZero)]
-        outputs = _call(op if moving == list(SLOPES[:1]) else ChainDensity(), *inputs)
+        outputs = _call(op if moving == list(SLOPES[:1]) else ChainDensity(op.structure), *inputs)
         change = jnp.zeros_like(outputs[0])
         for i in moving:
             slope = outputs[1 + SLOPES.index(i)]

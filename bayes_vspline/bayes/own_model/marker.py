@@ -15,7 +15,7 @@ from bayes_vspline.model.clock import Clock
 from bayes_vspline.support.inputs import Array, Tensor
 
 
-class Outline(NamedTuple):
+class Mark(NamedTuple):
     """What is known of the covariance when it is made. Times are by the clock."""
 
     order: int
@@ -40,10 +40,10 @@ class Marked(NamedTuple):
 class Marker(DifferentiableOp):
     """The identity on its first input. Unlike a tag it survives the cloning of a model, and compiling removes it."""
 
-    __props__ = ("outline",)
+    __props__ = ("mark",)
 
-    def __init__(self, outline: Outline) -> None:
-        self.outline = outline
+    def __init__(self, mark: Mark) -> None:
+        self.mark = mark
 
     def make_node(self, *inputs: Tensor) -> Apply:
         tensors = [pt.as_tensor(each) for each in inputs]

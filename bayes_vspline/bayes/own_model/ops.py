@@ -11,7 +11,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayes_vspline.bayes.compat import DifferentiableOp, when_imported
 from bayes_vspline.solvers.codegen.jit import DIGEST
-from bayes_vspline.solvers.kalman import joined
+from bayes_vspline.solvers.kalman import density
+from bayes_vspline.solvers.kalman.traced.kernels import Structure
 from bayes_vspline.support.inputs import Array, Tensor
 
 Shape = tuple[Tensor, ...]
@@ -20,11 +21,17 @@ SLOPES = (NUMBERS, VALUES, PRECISION, RATES)  # the inputs in which the outputs 
 
 
 class Compiled(DifferentiableOp):
-    """A function of ``solvers.kalman.joined``."""
+    """A function of ``solvers.kalman.density``, for one structure."""
 
-    __props__ = ()
-    function: ClassVar[str]
+    __props__ = ("structure",)
     output_dimensions: ClassVar[tuple[int, ...]]
+
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+
+    def function(self) -> Callable[..., Any]:
+        """The compiled code."""
+        raise NotImplementedError
 
     def make_node(self, *inputs: Tensor) -> Apply:
         outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.output_dimensions]
@@ -32,7 +39,7 @@ class Compiled(DifferentiableOp):
 
     def evaluate(self, *inputs: Array) -> tuple[Array, ...]:
         """The outputs, from arrays."""
-        results = getattr(joined, self.function)(*(np.require(each, float, ["C", "W"]) for each in inputs))
+        results = self.function()(*(np.require(each, float, ["C", "W"]) for each in inputs))
         return results if len(self.output_dimensions) > 1 else (results,)
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Array]]) -> None:
@@ -43,8 +50,10 @@ class Compiled(DifferentiableOp):
 class ChainDensity(Compiled):
     """Each axis's log-likelihood, followed by its gradients in the ``SLOPES``."""
 
-    function = "chain_densities"
     output_dimensions: ClassVar[tuple[int, ...]] = (1, 3, 3, 3, 3)
+
+    def function(self) -> Callable[..., Any]:
+        return density.chain_densities(self.structure)
 
     def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
         values, axes = tuple(shapes[VALUES]), shapes[VALUES][0]
@@ -58,7 +67,7 @@ class ChainDensity(Compiled):
         if not all(isinstance(each.type, DisconnectedType) for each in cotangents[1:]):
             return result  # there are no second derivatives
         # The two-state filter gives only the first of the slopes. PyTensor prunes the others unless they are wanted.
-        slopes, axis_weights = [outputs[1], *ChainDensity()(*inputs)[2:]], cotangents[0]
+        slopes, axis_weights = [outputs[1], *ChainDensity(self.structure)(*inputs)[2:]], cotangents[0]
         for i, slope in zip(SLOPES, slopes, strict=True):
             weighted = pt.shape_padright(axis_weights, slope.ndim - 1) * slope
             if i == RATES:
@@ -72,23 +81,27 @@ class ChainDensity(Compiled):
 class PairDensity(ChainDensity):
     """The first two outputs of ``ChainDensity``, by the faster two-state filter."""
 
-    function = "pair_densities"
     output_dimensions = (1, 3)
 
+    def function(self) -> Callable[..., Any]:
+        return density.pair_densities
 
-class Simulation(Compiled):
-    """A draw of y and v, from standard normals given in place of the values."""
 
-    function = "simulations"
+class PriorDraw(Compiled):
+    """A draw of the values, from standard normals given in place of the values."""
+
     output_dimensions = (3,)
 
+    def function(self) -> Callable[..., Any]:
+        return density.simulations(self.structure)
+
     def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
-        return [(shapes[VALUES][0], shapes[0][0], 2)]
+        return [(shapes[VALUES][0], shapes[0][0], len(self.structure.reads))]
 
 
 @register_funcify_and_cache_key(Compiled)
 def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple[Callable[..., Any], str]:
-    function = getattr(joined, op.function)
+    function = op.function()
 
     @numba_njit(fastmath=False)
     def call(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
@@ -100,7 +113,7 @@ def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple
     def call_on_copies(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
         return function(t.copy(), values.copy(), precision.copy(), rates.copy(), numbers.copy(), settings.copy())
 
-    return call if isinstance(op, PairDensity) else call_on_copies, op.function + DIGEST
+    return call if isinstance(op, PairDensity) else call_on_copies, op.structure.name(type(op).__name__, 1) + DIGEST
 
 
 when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.own_model.jax_ops")

@@ -10,7 +10,6 @@ from pytensor.graph.rewriting.basic import node_rewriter
 
 from bayes_vspline.bayes.compat import Model, early_rewrite, free_variables, interpreted, shape_of
 from bayes_vspline.bayes.own_model.marker import Marker, marked_matrices
-from bayes_vspline.bayes.own_model.ops import Simulation
 from bayes_vspline.bayes.own_model.tracks import Tracks
 from bayes_vspline.bayes.own_model.variable import TrackRV
 from bayes_vspline.model.kernel import Kernel
@@ -72,7 +71,7 @@ def _is_polynomial(t: Array, values: Array, seen: Array, order: int) -> bool:
 
 
 @early_rewrite(turn=1)
-@node_rewriter([Marker, Simulation])
+@node_rewriter([Marker, TrackRV])
 def warn_of_a_new_vspline_path(graph: FunctionGraph, node: Apply) -> None:
     """PyMC tells a distribution nothing of why it is drawn from, so that is found among the callers of its compiler."""
     predicting, compiling = _caller("sample_posterior_predictive"), _caller("compile_forward_sampling_function")

@@ -12,16 +12,17 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from bayes_vspline.bayes.compat import standard_normal
 from bayes_vspline.bayes.own_model.missing import keep_nan
-from bayes_vspline.bayes.own_model.ops import ChainDensity, PairDensity, Simulation
+from bayes_vspline.bayes.own_model.ops import ChainDensity, PairDensity, PriorDraw
 from bayes_vspline.bayes.own_model.tracks import Tracks
 from bayes_vspline.model.clock import Clock
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.model.state import State
+from bayes_vspline.solvers.kalman.traced.kernels import Structure
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Tensor
 
 
-class Structure(NamedTuple):
+class Blueprint(NamedTuple):
     """What is known of the variable when it is made, and so needs no tensor."""
 
     state: State
@@ -29,7 +30,13 @@ class Structure(NamedTuple):
     tracks: Tracks
     fast: bool  # whether the two-state filter will do
     in_order: bool  # whether the caller's rows are known to be sorted
+    diffuse: bool  # whether τ² is known to be infinite
     tuned: Tuned | None = None  # in the model of ``sample``, the track before it was centred and its rows were split
+
+    @property
+    def for_kernels(self) -> Structure:
+        """What the compiled code depends on."""
+        return Structure.of(self.state, self.diffuse)
 
 
 class Inputs(NamedTuple):
@@ -37,10 +44,10 @@ class Inputs(NamedTuple):
 
     t: Tensor
     rank: Tensor  # the sorted place of each of the caller's rows
-    precision: Tensor  # (…, rows, 2)
+    precision: Tensor  # (…, rows, sensors)
     rates: Tensor  # (rows + tracks, columns)
     theta: Tensor  # (…, tracks, the fields of Parameters)
-    mu: Tensor  # (…, rows or 1, 2 or 1)
+    mu: Tensor  # (…, rows or 1, sensors or 1)
     settings: Tensor  # see solvers.kalman.joined
 
 
@@ -51,16 +58,16 @@ class TrackRV(SymbolicRandomVariable):
     extended_signature = "[rng],[size],(n),(k),(n,c),(m,r),(q,p),(a,b),(s)->[rng],(n,c)"
     _print_name = ("VSplineNormal", r"\operatorname{VSplineNormal}")
 
-    def __init__(self, *args: Tensor, structure: Structure, **kwargs: Tensor) -> None:
-        self.structure = structure
+    def __init__(self, *args: Tensor, blueprint: Blueprint, **kwargs: Tensor) -> None:
+        self.blueprint = blueprint
         super().__init__(*args, **kwargs)
 
     def rv_op(self, *params: Tensor, size: Tensor = None, rng: Tensor = None) -> Tensor:
         """PyMC calls this to resize the variable."""
-        return track_rv(Inputs(*params), self.structure, size, rng)
+        return track_rv(Inputs(*params), self.blueprint, size, rng)
 
 
-def track_rv(inputs: Inputs, structure: Structure, size: Tensor = None, rng: Tensor = None) -> Tensor:
+def track_rv(inputs: Inputs, blueprint: Blueprint, size: Tensor = None, rng: Tensor = None) -> Tensor:
     """The random variable."""
     rng, size = normalize_rng_param(rng), normalize_size_param(size)
     given = [pt.as_tensor(each) for each in inputs]
@@ -71,11 +78,12 @@ def track_rv(inputs: Inputs, structure: Structure, size: Tensor = None, rng: Ten
         batch = tuple(size)
 
     axes, rows = pt.prod(pt.stack([1, *batch])), inner.t.shape[0]
-    next_rng, normals = standard_normal((axes, 2 * rows + structure.tracks.count, structure.state.size + 2), rng)
-    precision, numbers = _by_axis(inner.precision, batch), _by_axis(_numbers(structure.state, inner.theta), batch)
-    values = Simulation()(inner.t, normals, precision, inner.rates, numbers, inner.settings)
-    values = values[:, inner.rank].reshape((*batch, rows, 2)) + inner.mu
-    return TrackRV(inputs=[rng, size, *inner], outputs=[next_rng, values], structure=structure)(rng, size, *given)
+    sensors = len(blueprint.state.sensors)
+    next_rng, normals = standard_normal((axes, 2 * rows + blueprint.tracks.count, blueprint.state.size + sensors), rng)
+    precision, numbers = _by_axis(inner.precision, batch), _by_axis(_numbers(blueprint.state, inner.theta), batch)
+    values = PriorDraw(blueprint.for_kernels)(inner.t, normals, precision, inner.rates, numbers, inner.settings)
+    values = values[:, inner.rank].reshape((*batch, rows, sensors)) + inner.mu
+    return TrackRV(inputs=[rng, size, *inner], outputs=[next_rng, values], blueprint=blueprint)(rng, size, *given)
 
 
 def stack(values: Parameters | list[Tensor]) -> Tensor:
@@ -108,18 +116,21 @@ def _zeros(op: TrackRV, rv: Tensor, *inputs: Tensor) -> Tensor:
 def _log_density(
     op: TrackRV, values: list[Tensor], rng: Tensor, size: Tensor, *params: Tensor, **kwargs: Tensor
 ) -> Tensor:
-    (value,), inputs, structure = values, Inputs(*params), op.structure
+    (value,), inputs, blueprint = values, Inputs(*params), op.blueprint
     keep_nan(value)
     # The compiled code does not check its indices.
-    value = pt.specify_shape(value, (*[None] * (value.ndim - 2), inputs.t.shape[0], 2)) - inputs.mu
-    if not structure.in_order:
+    value = (
+        pt.specify_shape(value, (*[None] * (value.ndim - 2), inputs.t.shape[0], len(blueprint.state.sensors)))
+        - inputs.mu
+    )
+    if not blueprint.in_order:
         value = value[..., pt.argsort(inputs.rank), :]
     if inputs.theta.ndim > 2 or inputs.precision.ndim > value.ndim:
         value = pt.broadcast_arrays(value, inputs.precision, inputs.theta[..., :1, :1])[0]
 
     batch = tuple(value.shape)[:-2]
     value, precision = _by_axis(value, batch), _by_axis(inputs.precision, batch)
-    numbers = _by_axis(_numbers(structure.state, inputs.theta), batch)
-    density = PairDensity() if structure.fast else ChainDensity()
+    numbers = _by_axis(_numbers(blueprint.state, inputs.theta), batch)
+    density = (PairDensity if blueprint.fast else ChainDensity)(blueprint.for_kernels)
     logp = density(inputs.t, value, precision, inputs.rates, numbers, inputs.settings)[0]
     return logp.reshape(batch) if batch else logp[0]

@@ -7,7 +7,7 @@ import xarray as xr
 from pytensor.graph.replace import graph_replace
 
 from bayes_vspline.bayes.compat import Model, pm
-from bayes_vspline.bayes.own_model.marker import Marked, Outline, marked_matrices
+from bayes_vspline.bayes.own_model.marker import Mark, Marked, marked_matrices
 from bayes_vspline.bayes.paths.evaluation import at_draws, observed_values, variables_behind
 from bayes_vspline.bayes.results.path import TrackDraws
 from bayes_vspline.model.arguments import require_determined
@@ -32,7 +32,7 @@ def track_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> TrackDraw
     mean, covariance = variable.owner.op.dist_params(variable.owner)
     covariance = pt.squeeze(covariance, [axis for axis in range(covariance.ndim - 2) if covariance.broadcastable[axis]])
     variables = variables_behind([mean, covariance], model, posterior)
-    marked, outline, factor, noise = _split(covariance, marked_matrices(variable, model), model, posterior)
+    marked, mark, factor, noise = _split(covariance, marked_matrices(variable, model), model, posterior)
 
     def draws(tensor: Tensor) -> Array:
         return at_draws(tensor, model, posterior)
@@ -40,9 +40,9 @@ def track_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> TrackDraw
     times, derivatives = draws(marked.times), draws(marked.derivatives)[0, 0].astype(int)
     if times.shape[:2] != (1, 1):
         raise InputError(f"posterior_path needs times that are known, not random. {_INSTEAD}")
-    if derivatives.max() > 1 or outline.order > 3:
+    if derivatives.max() > 1 or mark.order > 3:
         raise InputError(f"posterior_path reads only rows of f and f′, up to order 3. {_INSTEAD}")
-    t, row = _rows(times[0, 0], derivatives, outline.breaks)
+    t, row = _rows(times[0, 0], derivatives, mark.breaks)
 
     def by_row(values: Array, missing: float) -> Array:
         table = np.full((*values.shape[:-1], len(t), 2), missing)
@@ -57,21 +57,21 @@ def track_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> TrackDraw
     precision = _once_if_constant(np.stack([sigma2, v_variance], axis=-1)[..., derivatives] / variance)
     observed = by_row(observed_values(variable, model), np.nan)
     if not np.any(derivatives == 0):
-        require_determined(t, ~np.isnan(observed.reshape(-1, len(t), 2)), outline.order)
-    mean_at_origin, mu = _polynomial_or_offset(draws(mean), times[0, 0], derivatives, outline)
+        require_determined(t, ~np.isnan(observed.reshape(-1, len(t), 2)), mark.order)
+    mean_at_origin, mu = _polynomial_or_offset(draws(mean), times[0, 0], derivatives, mark)
 
     beta, tau2 = (np.maximum(draws(factor * each), _NEGLIGIBLE * sigma2) for each in (marked.beta, marked.tau2))
-    p = Parameters(sigma2, beta, sigma2 / v_variance, tau2=tau2, memory=draws(marked.memory))
-    interval = np.append(0, np.searchsorted(outline.breaks, t, side="right"))
+    p = Parameters(sigma2, beta, sigma2 / v_variance, tau2=tau2, tau2_slope=tau2, memory=draws(marked.memory))
+    interval = np.append(0, np.searchsorted(mark.breaks, t, side="right"))
     return TrackDraws(
         t=t,
         source_row=np.arange(len(t)),
         observed=observed,
-        order=outline.order,
-        has_memory=outline.has_memory,
+        order=mark.order,
+        has_memory=mark.has_memory,
         noise=(Noise(), Noise()),
-        clock=outline.clock,
-        origin=outline.origin,
+        clock=mark.clock,
+        origin=mark.origin,
         variables=variables,
         precision=by_row(precision, 0.0),
         roughness=draws(marked.roughness)[..., interval],
@@ -83,7 +83,7 @@ def track_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> TrackDraw
 
 def _split(
     covariance: Tensor, matrices: list[Tensor], model: Model, posterior: xr.Dataset
-) -> tuple[Marked, Outline, Tensor, Tensor]:
+) -> tuple[Marked, Mark, Tensor, Tensor]:
     """Write the covariance as a factor times the marked matrix, plus a diagonal of noise variances."""
     matrix, size = matrices[0], matrices[0].owner.inputs[1].shape[0]
 
@@ -104,7 +104,7 @@ def _split(
     is_plain = factor == 1  # which spares a matrix for each draw
     return (
         Marked(*matrix.owner.inputs),
-        matrix.owner.op.outline,
+        matrix.owner.op.mark,
         1.0 if is_plain else corner,
         pt.diagonal(with_entries(0)),
     )
@@ -122,14 +122,12 @@ def _once_if_constant(draws: Array) -> Array:
     return draws[:1, :1] if np.allclose(draws, draws[0, 0], rtol=_ROUNDING, atol=0) else draws
 
 
-def _polynomial_or_offset(
-    mean: Array, times: Array, derivatives: Array, outline: Outline
-) -> tuple[Array | None, Array]:
+def _polynomial_or_offset(mean: Array, times: Array, derivatives: Array, mark: Mark) -> tuple[Array | None, Array]:
     """A mean that is a polynomial of the path's own is the prior mean of its start. Any other is left beside it."""
     if not mean.any():
         return None, np.zeros((1, 1, len(times)))
     mean = mean + np.zeros(len(times))
-    basis = Kernel(outline.order).basis(times - outline.origin, derivatives)
+    basis = Kernel(mark.order).basis(times - mark.origin, derivatives)
     unit = np.maximum(np.linalg.norm(basis, axis=0), np.finfo(float).tiny)
     coefficients = mean @ np.linalg.pinv(basis / unit).T / unit
     if np.abs(mean - coefficients @ basis.T).max() <= _ROUNDING * np.abs(mean).max():

@@ -5,7 +5,7 @@ import xarray as xr
 
 from bayes_vspline.bayes.compat import Model
 from bayes_vspline.bayes.inference_data import Groups
-from bayes_vspline.bayes.own_model.variable import Inputs, Structure
+from bayes_vspline.bayes.own_model.variable import Blueprint, Inputs
 from bayes_vspline.bayes.paths.evaluation import at_draws, observed_values, variables_behind
 from bayes_vspline.bayes.results.path import TrackDraws
 from bayes_vspline.bayes.results.posterior import Posterior, complete
@@ -17,7 +17,7 @@ from bayes_vspline.support.inputs import Array, Tensor
 
 def tracks_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> list[TrackDraws]:
     """In the order of their labels."""
-    structure, tensors = variable.owner.op.structure, Inputs(*variable.owner.inputs[2:])
+    blueprint, tensors = variable.owner.op.blueprint, Inputs(*variable.owner.inputs[2:])
     variables = variables_behind(list(tensors), model, posterior)
     draws = Inputs(*(at_draws(tensor, model, posterior) for tensor in tensors))
     if draws.t.shape[:2] != (1, 1):
@@ -25,12 +25,12 @@ def tracks_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> list[Tra
     observed = observed_values(variable, model)
     if observed.shape[-2:] != (draws.t.shape[-1], 2):
         raise InputError(f"observed must have {draws.t.shape[-1]} rows to match t, but its shape is {observed.shape}")
-    return [_one_track(index, structure, draws, observed, variables) for index in range(structure.tracks.count)]
+    return [_one_track(index, blueprint, draws, observed, variables) for index in range(blueprint.tracks.count)]
 
 
-def _one_track(index: int, structure: Structure, draws: Inputs, observed: Array, variables: list[str]) -> TrackDraws:
+def _one_track(index: int, blueprint: Blueprint, draws: Inputs, observed: Array, variables: list[str]) -> TrackDraws:
     """Cut one track out of the inputs' draws."""
-    rows, state = structure.tracks.rows()[index], structure.state
+    rows, state = blueprint.tracks.rows()[index], blueprint.state
     t, caller_rows = draws.t[0, 0, rows], np.argsort(draws.rank[0, 0])[rows]
     first_interval = rows.start + index  # each track has one more interval than it has rows
     theta = draws.theta[..., index, :]
@@ -40,9 +40,9 @@ def _one_track(index: int, structure: Structure, draws: Inputs, observed: Array,
         observed=observed[..., caller_rows, :],
         order=state.order,
         has_memory=state.memory,
-        noise=state.noise,
-        clock=structure.clock,
-        origin=structure.tracks.origins[index],
+        noise=(state.sensors[0].noise, state.sensors[1].noise),
+        clock=blueprint.clock,
+        origin=blueprint.tracks.origins[index],
         variables=variables,
         precision=draws.precision[..., rows, :],
         roughness=draws.rates[..., first_interval : first_interval + len(t) + 1, 0],
@@ -53,7 +53,7 @@ def _one_track(index: int, structure: Structure, draws: Inputs, observed: Array,
 
 def as_sample_gives_it(variable: Tensor, model: Model, groups: Groups) -> Posterior:
     """The model of ``sample`` holds a centred copy of the track, so the path is read from the track itself."""
-    posterior, tuned = groups["posterior"], variable.owner.op.structure.tuned
+    posterior, tuned = groups["posterior"], variable.owner.op.blueprint.tuned
     tensor = Inputs(*variable.owner.inputs[2:]).theta
     variables_behind([tensor], model, posterior)
     theta = at_draws(tensor, model, posterior)

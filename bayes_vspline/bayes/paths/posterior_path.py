@@ -54,11 +54,11 @@ def posterior_path(
 
     if marginal.is_marginal(variable, model):
         return PathPosterior(marginal.track_of(variable, model, groups["posterior"]), groups)
-    structure = variable.owner.op.structure
-    if structure.tuned is not None:
+    blueprint = variable.owner.op.blueprint
+    if blueprint.tuned is not None:
         return normal.as_sample_gives_it(variable, model, groups)
     paths = [PathPosterior(track, groups) for track in normal.tracks_of(variable, model, groups["posterior"])]
-    labels = structure.tracks.labels
+    labels = blueprint.tracks.labels
     return paths[0] if labels is None else dict(zip(labels, paths, strict=True))
 
 

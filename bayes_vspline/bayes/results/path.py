@@ -106,7 +106,7 @@ class PathPosterior(Averaged):
             clock=track.clock,
             flat=len(shape) == 2,
             memory="estimate" if track.has_memory else None,
-            origin=None if np.all(p.tau2 == np.inf) else track.origin,
+            origin=None if np.all(np.minimum(p.tau2, p.tau2_slope) == np.inf) else track.origin,
             mean_at_origin=start,
         )
         return Case(solver_for("statespace", data), p, offset if offset.any() else 0.0)
@@ -117,6 +117,7 @@ def from_archive(saved: archive.Archive) -> PathPosterior:
     plain = saved.content
     y_noise, v_noise = (Noise(**each) for each in plain["noise"])
     track = TrackDraws(**plain)._replace(noise=(y_noise, v_noise), clock=Clock(**plain["clock"]))
+    track.parameters.setdefault("tau2_slope", track.parameters["tau2"])  # format 3 has one τ² for both
     return PathPosterior(track, saved.groups)
 
 

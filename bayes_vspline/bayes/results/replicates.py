@@ -5,13 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from bayes_vspline.model.observations import CHANNELS, Observations
+from bayes_vspline.model.observations import Observations
 from bayes_vspline.spline.curve import Case
 from bayes_vspline.support.inputs import Array
 
 
 def observed_group(case: Case) -> xr.Dataset:
-    """``y`` and ``v`` as the user gave them."""
+    """The values as the user gave them."""
     return _labelled(case.data, case.data.for_caller(case.data.with_gaps() + case.offset), {})
 
 
@@ -52,8 +52,8 @@ def predictive_groups(
 def _error_variance(case: Case) -> Array:
     data, p = case.data, case.parameters
     variance = 1 / np.where(data.precision > 0, data.precision, 1)
-    for c, noise in enumerate(data.noise):
-        variance[..., c] = variance[..., c] * p.variance[c] + sum(sd**2 for sd, _ in p.drifts(c, noise))
+    for c, own in enumerate(data.state.calibrations(p)):
+        variance[..., c] = variance[..., c] * own.variance + sum(sd**2 for sd, _ in own.drifts)
     return variance
 
 
@@ -61,5 +61,6 @@ def _labelled(data: Observations, values: Array, coords: dict[str, Array]) -> xr
     coords = {**coords, "time": data.clock.labels(data.t[np.argsort(data.source_row)])}
     if not data.flat:
         coords["axis"] = np.arange(data.axes)
-    channels = CHANNELS if data.has_velocity else CHANNELS[:1]
-    return xr.Dataset({name: (list(coords), values[..., c]) for c, name in enumerate(channels)}, coords)
+    values = data.by_derivative(values)
+    measured = {data.letter(c): values[..., data.derivative_of[c]] for c in data.channels if data.counts[c]}
+    return xr.Dataset({name: (list(coords), each) for name, each in measured.items()}, coords)

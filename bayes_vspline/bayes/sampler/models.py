@@ -9,12 +9,13 @@ from pymc.logprob.transforms import LogTransform, Transform
 from bayes_vspline.bayes.compat import Model, pm
 from bayes_vspline.bayes.own_model.covariance import VSplineCov
 from bayes_vspline.bayes.own_model.tracks import Tracks
-from bayes_vspline.bayes.own_model.variable import Inputs, Structure, stack, track_rv
+from bayes_vspline.bayes.own_model.variable import Blueprint, Inputs, stack, track_rv
 from bayes_vspline.bayes.sampler.native import CORRELATION, FLOORED_NOISE, LOG_NORMAL, NORMAL
 from bayes_vspline.bayes.sampler.priors import Prior, default_priors, varying_names, with_fixed
 from bayes_vspline.bayes.sampler.ridge import Ridge
 from bayes_vspline.bayes.sampler.target import on_sampled_rows
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import VELOCITY
 from bayes_vspline.solvers import Dense, Solver, solver_for
 from bayes_vspline.solvers.kalman.joined import settings_of
 from bayes_vspline.spline.tuning import Tuned
@@ -51,9 +52,11 @@ def _add_statespace(solver: Solver, p: Parameters, tuned: Tuned) -> None:
         mu=np.zeros((1, 1)),
         settings=settings_of(data),
     )
-    fast = solver.fast and p.tau2 == np.inf
-    structure = Structure(data.state, data.clock, Tracks(), fast, in_order=True, tuned=tuned)
-    pm.modelcontext(None).register_rv(track_rv(inputs, structure), "track", observed=data.centred())
+    diffuse = p.tau2 == np.inf
+    blueprint = Blueprint(
+        data.state, data.clock, Tracks(), solver.fast and diffuse, in_order=True, diffuse=diffuse, tuned=tuned
+    )
+    pm.modelcontext(None).register_rv(track_rv(inputs, blueprint), "track", observed=data.centred())
 
 
 def _add_dense(solver: Dense, p: Parameters) -> None:
@@ -73,12 +76,13 @@ def _add_dense(solver: Dense, p: Parameters) -> None:
         memory=None if data.memory is None else p.memory / span,
     )
     for axis in solver.axes:
-        unit, gain = size / span**axis.nu, p.factor**axis.nu
+        is_velocity = 1.0 * (axis.nu == VELOCITY)
+        unit, gain = size / span**axis.nu, p.factor**is_velocity
         noise = axis.noise(p) / np.outer(unit, unit)
         X = np.column_stack([axis.s / span, axis.nu])
         if is_symbolic(p.lag):  # a known lag is in the rows already
-            X = X - p.lag * np.outer(axis.nu / span, [1, 0])
-        as_measured = cov if data.noise[1].factor == 1 else cov * pt.outer(gain, gain)
+            X = X - p.lag * np.outer(is_velocity / span, [1, 0])
+        as_measured = cov if data.noise[1].factor == 1 else cov * (gain[:, None] * gain)
         pm.gp.Marginal(cov_func=as_measured).marginal_likelihood(
             f"axis_{axis.index}",
             X=X,

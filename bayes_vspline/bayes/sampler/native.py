@@ -10,8 +10,9 @@ import numpy as np
 from numba import carray, types
 from numba.extending import register_jitable
 
-from bayes_vspline.solvers.codegen.jit import callback
-from bayes_vspline.solvers.kalman import joined
+from bayes_vspline.solvers.codegen.jit import callback, with_constants
+from bayes_vspline.solvers.kalman import density
+from bayes_vspline.solvers.kalman.traced.kernels import Structure
 from bayes_vspline.support.inputs import Array, Number
 
 NOISE, FLOORED_NOISE, ROUGHNESS, CORRELATION, LOG_NORMAL, NORMAL = range(6)  # the families of default prior
@@ -19,6 +20,7 @@ EXP, IDENTITY, TANH = range(3)  # the links: a number of the filter is link(offs
 _DOUBLES = types.CPointer(types.float64)
 _DIVERGED = 4  # the status that nutpie takes as a divergence
 Pointer = Any
+_DENSITIES: Any = None  # ``callbacks`` sets it in each copy of the log-density
 
 
 class Packed(NamedTuple):
@@ -36,6 +38,7 @@ class Packed(NamedTuple):
     mode: Array
     root: Array
     ridge: Array  # empty, or the indices of β and the memory, and the ridge's frequency and end
+    sensors: Array  # their number
 
     def as_vector(self) -> Array:
         """The offsets of the fields, followed by the fields."""
@@ -44,6 +47,7 @@ class Packed(NamedTuple):
 
 
 _T, _VALUES, _PRECISION, _RATES, _NUMBERS, _SETTINGS, _FAMILIES, _SHAPES, _LINKS, _MODE, _ROOT, _RIDGE = range(12)
+_SENSORS = 12
 
 
 @register_jitable
@@ -75,10 +79,15 @@ def ridge_jacobian(u_memory: Number, end: float) -> Number:
 
 
 @cache
-def callbacks(fast: bool) -> tuple[Any, Any]:
-    """nutpie's two functions, for the log-density and for what to record. Each returns 0 on success."""
+def callbacks(structure: Structure | None) -> tuple[Any, Any]:
+    """nutpie's two functions, for the log-density and for what to record. Each returns 0 on success.
+
+    Without a ``structure`` they are for the two-state filter.
+    """
     log_density = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, _DOUBLES)
-    return callback(_by_pair if fast else _by_chain, log_density), _recorder()
+    densities = density.pair_densities if structure is None else density.chain_densities(structure)
+    name = "pair_target" if structure is None else structure.name("chain_target", 1)
+    return callback(with_constants(_log_density, name, _DENSITIES=densities), log_density), _recorder()
 
 
 @cache
@@ -86,14 +95,9 @@ def _recorder() -> Any:
     return callback(_record, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, _DOUBLES))
 
 
-def _by_pair(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
+def _log_density(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
     u, number_slopes, arguments = _arguments(z, packed)
-    return _report(u, number_slopes, joined.pair_densities(*arguments), packed, gradient, logp)
-
-
-def _by_chain(size: int, z: Pointer, gradient: Pointer, logp: Pointer, packed: Pointer) -> int:
-    u, number_slopes, arguments = _arguments(z, packed)
-    return _report(u, number_slopes, joined.chain_densities(*arguments)[:2], packed, gradient, logp)
+    return _report(u, number_slopes, _DENSITIES(*arguments)[:2], packed, gradient, logp)
 
 
 def _record(size: int, recorded: int, z: Pointer, out: Pointer, packed: Pointer) -> int:
@@ -132,9 +136,9 @@ def _arguments(z: Pointer, packed: Pointer) -> tuple[Array, Array, tuple[Array, 
             slope *= 1 - number**2
         numbers[int(slot)], slopes[k] = number, slope
 
-    t = _field(packed, _T)
-    values = _field(packed, _VALUES).reshape(-1, len(t), 2)
-    precision = _field(packed, _PRECISION).reshape(-1, len(t), 2)
+    t, sensors = _field(packed, _T), int(_field(packed, _SENSORS)[0])
+    values = _field(packed, _VALUES).reshape(-1, len(t), sensors)
+    precision = _field(packed, _PRECISION).reshape(-1, len(t), sensors)
     rates = _field(packed, _RATES).reshape(len(t) + 1, -1)
     return u, slopes, (t, values, precision, rates, numbers.reshape(1, 1, -1), _field(packed, _SETTINGS))
 

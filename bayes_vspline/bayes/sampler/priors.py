@@ -16,7 +16,7 @@ from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.model.scales import measure
 from bayes_vspline.spline.floors.collapse import DOF_PER_VALUE
 from bayes_vspline.spline.optimisation.space import Space
-from bayes_vspline.spline.tuning import Tuned
+from bayes_vspline.spline.tuning import Tuned, options_of
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Tensor, is_symbolic, one_of, to_estimate
 
@@ -63,12 +63,8 @@ class Prior(NamedTuple):
 
 def varying_names(data: Observations) -> tuple[str, ...]:
     """The hyperparameters that the user did not fix."""
-    v_noise = data.noise[1]
-    optional = {name: noise.rho for name, noise in zip(RHOS, data.noise, strict=True)}
-    optional |= {"memory": data.memory, "factor": v_noise.factor, "lag": v_noise.lag}
-    optional |= {"v_drift": v_noise.drift, "v_drift_time": v_noise.drift}
-    gamma = ["gamma"] if data.has_velocity else []
-    return ("sigma2", "beta", *gamma, *(name for name, value in optional.items() if to_estimate(value)))
+    names = ["sigma2", "beta", *["gamma"] * data.has_velocity, *["a_variance"] * data.has_acceleration]
+    return (*names, *(name for name, value in options_of(data).items() if to_estimate(value)))
 
 
 def sampled_names(tuned: Tuned) -> tuple[str, ...]:
@@ -80,7 +76,7 @@ def sampled_names(tuned: Tuned) -> tuple[str, ...]:
 def with_fixed(tuned: Tuned, sampled: Mapping[str, Tensor]) -> Parameters:
     """All the hyperparameters, given the sampled ones."""
     best = tuned.parameters
-    p = best._replace(**sampled)
+    p = best._replace(**sampled, tau2_slope=best.tau2)
     return p._replace(gamma=p.sigma2 / best.variance[1]) if "v_variance" in tuned.fixed else p
 
 
@@ -100,7 +96,7 @@ def check_priors(priors: Mapping[str, Tensor] | None, data: Observations) -> dic
 def default_scales(data: Observations) -> Array:
     """The squared half-normal scales of σ, √β and σ/√γ."""
     scales = measure(data)
-    (y_spread, v_spread), (y_precision, v_precision) = scales.spread, scales.precision
+    (y_spread, v_spread), (y_precision, v_precision) = scales.spread[:2], scales.precision[:2]
     step_variance = y_spread**2  # of the path's change in one step, if that explained the whole spread
     if data.has_velocity:
         step_variance += (v_spread * scales.step) ** 2
@@ -113,6 +109,8 @@ def default_priors(tuned: Tuned) -> dict[str, Prior]:
     data, best, names = tuned.solver.data.for_learning(), tuned.parameters, sampled_names(tuned)
     sigma2, beta, v_variance = default_scales(data)
     scales = measure(data)
+    if data.has_acceleration:  # the path must be able to have them all
+        beta = max(beta, 8 * scales.spread[-1] ** 2 * scales.step ** (5 - 2 * data.order) / scales.roughness)
     if data.memory is not None:  # a lasting acceleration needs a larger β for the same wiggles
         longest_memory = data.span if to_estimate(data.memory) else best.memory
         beta *= (1 + longest_memory / scales.step) ** 2
@@ -124,6 +122,8 @@ def default_priors(tuned: Tuned) -> dict[str, Prior]:
         "lag": Prior(NORMAL, _LAG_SHARE * data.span),
         **dict.fromkeys(RHOS, Prior(CORRELATION, 1.0)),
     }
+    if data.has_acceleration:
+        priors["a_variance"] = Prior(NOISE, 4 * scales.spread[-1] ** 2 * scales.precision[-1])
     as_in_fit = tuple(name for name in names if name not in priors)  # a factor and a drift
     for name, coordinate in Space(data, scales, as_in_fit, best).coordinates.items():
         priors[name] = Prior(LOG_NORMAL, coordinate.unit, coordinate.prior_sd)

@@ -15,12 +15,18 @@ from bayes_vspline.bayes.sampler.ridge import Ridge
 from bayes_vspline.model.parameters import RHOS, Parameters
 from bayes_vspline.solvers import Solver
 from bayes_vspline.solvers.kalman.joined import settings_of
+from bayes_vspline.solvers.kalman.traced.kernels import Structure
 from bayes_vspline.spline.optimisation.search import Search
 from bayes_vspline.spline.tuning import Tuned
 from bayes_vspline.support.inputs import Array
 
 _SEARCH_BELOW, _SEARCH_ABOVE = 30, 60  # how far from the REML optimum the mode may lie, in each coordinate
-_UNLINKED = ("memory", "v_drift_time", "lag")  # the filter takes the logarithm of a timescale, and a lag as it is
+_UNLINKED = (
+    "memory",
+    "v_drift_time",
+    "a_drift_time",
+    "lag",
+)  # the filter takes the logarithm of a timescale, and a lag as it is
 
 
 def on_sampled_rows(solver: Solver, tuned: Tuned) -> Solver:
@@ -71,7 +77,7 @@ class Target:
             values=data.centred(),
             precision=data.precision,
             rates=data.rates,
-            numbers=self._numbers(self._tuned.parameters),
+            numbers=self._numbers(with_fixed(self._tuned, {})),
             settings=settings_of(data),
             families=np.array([prior.family for prior in self._priors.values()]),
             shapes=np.array([prior.shape for prior in self._priors.values()]),
@@ -79,8 +85,10 @@ class Target:
             mode=self._mode,
             root=self._root,
             ridge=np.array(self._ridge or ()),
+            sensors=np.array(len(data.channels)),
         )
-        return *native.callbacks(self.fast), packed.as_vector()
+        structure = None if self.fast else Structure.of(data.state, data.is_diffuse(self._tuned.parameters))
+        return *native.callbacks(structure), packed.as_vector()
 
     def _numbers(self, p: Parameters) -> Array:
         """As ``solvers.kalman.joined`` takes them."""
@@ -89,7 +97,7 @@ class Target:
     def _link(self, k: int) -> tuple[int, int, float, float]:
         """The one number of the filter that moves with coordinate ``k``, and how: see ``native.Packed.links``."""
         u = np.outer([0.0, 1.0], np.eye(len(self.names))[k])
-        before, after = self._numbers(self._batch(u)._replace(tau2=1.0)).T
+        before, after = self._numbers(self._batch(u)._replace(tau2=1.0, tau2_slope=1.0)).T
         slot = int(np.argmax(np.abs(after - before) / (np.abs(after) + np.abs(before) + np.finfo(float).tiny)))
         if self.names[k] in RHOS:
             return slot, native.TANH, 0.0, 1.0
@@ -129,7 +137,7 @@ class Target:
     def _start(self) -> Array:
         """The point u of the tuned values, raised to any floors. The coordinate "gamma" is the velocities' variance."""
         p = self._tuned.parameters
-        y_variance, v_variance = np.maximum(p.variance, self._tuned.floors)
+        y_variance, v_variance = np.maximum(p.variance[:2], self._tuned.floors)
         values = p._replace(sigma2=y_variance, gamma=v_variance)._asdict()
         return np.array([prior.coordinate(values[name]) for name, prior in self._priors.items()])
 

@@ -29,6 +29,8 @@ def recognise(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns
     """The frame with its roles."""
     columns, twins = _prepared(parsed, options, summary)
     given, position = _given(columns)
+    acceleration = [columns.named(name) for name in _listed(options.acceleration, columns.frame) or []]
+    columns.also_used.update(acceleration)  # so that they get no other role
     _take_by_name(columns, given, position is not None or axes.has_plane(columns), summary)
     _require_a_time(columns, given, summary)
     records.drop_totals(columns, summary)
@@ -46,8 +48,10 @@ def recognise(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns
             raise
     elif velocity is not None:
         _take_geographic_velocity(columns, velocity)
+    _take_accelerations(columns, acceleration)
     for key in options.units:
-        one_of("a role in --unit", key, dict.fromkeys([*columns.names, "time", "position", "velocity", "speed"]))
+        kinds = "time", "position", "velocity", "speed", "acceleration"
+        one_of("a role in --unit", key, dict.fromkeys([*columns.names, *kinds]))
     if not columns.producer.name:
         _doubt_twins(columns, twins, guessed_axes=[] if position else columns.axes)
     drop_namesakes(columns, summary)
@@ -187,6 +191,17 @@ def _take_geographic_velocity(columns: Columns, velocity: list[str]) -> None:
         roles = ["speed", "course"] if {"speed", "course"} & set(roles) else ["v_east", "v_north", "v_up"]
     for role, name in zip(roles, velocity, strict=False):
         columns.take_given(role, ROLES[role].dimension, name)
+
+
+def _take_accelerations(columns: Columns, names: list[str]) -> None:
+    """One for each local axis; or east, north and perhaps up."""
+    axes = columns.axes or ["east", "north", "up"][: max(len(names), 2)]
+    if names and len(set(names)) != len(axes):
+        raise InputError(f"--acceleration needs one column for each of {', '.join(axes)}, but names {', '.join(names)}")
+    for axis, name in zip(axes, names, strict=False):
+        if name in columns.names.values():
+            raise InputError(f"column {name!r} cannot be an acceleration, as it has another role")
+        columns.assign(f"a_{axis}", "acceleration", name)
 
 
 def _listed(names: str | Sequence[str] | None, frame: pd.DataFrame) -> list[str] | None:

@@ -69,6 +69,8 @@ class Columns:
             return [role, "position"]
         if self.dimensions[role] == "speed" and role not in ("v_up", "v_down"):
             return [role, "speed", "velocity"]
+        if self.dimensions[role] == "acceleration":
+            return [role, "acceleration"]
         return [role, "course"] if role == "magnetic_course" else [role]
 
     def stem(self, role: str) -> str:

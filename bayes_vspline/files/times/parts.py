@@ -47,7 +47,7 @@ class Assembled(NamedTuple):
     has_seconds: bool
 
 
-class _Part(NamedTuple):
+class _DateOrClock(NamedTuple):
     values: Array  # midnights for a date, and seconds for a time of day
     names: list[str]
 
@@ -58,7 +58,7 @@ def from_parts(columns: Columns, decimal: str, summary: Summary) -> Assembled | 
     if "year" in found or "hour" in found:
         date = _date(columns, found, decimal, summary)
         if date is not None:
-            clock = _clock(columns, found, decimal) or _Part(np.zeros(len(date.values)), [])
+            clock = _clock(columns, found, decimal) or _DateOrClock(np.zeros(len(date.values)), [])
             local = pd.Series(date.values.astype("datetime64[us]") + timescales.as_durations(clock.values))
             times = to_utc(local, columns.options)
             if found.get("second") in clock.names:
@@ -115,7 +115,7 @@ def _without_zone(stem: str) -> str:
     return stem.removeprefix("utc").removesuffix("utc").removeprefix("gmt").removesuffix("gmt")
 
 
-def _date(columns: Columns, found: dict[str, str], decimal: str, summary: Summary) -> _Part | None:
+def _date(columns: Columns, found: dict[str, str], decimal: str, summary: Summary) -> _DateOrClock | None:
     """From a year with its month and day, or with its day of the year; or from a column of dates alone."""
     frame = columns.frame
     if found.keys() >= {"year", "month", "day"}:
@@ -124,12 +124,12 @@ def _date(columns: Columns, found: dict[str, str], decimal: str, summary: Summar
         if not holds_numbers(month):
             month = as_text(month).str.lower().str[:3].replace(_MONTHS)
         months, days = to_counts(month, decimal), to_counts(frame[found["day"]], decimal)
-        return _Part(_midnights(to_counts(frame[found["year"]], decimal), months, days), names)
+        return _DateOrClock(_midnights(to_counts(frame[found["year"]], decimal), months, days), names)
     if found.keys() >= {"year", "day of year"}:
         names = [found["year"], found["day of year"]]
         years, days = (to_counts(frame[name], decimal) for name in names)
         ones = np.ones(len(years))
-        return _Part(_midnights(years, ones, ones) + timescales.as_durations((days - 1) * DAY), names)
+        return _DateOrClock(_midnights(years, ones, ones) + timescales.as_durations((days - 1) * DAY), names)
     name = columns.names.get("date") or columns.names.get("time")
     if name is None or holds_numbers(frame[name]) or "hour" not in found:
         return None
@@ -138,7 +138,7 @@ def _date(columns: Columns, found: dict[str, str], decimal: str, summary: Summar
     if as_text(frame[name].head(200)).str.contains(r"\d:\d").any():
         return None
     dates = text.datetimes(frame[name], replace(columns.options, timezone=None), summary)
-    return _Part(dates.values, [name])
+    return _DateOrClock(dates.values, [name])
 
 
 def _midnights(years: Array, months: Array, days: Array) -> Array:
@@ -150,20 +150,20 @@ def _midnights(years: Array, months: Array, days: Array) -> Array:
     return np.where(midnights.astype("datetime64[M]") == first, midnights, np.datetime64("NaT", "us"))
 
 
-def _clock(columns: Columns, found: dict[str, str], decimal: str) -> _Part | None:
+def _clock(columns: Columns, found: dict[str, str], decimal: str) -> _DateOrClock | None:
     """From a column of times of day; or from an hour, which may be hhmm, with any minute and second."""
     if "time" in columns and holds_times_of_day(columns["time"]):
-        return _Part(text.seconds_of_day(columns["time"]), [columns.names["time"]])
+        return _DateOrClock(text.seconds_of_day(columns["time"]), [columns.names["time"]])
     if "hour" not in found:
         return None
     hours = to_counts(columns.frame[found["hour"]], decimal)
     if np.nanmax(hours, initial=0) > 24 or squash(found["hour"]) == "hhmm":
         if squash(found["hour"]) == "hr" or (hours % 100 >= 60).any():  # such as a heart rate
             return None
-        return _Part(timescales.from_hhmmss(100 * hours), [found["hour"]])
+        return _DateOrClock(timescales.from_hhmmss(100 * hours), [found["hour"]])
     seconds, names = 3600 * hours, [found["hour"]]
     for part, size in [("minute", 60), ("second", 1)]:
         if part in found:
             seconds = seconds + size * to_counts(columns.frame[found[part]], decimal)
             names.append(found[part])
-    return _Part(seconds, names)
+    return _DateOrClock(seconds, names)

@@ -77,11 +77,12 @@ def _local(columns: Columns, decimal: str, summary: Summary) -> Values:
     time_unit = columns.unit("time") if "time" in columns else None
     for axis in columns.axes:
         axis_unit = columns.unit(axis)
-        for role in {axis, f"v_{axis}", f"sd_{axis}", f"sd_v_{axis}"} & set(values):
+        for role in {axis, f"v_{axis}", f"a_{axis}", f"sd_{axis}", f"sd_v_{axis}"} & set(values):
             is_from_variance = role == f"sd_{axis}" and f"var_{axis}" in columns  # which is in the axis's own unit
             is_in_si = columns.unit(role) is not None if role in columns else not is_from_variance
             if is_in_si and axis_unit:
                 values[role] /= axis_unit.size
-            elif not is_in_si and role in (f"v_{axis}", f"sd_v_{axis}") and time_unit and time_unit.epoch is None:
-                values[role] /= max(time_unit.size, 1)  # with times in hours, a velocity with no unit is per hour
+            elif not is_in_si and time_unit and time_unit.epoch is None:
+                derivative = {f"v_{axis}": 1, f"sd_v_{axis}": 1, f"a_{axis}": 2}.get(role, 0)
+                values[role] /= max(time_unit.size, 1) ** derivative  # with times in hours, a velocity is per hour
     return values

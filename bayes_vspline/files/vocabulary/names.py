@@ -63,6 +63,8 @@ ROLES = {
         "vup vu velu velup velocityup climb climbrate rateofclimb vertrate verticalrate verticalspeed vheight",
     ),
     "v_down": Role("speed", "vdown vd veld veldown velocitydown"),
+    # No name says whether an acceleration is in the Earth's axes or in the vehicle's, so these are never guessed.
+    **{f"a_{axis}": Role("acceleration", "") for axis in ("east", "north", "up")},
     "speed": Role(
         "speed",
         "sog speedoverground groundspeed speed gpsspeed velocity gs spd vel v gndspd gspd geschwindigkeit",

@@ -59,6 +59,7 @@ UNITS = {
             "m/min": 1 / 60,
         }
     ),
+    "acceleration": _table({"m/s² m/s2 mps2 m/s/s ms-2": 1, "g": 9.80665, "mg": 9.80665e-3, "ft/s² ft/s2": 0.3048}),
     "angle": _table(
         {
             "degrees degree deg dd degT degM degN degE degS degW": 1,

@@ -1,9 +1,11 @@
 """How the recursions are compiled by Numba, and kept on disk."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar
 
 import numba
@@ -22,9 +24,17 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 # Numba's cache notices a change to a function's own file, but not to the files it calls into.
 # Whatever is cached therefore has this digest of all the compiled sources in its name.
 _PACKAGE = Path(__file__).parents[2]
-_COMPILED = "solvers/**/*.py", "model/**/*.py", "tracks/receiver/**/*.py", "bayes/sampler/native.py"
-_SOURCES = sorted(path for pattern in _COMPILED for path in _PACKAGE.glob(pattern))
-DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:12]
+
+
+def compiled_sources() -> list[Path]:
+    """The model, the solvers, and every other module that uses the compiler."""
+    modules = sorted(_PACKAGE.rglob("*.py"))
+    inner = _PACKAGE / "model", _PACKAGE / "solvers"
+    uses_compiler = re.compile(rb"solvers\.codegen\.(jit|tracing|elementwise)\b|\bnumba\b")
+    return [path for path in modules if any(map(path.is_relative_to, inner)) or uses_compiler.search(path.read_bytes())]
+
+
+DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in compiled_sources())).hexdigest()[:12]
 
 # What a user is told is being compiled, by how the function's name starts.
 _JOBS = {
@@ -59,6 +69,13 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
     _keep_on_disk(c_function, function)
     c_function.compile()
     return c_function
+
+
+def with_constants(function: Callable[..., Any], name: str, **constants: Any) -> Callable[..., Any]:
+    """A copy in which some of the module's names have other values. Numba would not find a closure in its cache."""
+    copy = FunctionType(function.__code__, function.__globals__ | constants)
+    copy.__qualname__ = name
+    return copy
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -9,7 +9,6 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from bayes_vspline.solvers.codegen.jit import compiled
+from bayes_vspline.solvers.codegen.adjoint import Link, Record
+from bayes_vspline.solvers.codegen.jit import compiled, with_constants
 from bayes_vspline.support.inputs import Array, Number
 
 _INDEX = ir.IntType(32)
@@ -27,7 +27,7 @@ _MANTISSA, _BIAS = 52, 1023
 _WHOLE = 2.0**_MANTISSA
 # In two parts. The first has trailing zeros, so its multiples are exact.
 _LOG_2 = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_INTRINSICS = {np.sqrt: "sqrt", np.minimum: "minnum", np.maximum: "maxnum"}  # LLVM's names
+_EXTREMES = {np.minimum: "minnum", np.maximum: "maxnum"}  # LLVM's names
 
 
 class Trace:
@@ -36,6 +36,13 @@ class Trace:
     def __init__(self, context: Any, builder: ir.IRBuilder, width: int) -> None:
         self.context, self.builder, self.width = context, builder, width
         self.floats, self.integers = (ir.VectorType(kind, width) for kind in (ir.DoubleType(), ir.IntType(64)))
+        self.record: Record | None = None
+
+    def noted(self, result: Number, *links: Link) -> Number:
+        """Return a result, and tell any open record how it depends on its operands."""
+        if self.record is not None:
+            self.record.note(result, links)
+        return result
 
     def vector(self, x: Number) -> ir.Value:
         """A symbol or a constant, in the compiler's terms."""
@@ -85,7 +92,17 @@ class Lanes:
 
     def _apply(self, instruction: str, a: Number, b: Number) -> "Lanes":
         trace = self.trace
-        return Lanes(trace, getattr(trace.builder, instruction)(trace.vector(a), trace.vector(b), flags=("contract",)))
+        result = Lanes(
+            trace, getattr(trace.builder, instruction)(trace.vector(a), trace.vector(b), flags=("contract",))
+        )
+        match instruction:
+            case "fadd":
+                return trace.noted(result, (a, operator.pos), (b, operator.pos))
+            case "fsub":
+                return trace.noted(result, (a, operator.pos), (b, operator.neg))
+            case "fmul":
+                return trace.noted(result, (a, lambda slope: slope * b), (b, lambda slope: slope * a))
+        return trace.noted(result, (a, lambda slope: slope / b), (b, lambda slope: -(slope * result) * (1 / b)))
 
     def _compare(self, how: str, other: Number) -> "Lanes":
         """One where true, and zero where false."""
@@ -114,7 +131,10 @@ class Lanes:
         return other * self._apply("fdiv", 1, self)
 
     def __neg__(self) -> "Lanes":
-        return Lanes(self.trace, self.trace.builder.fneg(self.value))
+        return self.trace.noted(Lanes(self.trace, self.trace.builder.fneg(self.value)), (self, operator.neg))
+
+    def __pos__(self) -> "Lanes":
+        return self
 
     def __lt__(self, other: Number) -> "Lanes":
         return self._compare("<", other)
@@ -128,13 +148,21 @@ class Lanes:
     __radd__, __rmul__ = __add__, __mul__
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *args: Number) -> Number:
+        noted = self.trace.noted
         if function in (np.exp, np.expm1):
             power, rest = self._exponential()
-            return power * rest + (power if function is np.exp else power - 1)
+            exponential = power * rest + power
+            result = exponential if function is np.exp else power * rest + (power - 1)
+            return noted(result, (self, lambda slope: slope * exponential))
         if function is np.log:
-            return self._logarithm()
-        if function in _INTRINSICS:
-            return self.trace.call(_INTRINSICS[function], *args)
+            return noted(self._logarithm(), (self, lambda slope: slope / self))
+        if function is np.sqrt:
+            root = self.trace.call("sqrt", self)
+            return noted(root, (self, lambda slope: 0.5 * slope / root))
+        if function in _EXTREMES:
+            extreme, (a, b) = self.trace.call(_EXTREMES[function], *args), args
+            is_a = extreme._compare("==", a)
+            return noted(extreme, (a, lambda slope: slope * is_a), (b, lambda slope: slope * (1 - is_a)))
         operation: dict[np.ufunc, Callable[..., Number]] = {
             np.add: operator.add,
             np.subtract: operator.sub,
@@ -240,6 +268,12 @@ class Memory:
         return Row(self.trace, self.trace.builder.load(self._address(index)))
 
     def __getitem__(self, index: Any) -> Lanes:
+        symbol = self._load(index)
+        if self.trace.record is not None:
+            self.trace.record.note_load(self, index, symbol)
+        return symbol
+
+    def _load(self, index: Any) -> Lanes:
         trace = self.trace
         if self.lanes is None:
             return trace.repeated(self._scalar(index))
@@ -268,6 +302,12 @@ def traced(name: str, program: Callable[..., None], width: int, lanes: Sequence[
 
     ``width`` is the number of lanes, and ``lanes`` has each argument's dimension for them, as in ``Memory``.
     """
+    run = traced_for_numba(name, program, width, lanes)
+    return lambda *arrays: run(arrays)
+
+
+def traced_for_numba(name: str, program: Callable[..., None], width: int, lanes: Sequence[int | None]) -> Any:
+    """The same as a function of one tuple, which compiled code can call."""
 
     @intrinsic
     def body(typing: Any, arrays: Any) -> Any:
@@ -277,11 +317,7 @@ def traced(name: str, program: Callable[..., None], width: int, lanes: Sequence[
 
         return types.void(arrays), write
 
-    # Numba would not find a closure in its cache again, so `body` is handed over as a global.
-    function = FunctionType(_run.__code__, {**globals(), "_body": body})
-    function.__qualname__ = name
-    run = compiled(function)
-    return lambda *arrays: run(arrays)
+    return compiled(with_constants(_run, name, _body=body))
 
 
 _body: Any = None

@@ -5,6 +5,7 @@ What is known of the state is a triangle (``triangle``). Each step is compiled b
 and is also traced for one layout at a time (``traced``).
 """
 
+from inspect import isfunction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,8 @@ from numba.extending import register_jitable
 from bayes_vspline.model import damped, parts
 from bayes_vspline.model.parts import MAX_SIZE, Block
 from bayes_vspline.model.state import (
-    BOTH,
-    BOTH_WHOLLY,
     COUNTS,
+    EVERY_SENSOR,
     FIRST,
     INTENSITY,
     KIND,
@@ -26,19 +26,19 @@ from bayes_vspline.model.state import (
     SHAPE,
     SIZE,
     WHITE,
+    sensor_slot,
     slot,
 )
 from bayes_vspline.solvers.codegen.jit import stage, step
 from bayes_vspline.solvers.kalman.triangle import absorb, forget
 from bayes_vspline.support.inputs import Array
 
-_CALLED_BY_STEPS: list[Any] = [
-    *(parts.integrated, parts.decaying, parts.singer, parts.singer_terms, parts.phis, parts.damped, parts.factorise),
-    *(damped.response, damped.by_series, damped.in_closed_form, damped.coast_squared, slot),
-]
+NO_PRIOR = -1.0  # stands for an infinite variance in ``Chain.prior``
+
+_CALLED_BY_STEPS: set[Any] = {slot, sensor_slot, *filter(isfunction, (vars(parts) | vars(damped)).values())}
 for _function in _CALLED_BY_STEPS:
-    step(_function)
-stage(parts.describe)
+    if _function.__module__.startswith("bayes_vspline."):
+        (stage if _function is parts.describe else step)(_function)
 
 
 class Chain(NamedTuple):
@@ -50,6 +50,7 @@ class Chain(NamedTuple):
     steps: Array
     rates: Array
     layout: Array
+    reads: Array  # as ``State`` has these two
     numbers: Array
     anchor: int  # the row at which the diffuse entries have a proper prior, or -1
     prior: Array  # there: the mean and the variance of f, then those of f′, and so on
@@ -77,15 +78,16 @@ class Work(NamedTuple):
 
 
 @register_jitable
-def workspace(layout: Array, dtype: Any) -> Work:
-    """Room for a chain of this layout."""
+def workspace(chain: Chain, dtype: Any) -> Work:
+    """Room for a chain's passes."""
+    layout = chain.layout
     size, most = int(layout[-1, FIRST] + layout[-1, SIZE]) if len(layout) else 0, MAX_SIZE
     square, vector = (most, most), 2 * size
     return Work(
         size,
         np.zeros((size, size + 1), dtype),
         np.zeros((vector, vector + 1), dtype),
-        np.zeros(vector + 3, dtype),
+        np.zeros(vector + 1 + len(chain.reads), dtype),
         Block(np.zeros(square, dtype), np.zeros(square, dtype), np.zeros(most, dtype), np.zeros(most, dtype)),
         np.full(len(layout), -1.0, dtype),
         np.zeros((size, vector), dtype),
@@ -186,17 +188,17 @@ def measurement(chain: Chain, row: int, c: int, work: Work) -> float:
     """
     seen = 1.0 * (chain.precision[row, c] > 0)
     relative = 1 / (chain.precision[row, c] + (1 - seen))
+    own = sensor_slot(len(chain.layout), c, 0)
     for part in range(len(chain.layout)):
-        read_by = chain.layout[part, READ_BY]
-        scale = seen * np.sqrt(relative) if chain.layout[part, COUNTS] == c else seen
         for i in range(chain.layout[part, SIZE]):
-            read = read_by == c
-            if read_by >= BOTH:
-                read = i > 0 if c == 1 else i == 0 or read_by == BOTH_WHOLLY
-            loading = chain.numbers[slot(part, LOADING) + MAX_SIZE * c + i]
-            work.equation[chain.layout[part, FIRST] + i] = scale * loading if read else 0.0
+            loading = 0.0
+            if chain.layout[part, READ_BY] == c:
+                loading = np.sqrt(relative) if chain.layout[part, COUNTS] == c else 1.0
+            elif chain.layout[part, READ_BY] == EVERY_SENSOR and chain.reads[c, 0] <= i < chain.reads[c, 1]:
+                loading = chain.numbers[own + LOADING + i]
+            work.equation[chain.layout[part, FIRST] + i] = seen * loading
     work.equation[work.size] = seen * chain.values[row, c]
-    return seen * (chain.numbers[WHITE + c] * relative + chain.limits[0]) + (1 - seen)
+    return seen * (chain.numbers[own + WHITE] * relative + chain.limits[0]) + (1 - seen)
 
 
 @step
@@ -209,7 +211,7 @@ def update(chain: Chain, row: int, c: int, work: Work) -> tuple[float, float, fl
 @step
 def apply_prior(chain: Chain, row: int, entry: int, state: Array, work: Work) -> tuple[float, float, float]:
     """Like ``update``, for the proper prior on one entry. It says nothing unless ``row`` is the anchor."""
-    here = 1.0 * (row == chain.anchor)
+    here = 1.0 * (row == chain.anchor) * (chain.prior[2 * entry + 1] > NO_PRIOR)
     for k in range(work.size):
         work.equation[k] = here if k == entry else 0.0
     work.equation[work.size] = here * chain.prior[2 * entry]

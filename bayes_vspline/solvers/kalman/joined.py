@@ -1,182 +1,163 @@
-"""The functions of ``density`` for many tracks that are joined end to end, and for velocities with a lag.
+"""Many tracks end to end as plain arrays, which a sampler or a tensor library can pass; and each track as a chain.
 
-All take ``(t, values, precision, rates, numbers, settings)``. The rows are sorted by track, and then by time.
+The arrays are ``(t, values, precision, rates, numbers, settings)``. The rows are sorted by track, and then by time.
 
+- ``values`` and ``precision`` have shape (axes or 1, rows, sensors). NaN in ``values`` is missing.
 - ``rates`` has a row for each interval of each track, which is one more than that track has rows.
-- ``numbers`` has shape (axes or 1, tracks, count). Its last entry is the lag, and the others are those of ``density``.
-- ``settings`` comes from ``join_settings``.
+- ``numbers`` has shape (axes or 1, tracks, count). Its last entry is the lag, and the others are ``State.numbers``.
+- ``settings`` holds what has no gradient, and comes from ``pack_settings``.
 
 A lag is exact: as in ``solvers.lagged``, each velocity gets a row of its own at the time that it measures.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_vspline.model.observations import Observations
-from bayes_vspline.solvers.codegen.jit import compiled
-from bayes_vspline.solvers.kalman import density
+from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.parts import MAX_SIZE
+from bayes_vspline.model.sensors import VELOCITY
+from bayes_vspline.model.state import TAU2, TAU2_SLOPE
+from bayes_vspline.solvers.codegen.jit import compiled, step
+from bayes_vspline.solvers.kalman.chain import NO_PRIOR
+from bayes_vspline.solvers.kalman.traced.kernels import EXTRA, EXTREME
 from bayes_vspline.support.inputs import Array
 
-_TRACKS, _LAGGED, _STARTS = range(3)  # of the settings
-_LAG_NUDGE = 1e-5  # of a typical gap. The slope in the lag is a central difference, with an error near 1e-8
+TRACKS, _LAGGED, _EVERY_ROW_STEPS, UNITS = range(4)  # of the settings. Each track's first row and origin follow
+_STARTS = UNITS + MAX_SIZE
 
 
-def join_settings(settings: Array, starts: Array, origins: Array, lagged: bool) -> Array:
-    """Put each track's first row and origin before the ``settings`` of ``density``, whose own origin is not used."""
-    return np.concatenate([[len(starts), lagged], starts, origins, settings])
+def pack_settings(
+    starts: Sequence[int],
+    origins: Sequence[float],
+    lagged: bool,
+    units: Sequence[float] = (),
+    every_row_steps: bool = False,
+) -> Array:
+    """The prior variances of f, f′, … at a track's origin are τ² times their ``units``, which are one by default."""
+    units = [*units, *[1.0] * MAX_SIZE][:MAX_SIZE]
+    return np.array([len(starts), lagged, every_row_steps, *units, *starts, *origins], float)
 
 
 def settings_of(data: Observations) -> Array:
     """The settings of one track, whose τ² applies at its first time."""
-    settings = density.pack_settings(data.state, 0.0, data.start_variance(1.0), data.step_rows is not None)
-    return join_settings(settings, starts=np.zeros(1), origins=data.t[:1], lagged=data.noise[1].lagged)
+    units = data.start_variance(Parameters(1.0, 1.0, 1.0, tau2=1.0))
+    return pack_settings([0], [data.t[0]], data.noise[VELOCITY].lagged, units, data.step_rows is not None)
 
 
-class _Track(NamedTuple):
-    """The arguments of ``density``, for one axis of one track. Numba needs ``[:]`` to unpack it beside others."""
+class LaidOut(NamedTuple):
+    """One axis of one track, with any rows that its lag and its origin need. A kernel takes the first six fields."""
 
-    t: Array
+    gaps: Array
     values: Array
     precision: Array
+    steps: Array
     rates: Array
     numbers: Array
-    settings: Array
+    rows: Array  # (the track's own rows, sensors); where each value went
+    intervals: Array  # for each interval, the one among all the ``rates`` that it lies in
+    late: Array  # which rows move back as the lag grows
+    first: int  # the track's first row among those of all the tracks
 
 
-@compiled
-def _rows(settings: Array, track: int, count: int) -> tuple[int, int]:
+@step
+def rows_of(settings: Array, track: int, count: int) -> tuple[int, int]:
     """The track's first row, and the one after its last, out of ``count`` rows in all."""
-    is_last = track + 1 == settings[_TRACKS]
+    is_last = track + 1 == settings[TRACKS]
     return int(settings[_STARTS + track]), count if is_last else int(settings[_STARTS + track + 1])
 
 
+@step
+def start_slot(entry: int) -> int:
+    """Which of the numbers is the prior variance of this derivative."""
+    return TAU2_SLOPE if entry else TAU2
+
+
 @compiled
-def _of_axis(per_axis: Array, axis: int) -> Array:
+def of_axis(per_axis: Array, axis: int) -> Array:
+    """From an array that has an entry for each axis, or one for all."""
     return np.ascontiguousarray(per_axis[min(axis, len(per_axis) - 1)])
 
 
 @compiled
-def _pick(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array, axis: int, track: int
-) -> tuple[_Track, float]:
-    """One axis of one track, and its lag."""
-    tracks, (first, end) = int(settings[_TRACKS]), _rows(settings, track, len(t))
-    own_settings = settings[_STARTS + 2 * tracks :].copy()
-    own_settings[density.ORIGIN] = settings[_STARTS + tracks + track]
-    own_numbers = _of_axis(numbers, axis)[track]
-    picked = _Track(
-        np.ascontiguousarray(t)[first:end],
-        _of_axis(values, axis)[first:end],
-        _of_axis(precision, axis)[first:end],
-        np.ascontiguousarray(rates)[first + track : end + track + 1],
-        own_numbers[:-1],
-        own_settings,
+def lay_out(
+    t: Array,
+    values: Array,
+    precision: Array,
+    rates: Array,
+    numbers: Array,
+    settings: Array,
+    axis: int,
+    track: int,
+    anchored: bool,
+    typical_variance: float,
+) -> LaidOut:
+    """An ``anchored`` chain gets a row for the prior: at the origin, or with a diffuse start at the first time."""
+    (first, end), own = rows_of(settings, track, len(t)), of_axis(numbers, axis)[track]
+    given, given_precision = of_axis(values, axis)[first:end], of_axis(precision, axis)[first:end]
+    is_diffuse = own[TAU2] == own[TAU2_SLOPE] == np.inf
+    origin = t[first] if is_diffuse else settings[_STARTS + int(settings[TRACKS]) + track]
+    times, rows, intervals, late, anchor = _merged(
+        t[first:end] - t[first], given.shape[1], settings[_LAGGED] > 0, own[-1], anchored, origin - t[first]
     )
-    return picked, own_numbers[-1]
 
-
-@compiled
-def _split(track: _Track, lag: float) -> tuple[_Track, Array, Array]:
-    """Give each velocity a row at t − lag. Also return the new row of each value, and the old interval of each new one.
-
-    Times then count from the first row, so that a small lag is not lost in rounding.
-    """
-    n, t = len(track.t), track.t - track.t[0]
-    times, values, precision = np.empty(2 * n), np.zeros((2 * n, 2)), np.zeros((2 * n, 2))
-    rows, intervals = np.empty((n, 2), np.int64), np.zeros(2 * n + 1, np.int64)
-    positions = velocities = 0  # how many of each have been placed
-    for row in range(2 * n):
-        if velocities == n or (positions < n and t[positions] <= t[velocities] - lag):
-            old, c, times[row] = positions, 0, t[positions]
-            positions += 1
-        else:
-            old, c, times[row] = velocities, 1, t[velocities] - lag
-            velocities += 1
-        values[row, c], precision[row, c] = track.values[old, c], track.precision[old, c]
-        rows[old, c], intervals[row + 1] = row, positions
-    rates, settings = np.empty((2 * n + 1, track.rates.shape[1])), track.settings.copy()
-    for interval in range(len(rates)):
+    gaps = np.zeros(len(times))
+    for row in range(len(times) - 1):
+        gaps[row] = times[row + 1] - times[row]
+    shape = len(times), given.shape[1]
+    own_values, own_precision, steps = np.zeros(shape), np.zeros(shape), np.zeros(shape, np.bool_)
+    for old in range(len(given)):
+        for c in range(given.shape[1]):
+            row = rows[old, c]
+            if not np.isnan(given[old, c]):
+                own_values[row, c], own_precision[row, c] = given[old, c], given_precision[old, c]
+            steps[row, c] = own_precision[row, c] > 0 or settings[_EVERY_ROW_STEPS] > 0
+    own_rates = np.empty((len(intervals), rates.shape[1]))
+    for interval in range(len(intervals)):
+        intervals[interval] += first + track
         for column in range(rates.shape[1]):
-            rates[interval, column] = track.rates[intervals[interval], column]
-    settings[density.ORIGIN] -= track.t[0]
-    return _Track(times, values, precision, rates, track.numbers, settings), rows, intervals
+            own_rates[interval, column] = rates[intervals[interval], column]
+
+    count = len(own) - 1
+    extended = np.zeros(count + EXTRA)
+    for k in range(count):
+        extended[k] = own[k]
+    extended[count], extended[count + 1] = typical_variance / EXTREME, typical_variance * EXTREME
+    extended[count + 2] = anchor
+    for entry in range(MAX_SIZE):
+        variance = own[start_slot(entry)] * settings[UNITS + entry]
+        extended[count + 4 + 2 * entry] = variance if variance < np.inf else NO_PRIOR
+    return LaidOut(gaps, own_values, own_precision, steps, own_rates, extended, rows, intervals, late, first)
 
 
 @compiled
-def _unsplit(track: _Track) -> tuple[_Track, Array, Array]:
-    """What ``_split`` returns, for a model without a lag."""
-    rows = np.empty((len(track.t), 2), np.int64)
-    for row in range(len(rows)):
-        rows[row, 0] = rows[row, 1] = row
-    return track, rows, np.arange(len(rows) + 1)
+def _merged(
+    t: Array, sensors: int, lagged: bool, lag: float, anchored: bool, origin: float
+) -> tuple[Array, Array, Array, Array, int]:
+    """Merge the rows, the late velocities and the origin in time order.
 
-
-@compiled
-def _slope_in_lag(track: _Track, lag: float) -> float:
-    nudge = _LAG_NUDGE * (track.t[-1] - track.t[0]) / len(track.t)
-    if nudge == 0:
-        return 0.0
-    above = density.chain_deviance(*_split(track, lag + nudge)[0])
-    below = density.chain_deviance(*_split(track, lag - nudge)[0])
-    return -(above - below) / (4 * nudge)
-
-
-@compiled
-def pair_densities(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
-) -> tuple[Array, Array]:
-    """Each axis's log-likelihood, summed over the tracks, and its gradient in the numbers. There must be no lag."""
-    axes, tracks = len(values), int(settings[_TRACKS])
-    logp, by_numbers = np.zeros(axes), np.zeros((axes, tracks, numbers.shape[2]))
-    for axis in range(axes):
-        for index in range(tracks):
-            track = _pick(t, values, precision, rates, numbers, settings, axis, index)[0]
-            logp[axis] += density.pair_axis(*track[:], by_numbers[axis, index])
-    return logp, by_numbers
-
-
-@compiled
-def chain_densities(
-    t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Like ``pair_densities`` for any model, with the gradients in the numbers, values, precision and rates."""
-    axes, tracks, n = len(values), int(settings[_TRACKS]), len(t)
-    logp, by_numbers = np.zeros(axes), np.zeros((axes, tracks, numbers.shape[2]))
-    by_values, by_precision = np.zeros((axes, n, 2)), np.zeros((axes, n, 2))
-    by_rates = np.zeros((axes, n + tracks, rates.shape[1]))
-    for axis in range(axes):
-        for index in range(tracks):
-            track, lag = _pick(t, values, precision, rates, numbers, settings, axis, index)
-            longer, rows, intervals = _split(track, lag) if settings[_LAGGED] else _unsplit(track)
-            value, slopes = density.chain_axis(*longer)
-            logp[axis] += value
-            first = _rows(settings, index, n)[0]
-            for k in range(len(slopes.numbers)):
-                by_numbers[axis, index, k] = slopes.numbers[k]
-            for row in range(len(rows)):
-                for c in range(2):
-                    by_values[axis, first + row, c] = slopes.values[rows[row, c], c]
-                    by_precision[axis, first + row, c] = slopes.precision[rows[row, c], c]
-            for interval in range(len(intervals)):
-                for column in range(rates.shape[1]):
-                    by_rates[axis, first + index + intervals[interval], column] += slopes.rates[interval, column]
-            if settings[_LAGGED] and np.isfinite(value):
-                by_numbers[axis, index, -1] = _slope_in_lag(track, lag)
-    return logp, by_numbers, by_values, by_precision, by_rates
-
-
-@compiled
-def simulations(t: Array, normals: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Array:
-    """Turn standard normals, shape (axes, 2·rows + tracks, state size + 2), into y and v."""
-    out = np.zeros((len(normals), len(t), 2))
-    for axis in range(len(normals)):
-        for index in range(int(settings[_TRACKS])):
-            track, lag = _pick(t, out, precision, rates, numbers, settings, axis, index)
-            longer, rows, _ = _split(track, lag) if settings[_LAGGED] else _unsplit(track)
-            first = _rows(settings, index, len(t))[0]
-            values = density.simulate_axis(*longer[:], normals[axis, 2 * first + index :][: len(longer.t) + 1].copy())
-            for row in range(len(rows)):
-                for c in range(2):
-                    out[axis, first + row, c] = values[rows[row, c], c]
-    return out
+    Return the times, the ``rows``, ``intervals`` and ``late`` of ``LaidOut``, and the row of the origin or -1.
+    """
+    n = len(t)
+    count = n + n * lagged + anchored
+    times, late = np.empty(count), np.zeros(count, np.bool_)
+    rows, intervals = np.empty((n, sensors), np.int64), np.zeros(count + 1, np.int64)
+    placed, velocities_placed, anchor = 0, 0 if lagged else n, -1
+    for row in range(count):
+        next_row = t[placed] if placed < n else np.inf
+        next_velocity = t[velocities_placed] - lag if velocities_placed < n else np.inf
+        if anchored and anchor < 0 and not origin > min(next_row, next_velocity):
+            times[row], anchor = origin, row
+        elif placed < n and not next_row > next_velocity:
+            times[row] = next_row
+            for c in range(sensors):
+                if not (lagged and c == VELOCITY):
+                    rows[placed, c] = row
+            placed += 1
+        else:
+            times[row], late[row], rows[velocities_placed, VELOCITY] = next_velocity, True, row
+            velocities_placed += 1
+        intervals[row + 1] = placed
+    return times, rows, intervals, late, anchor

@@ -3,7 +3,7 @@
 This module arranges a track's arrays for the compiled passes. ``docs/code-generator.md`` defines their words.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from math import ceil
@@ -19,7 +19,7 @@ from bayes_vspline.solvers.base import CrossSums, Disturbances, Evidence, Influe
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.threads import cores, share
 from bayes_vspline.solvers.kalman import pair, sweeps
-from bayes_vspline.solvers.kalman.chain import Chain
+from bayes_vspline.solvers.kalman.chain import NO_PRIOR, Chain
 from bayes_vspline.solvers.kalman.traced import kernels, smoothing
 from bayes_vspline.solvers.kalman.traced.draws import draw
 from bayes_vspline.solvers.kalman.traced.simulation import simulation
@@ -33,7 +33,7 @@ _NUMBERS_DRAWN_AT_ONCE = 4_000_000
 _FEWEST_DRAWN_AT_ONCE = 4  # the paths of a batch share one pass of the filter
 
 
-def require_linear_time(order: int, noise: tuple[Noise, Noise], other: str) -> None:
+def require_linear_time(order: int, noise: Sequence[Noise], other: str) -> None:
     """Refuse a model that is no Markov chain of ours, and name the ``other`` way to fit it."""
     if order > MAX_SIZE:
         raise InputError(f"the statespace engine goes up to order {MAX_SIZE}; for order {order} use {other}")
@@ -46,7 +46,8 @@ def suits_pair(t: Array, precision: Array, state: State) -> bool:
 
     It loses digits if the slope is first learnt from two positions at almost the same time.
     """
-    if state.order != 2 or state.memory or not all(each.independent and each.direct for each in state.noise):
+    is_plain = [each.noise.independent and each.noise.direct for each in state.sensors] == [True, True]
+    if state.order != 2 or state.memory or not is_plain:
         return False
     for axis in precision:
         first = np.argmax(axis[:, 0] > 0)
@@ -76,7 +77,7 @@ class StateSpace(Solver):
         return Evidence(*(float(part[0]) for part in self.evidences(p)))
 
     def evidences(self, batch: Parameters) -> Evidence:
-        if not self.fast or batch.by_axis or np.any(batch.tau2 != np.inf):
+        if not self.fast or batch.by_axis or not self.data.is_diffuse(batch):
             return self._traced_evidences(batch)
         log_det, misfit = self._pair_sums(batch, scoring=False)[:2]
         return Evidence(log_det + self.data.dof * np.log(batch.sigma2), misfit / batch.sigma2)
@@ -90,7 +91,7 @@ class StateSpace(Solver):
 
     def disturbances(self, p: Parameters) -> tuple[Disturbances, Disturbances]:
         data = self.data
-        errors, noises = np.zeros((2, 2, len(data.t))), np.zeros((2, data.rates.shape[1], len(data.t)))
+        errors, noises = np.zeros((2, len(data.channels), len(data.t))), np.zeros((2, data.rates.shape[1], len(data.t)))
         for _, run in _smoothings(smoothing.disturbances, data, p, data):
             run(errors, noises)
         noises[..., -1] = 0
@@ -115,7 +116,8 @@ class StateSpace(Solver):
 
     def influence(self, p: Parameters) -> Influence:
         data = self._rows(p)[0]
-        out = Influence(*(np.zeros(data.values.shape + extra) for extra in [(), (2,), (2,)]))
+        last = data.values.shape[-1:]
+        out = Influence(*(np.zeros(data.values.shape + extra) for extra in [(), last, last]))
         for chain, *axis in zip(self._chains(p, data), *out, strict=True):
             sweeps.leave_one_out(chain, *axis)
         return Influence(*(self._own_rows(data, each) for each in out))
@@ -125,7 +127,7 @@ class StateSpace(Solver):
         data = self.data
         if data.derivatives < 2 or not all(noise.independent and noise.direct for noise in data.noise):
             return super().leverage(p)
-        return self.smooth(p).variance[..., :2] * data.precision / p.variance
+        return self.smooth(p).variance[..., data.derivative_of] * data.precision / data.variances(p)
 
     def innovations(self, p: Parameters, values: Array) -> Array:
         data = StateSpace(replace(self.data, values=self._seen_only(values)))._rows(p)[0]
@@ -138,8 +140,11 @@ class StateSpace(Solver):
     def simulate(self, p: Parameters, rng: np.random.Generator, path: bool) -> Array:
         data = self.data
         state = data.state if path else replace(data.state, order=0)
-        structure, numbers = _numbers(data, p._replace(tau2=np.inf), data, state)
-        normals, out = rng.standard_normal((data.axes, len(data.t), state.size + 2)), np.zeros(data.values.shape)
+        structure, numbers = _numbers(data, p._replace(tau2=np.inf, tau2_slope=np.inf), data, state)
+        normals, out = (
+            rng.standard_normal((data.axes, len(data.t), state.size + len(data.channels))),
+            np.zeros(data.values.shape),
+        )
         for axis in range(data.axes):
             simulation(structure)(*_columns(data, axis), numbers[axis], normals[axis], out[axis])
         return np.where(data.precision > 0, out, np.nan)
@@ -150,7 +155,7 @@ class StateSpace(Solver):
 
     def _rows(self, p: Parameters, times: Array = _NO_TIMES) -> tuple[Observations, Array]:
         """The track with a row at each of ``times``, and at the origin if that matters; and the row of each time."""
-        if self.data.origin is not None and np.any(p.tau2 < np.inf):
+        if self.data.origin is not None and not self.data.is_diffuse(p):
             data, rows = self.data.with_rows_at(np.append(times, self.data.origin))
             return data, rows[:-1]
         return self.data.with_rows_at(times) if len(times) else (self.data, np.zeros(0, int))
@@ -161,12 +166,12 @@ class StateSpace(Solver):
     def _chains(self, p: Parameters, data: Observations) -> list[Chain]:
         """One chain for each axis of ``data``."""
         layout = np.array(data.state.layout, np.int64).reshape(-1, RATE + 1)
-        prior_row = _prior_row(data, p, self.data)
+        reads, prior_row = np.array(data.state.reads), _prior_row(data, p, self.data)
         chains = []
         for axis, numbers in enumerate(_numbers(data, p, self.data)[1][..., 0]):
             prior = numbers[-2 * MAX_SIZE :][: 2 * data.order].copy()
             gaps, values, precision, steps, rates = _columns(data, axis)
-            chains.append(Chain(gaps, values, precision, steps, rates, layout, numbers, prior_row, prior))
+            chains.append(Chain(gaps, values, precision, steps, rates, layout, reads, numbers, prior_row, prior))
         return chains
 
     def _traced_evidences(self, batch: Parameters) -> Evidence:
@@ -222,7 +227,7 @@ class StateSpace(Solver):
 
 def _prior_row(data: Observations, p: Parameters, own: Observations) -> int:
     """The row at which τ² applies, for ``data`` that is ``own`` with rows added; -1 if τ² is infinite."""
-    if np.all(p.tau2 == np.inf):
+    if own.is_diffuse(p):
         return -1
     return int(np.searchsorted(data.t, own.t[0] if own.origin is None else own.origin))
 
@@ -234,15 +239,16 @@ def _numbers(
     state, prior_row = state or data.state, _prior_row(data, p, own)
     prior: list[Array | float] = [0.0] * (2 * MAX_SIZE)
     if prior_row >= 0:
-        for entry, unit in enumerate(own.start_variance(1.0)):
-            prior[2 * entry : 2 * entry + 2] = own.start_mean[:, entry, None], unit * p.tau2
+        for entry, variance in enumerate(own.start_variance(p)):
+            prior[2 * entry] = own.start_mean[:, entry, None]
+            prior[2 * entry + 1] = np.where(variance < np.inf, variance, NO_PRIOR)
     exact, unknown = p.sigma2 / kernels.EXTREME, p.sigma2 * kernels.EXTREME
     entries = [*state.numbers(p), exact, unknown, prior_row, *prior]
     sets = max((getattr(each, "shape", ()) or (1,))[-1] for each in p)
     numbers = np.empty((data.axes, len(entries), sets))
     for i, each in enumerate(entries):
         numbers[:, i] = each
-    return kernels.Structure(state.layout, state.order if prior_row >= 0 else 0), numbers
+    return kernels.Structure.of(state, diffuse=prior_row < 0), numbers
 
 
 def _smoothings(
@@ -283,7 +289,7 @@ def _columns(data: Observations, axis: int | slice) -> tuple[Array, ...]:
 def _innovations(data: Observations, p: Parameters, own: Observations, state: State) -> Array:
     """Standardised; NaN where a value is missing, or was spent on the diffuse start."""
     structure, numbers = _numbers(data, p, own, state)
-    out = np.empty((data.axes, 2, len(data.t), 2, 1))
+    out = np.empty((data.axes, 2, len(data.t), len(data.channels), 1))
     for axis in range(data.axes):
         kernels.innovations(structure)(*_columns(data, axis), numbers[axis], out[axis])
     innovation, variance = out[:, 0, ..., 0], out[:, 1, ..., 0]

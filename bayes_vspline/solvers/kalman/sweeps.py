@@ -14,36 +14,25 @@ from bayes_vspline.support.inputs import Array
 
 
 @stage
-def _update_row(chain: Chain, row: int, work: Work) -> tuple[float, float]:
-    """Absorb all that is known at ``row``; return the determinant's factor and the misfit."""
-    product, misfit = 1.0, 0.0
+def _update_row(chain: Chain, row: int, work: Work) -> None:
+    """Absorb all that is known at ``row``."""
     for entry in range(len(chain.prior) // 2 if row == chain.anchor else 0):
-        innovation, variance, factor = apply_prior(chain, row, entry, work.state, work)
-        product, misfit = product * factor, misfit + innovation**2 / variance
-    for c in range(2):
+        apply_prior(chain, row, entry, work.state, work)
+    for c in range(len(chain.reads)):
         if chain.precision[row, c] > 0:
-            innovation, variance, factor = update(chain, row, c, work)
-            product, misfit = product * factor, misfit + innovation**2 / variance
-    return product, misfit
+            update(chain, row, c, work)
 
 
 @compiled
-def forward(chain: Chain, tape: Array) -> tuple[float, float, Work]:
-    """Filter, and return the likelihood's log-determinant and quadratic form, and the last prediction.
-
-    ``tape`` gets the filtered states.
-    """
-    work = workspace(chain.layout, np.float64)
+def _forward(chain: Chain, tape: Array) -> Work:
+    """Filter, and return the last prediction. ``tape`` gets the filtered states."""
+    work = workspace(chain, np.float64)
     begin(chain, work)
-    log_det, misfit, product = 0.0, 0.0, 1.0
     for row in range(len(chain.gaps)):
-        factor, part = _update_row(chain, row, work)
+        _update_row(chain, row, work)
         pack(work.state, tape, row, work.size)
-        product = product * factor * predict(chain, row, work, False)
-        misfit += part
-        if not 1e-60 < product < 1e60:
-            log_det, product = log_det + np.log(product), 1.0
-    return log_det + np.log(product), misfit, work
+        predict(chain, row, work, False)
+    return work
 
 
 @compiled
@@ -51,7 +40,7 @@ def draw(chain: Chain, states: Array) -> None:
     """Turn standard normals, shape (rows, size, draws), into posterior draws of the states."""
     n, size, _ = states.shape
     tape = blank_tape(n, size)
-    work = forward(chain, tape)[2]
+    work = _forward(chain, tape)
     for row in range(n - 1, -1, -1):
         unpack(work.state, tape, row, size)
         if row + 1 < n:
@@ -63,16 +52,16 @@ def draw(chain: Chain, states: Array) -> None:
 
 @compiled
 def draw_prior(chain: Chain, normals: Array) -> Array:
-    """Turn standard normals, shape (rows, size + 2), into new values wherever the chain has one, else NaN.
+    """Turn standard normals, shape (rows, size + sensors), into new values wherever the chain has one, else NaN.
 
     A chain with a path needs an anchor.
     """
-    work, n = workspace(chain.layout, np.float64), len(chain.gaps)
+    work, n = workspace(chain, np.float64), len(chain.gaps)
     states = normals[:, : work.size].copy()
-    draw(Chain(chain.gaps, chain.values, np.zeros((n, 2)), *chain[3:]), states.reshape(n, work.size, 1))
-    values = np.full((n, 2), np.nan)
+    draw(Chain(chain.gaps, chain.values, np.zeros(chain.values.shape), *chain[3:]), states.reshape(n, work.size, 1))
+    values = np.full(chain.values.shape, np.nan)
     for row in range(n):
-        for c in range(2):
+        for c in range(len(chain.reads)):
             if chain.precision[row, c] > 0:
                 values[row, c] = np.sqrt(measurement(chain, row, c, work)) * normals[row, work.size + c]
                 for k in range(work.size):
@@ -85,11 +74,13 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
     """Fill one axis of the fields of ``base.Influence``, which start as zeros.
 
     A filter from each end gives a row's state without that row, with no subtraction. The row is then
-    absorbed with two more right-hand sides, which follow a unit change in y and in v.
+    absorbed with a further right-hand side for each sensor, which follows a unit change in its value.
     """
-    work, n = workspace(chain.layout, np.float64), len(chain.gaps)
+    work, n = workspace(chain, np.float64), len(chain.gaps)
     size, state, equation = work.size, work.state, work.equation
-    ahead, both = blank_tape(n, size), np.zeros((size, size + 3))
+    sensors = len(chain.reads)
+    width = size + 1 + sensors
+    ahead, both = blank_tape(n, size), np.zeros((size, width))
     begin(chain, work)
     for row in range(n):
         pack(state, ahead, row, size)
@@ -98,7 +89,7 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
 
     forget(state, 0, size, size + 1)
     for row in range(n - 1, -1, -1):
-        forget(both, 0, size, size + 3)
+        forget(both, 0, size, width)
         unpack(both, ahead, row, size)
         for i in range(size):
             if state[i, i] < np.inf:
@@ -108,18 +99,19 @@ def leave_one_out(chain: Chain, u: Array, precisions: Array, hats: Array) -> Non
                 absorb(both, equation, state[i, i], size, size + 1)
         for entry in range(len(chain.prior) // 2 if row == chain.anchor else 0):
             apply_prior(chain, row, entry, both, work)
-        for c in range(2):
+        for c in range(len(chain.reads)):
             if chain.precision[row, c] > 0:
                 variance = measurement(chain, row, c, work)
-                equation[size + 1], equation[size + 2] = c == 0, c == 1
-                variance = absorb(both, equation, variance, size, size + 3)[0]
-                for i in range(2):
+                for i in range(sensors):
+                    equation[size + 1 + i] = i == c
+                variance = absorb(both, equation, variance, size, width)[0]
+                for i in range(sensors):
                     u[row, i] += equation[size + 1 + i] * equation[size] / variance
-                    for k in range(2):
+                    for k in range(sensors):
                         precisions[row, i, k] += equation[size + 1 + i] * equation[size + 1 + k] / variance
-        for c in range(2):
+        for c in range(len(chain.reads)):
             solve(both, work.mean, size, size, size + 1 + c)
-            for i in range(2):
+            for i in range(sensors):
                 measurement(chain, row, i, work)
                 for k in range(chain.layout[0, SIZE]):
                     hats[row, i, c] += equation[k] * work.mean[k]

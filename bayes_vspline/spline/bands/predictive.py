@@ -10,13 +10,14 @@ from bayes_vspline.support.inputs import Array, Number, floats, positives, requi
 
 
 def predictive_limits(cases: list[Case], query: Query, prob: float, scale: Number, mu: Number) -> Array:
-    """The lower and upper limits for a new position (``nu=0``) or velocity (``nu=1``).
+    """The lower and upper limits for a new measurement of the query's derivative.
 
     Without a ``scale`` the new rows have the median one, and without ``mu`` the one that all the old rows share.
     """
-    data, channel = cases[0].data, query.nu
-    if channel > 1 or not data.counts[channel]:
-        raise InputError(f"there is no predictive band for nu={channel}: that derivative was not measured")
+    data = cases[0].data
+    channel = next((c for c in data.channels if data.derivative_of[c] == query.nu and data.counts[c]), None)
+    if channel is None:
+        raise InputError(f"there is no predictive band for nu={query.nu}: that derivative was not measured")
     dof = data.noise[channel].dof
     if scale is not None:
         scale = query.from_caller("scale", positives("scale", scale))
@@ -26,10 +27,9 @@ def predictive_limits(cases: list[Case], query: Query, prob: float, scale: Numbe
         mu = query.from_caller("mu", mu)
 
     def moments(case: Case) -> tuple[Array, Array]:
-        p = case.parameters
-        factor, lag = (p.factor, p.lag) if channel == 1 else (1.0, 0.0)
-        mean, variance = case.solver.moments(p, query.times - lag, channel)
-        drift = sum(sd**2 for sd, _ in p.drifts(channel, case.data.noise[channel]))
+        _, _, drifts, factor, lag = case.parameters.calibration(case.data.sensors[channel])
+        mean, variance = case.solver.moments(case.parameters, query.times - lag, query.nu)
+        drift = sum(sd**2 for sd, _ in drifts)
         gaussian_noise = _noise_variance(case, channel, scale) if dof is None else 0.0
         offset = _constant_offset(case, channel) if mu is None else mu
         return offset + factor * mean, factor**2 * variance + drift + gaussian_noise
@@ -59,4 +59,5 @@ def _noise_variance(case: Case, channel: int, scale: Number) -> Array:
     size = np.square(scale)
     if noise.precision is not None:
         size = size * float(np.median(np.diag(np.linalg.inv(noise.precision))))
-    return size * np.maximum(case.parameters.variance[channel], case.data.band_noise_floor[channel])
+    floor = (*case.data.band_noise_floor, 0.0)[case.data.derivative_of[channel]]
+    return size * np.maximum(case.data.variances(case.parameters)[channel], floor)

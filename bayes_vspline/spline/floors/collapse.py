@@ -124,7 +124,12 @@ def _richer_optimum(problem: Problem, p: Parameters, is_subsample: bool) -> _Ric
     """That fit costs about thirty plain ones, so it is made only when a score test asks for it."""
     data, space = problem.solver.data, problem.space
     already_richer = data.learns_weights and to_estimate(data.memory)
-    if data.order != 2 or already_richer or not innovations.may_need_a_richer_prior(problem.solver, p):
+    if (
+        data.order != 2
+        or data.has_acceleration
+        or already_richer
+        or not innovations.may_need_a_richer_prior(problem.solver, p)
+    ):
         return _Richer(p, 0.0)
     if is_subsample:
         p = problem.refine(p)

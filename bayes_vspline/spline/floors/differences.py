@@ -99,8 +99,8 @@ def _steps_less_travel(data: Observations) -> Array:
     """Each step in position less the integral of the velocities, scaled likewise. The velocities' noise adds to it."""
     found = []
     for values, precision in zip(data.values, data.precision, strict=True):
-        rows = np.flatnonzero(precision.all(axis=1))
-        y, v = values[rows].T
+        rows = np.flatnonzero(precision[:, :2].all(axis=1))
+        y, v = values[rows, :2].T
         travel = np.diff(data.t[rows]) * (v[1:] + v[:-1]) / 2
         variance = 1 / precision[rows, 0]
         found.append((np.diff(y) - travel) / np.sqrt(variance[1:] + variance[:-1]))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_vspline.model.observations import Observations
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.support.inputs import Array
 
 _LONG_RUN = 5  # equal values in a row; shorter runs happen by chance when noise is rounded
@@ -20,10 +21,10 @@ def thin(data: Observations) -> Observations:
     A run far longer than the usual is a stop, which is real evidence. A few rows at each end of a stop still count
     while the noise is learnt, so that the path that is learnt can stand still and set off.
     """
-    channels = [c for c in range(2) if _may_repeat(data, c)]
+    channels = [c for c in (POSITION, VELOCITY) if _may_repeat(data, c)]
     if not channels:
         return data
-    counts_in_tuning, weight_in_fit = np.ones((2, len(data.t), 2))
+    counts_in_tuning, weight_in_fit = np.ones((2, len(data.t), len(data.channels)))
     for c in channels:
         rows, starts, lengths = _runs(data, c)
         is_long = lengths >= _LONG_RUN

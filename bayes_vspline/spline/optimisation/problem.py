@@ -25,8 +25,12 @@ _STARTS: dict[str, list[float]] = {
     "lag": [0, -1, 1, -2.5, 2.5],
     "v_drift": [-1, 1],
 }
+# Where to start a path that has the measured accelerations: its memory in steps, its share of their variance, the size
+# of their bias over theirs, and the noise of the other sensors over what it seemed without them.
+_STARTS_WITH_ACCELERATIONS = (0.03, 0.3, 3.0, 30.0), (1.0, 0.1, 0.01), (0.01, 0.1), (1.0, 1e-2, 1e-4)
 # Rows of the subsample on which the whole space is searched. Cross-validation scores are noisier than REML.
 _SURVEY_ROWS, _SURVEY_ROWS_DENSE, _SURVEY_ROWS_CROSS_VALIDATED = 1500, 200, 25_000
+_SURVEY_ROWS_WITH_ACCELERATIONS = 20_000  # which may come at a hundred times the rate of the positions
 _ENOUGH_FOR_EACH_ROW = 5e-8  # a smaller gain in log-likelihood is not worth another pass over a long track
 _FINE_GRID_ROWS = 2000  # shorter tracks have more minima, and can afford to look for them
 _GRID_DECADES, _GRID_DECADES_CROSS_VALIDATED = (1.0, 2.0), (1 / 3, 1.0)  # the spacing of a fine and a coarse grid
@@ -60,6 +64,8 @@ class Problem:
         reml, data = self.criterion == "reml", self.solver.data
         if self.solver.name == "dense":
             survey = self.on(data.subsample(_SURVEY_ROWS_DENSE, blocks=4))
+        elif data.has_acceleration:
+            survey = self.on(data.subsample(_SURVEY_ROWS_WITH_ACCELERATIONS, blocks=4))
         else:
             survey = self.on(data.subsample(_SURVEY_ROWS if reml else _SURVEY_ROWS_CROSS_VALIDATED))
         fine, coarse = _GRID_DECADES if reml else _GRID_DECADES_CROSS_VALIDATED
@@ -128,6 +134,20 @@ class Problem:
         lasting = space.fixed._replace(memory=np.sqrt(space.scales.step * space.data.span))
         return space.point(replace(self, space=space.without("memory", lasting)).solve())
 
+    def _with_accelerations(self, without: Parameters) -> list[Array]:
+        """Two starts from the optimum ``without`` them, which take them for motion and for the sensor's bias."""
+        space, data = self.space, self.solver.data
+        spread, unit = space.scales.spread[-1], space.coordinates["a_variance"].unit
+        as_bias = without._replace(a_variance=unit, a_drift=spread, a_drift_time=space.scales.step)
+        as_motion = []
+        for steps, share, bias, noise in product(*_STARTS_WITH_ACCELERATIONS):
+            memory = steps * space.scales.step if "memory" in space.names else without.memory
+            lasting = 2 * memory if data.memory is not None else 1 / (steps * space.scales.step)
+            path = {"memory": memory, "beta": share * spread**2 * lasting / space.scales.roughness}
+            errors = {"sigma2": noise * without.sigma2, "a_drift": bias * spread, "a_drift_time": data.span}
+            as_motion.append(np.clip(space.point(as_bias._replace(**path, **errors)), *space.bounds))
+        return [as_motion[np.argmin(self.search.function(np.array(as_motion)))], space.point(as_bias)]
+
     def _starts(self, spacing: float) -> list[Array]:
         """Points to descend from: the minima of a grid, or the best of some moves about the fit with white noise."""
         space, data = self.space, self.solver.data
@@ -135,8 +155,12 @@ class Problem:
         if curve == space.names:
             starts = self.search.grid_minima(spacing, most=2 if self.criterion == "reml" else 6)
             return [*starts, self._with_a_long_memory()] if "memory" in curve else starts
-        plain = replace(data, noise=(Noise(), Noise(factor=space.fixed.factor)), small_lag=False)
+        plain = replace(
+            data.without_accelerations(), noise=(Noise(), Noise(factor=space.fixed.factor)), small_lag=False
+        )
         white = Problem(self.solver.on(plain), replace(space, data=plain, names=curve, fixed_v_noise=False))
+        if data.has_acceleration:
+            return self._with_accelerations(white.solve())
         moves = np.array(list(product(*(_STARTS.get(name, [0]) for name in space.names))))
         points = np.clip(space.point(white.solve()) + moves, *space.bounds)
         count = 1 if space.names[-1] == "sigma2" else 2  # a descent is slower where σ² has no closed form

@@ -27,7 +27,7 @@ def score(solver: Solver, batch: Parameters, criterion: str, profiled: bool = Tr
     with np.errstate(divide="ignore", invalid="ignore"):
         if criterion == "reml":
             log_det, misfit = solver.evidences(batch)
-            if profiled and not any(noise.drift for noise in data.noise):
+            if profiled and data.scales_with_sigma2:
                 misfit = data.dof * (1 + np.log(np.maximum(misfit / data.dof, _TINY)))
             return (data.dof * np.log(2 * np.pi) + log_det + misfit) / 2
         sums, n = solver.cross_sums(batch), data.counts[0]

@@ -27,7 +27,7 @@ _DIFFERENCE_ORDER = 4
 _SPELLS_CRITICAL_VALUE = 2.3  # one track in a hundred exceeds it by chance, which only costs time
 
 
-class _Mixture(NamedTuple):
+class _Contaminated(NamedTuple):
     """One channel's errors. Each array has an entry for each row."""
 
     log_density: Array
@@ -39,12 +39,12 @@ class FlexibleErrors:
     """The errors of those ``channels`` that the user left independent, as EM learns them."""
 
     def __init__(self, data: Observations) -> None:
-        self.channels = [c for c in range(2) if _is_independent(data, c)]
+        self.channels = [c for c in data.channels if _is_independent(data, c)]
         self.may_vary = [c for c in self.channels if _size_may_vary(data, c)]
         self._may_be_outlier = data.axes_seen > 0
         if data.has_velocity:  # with no row on its far side, a wild velocity cannot be told from a manoeuvre
             self._may_be_outlier[1, np.flatnonzero(data.axes_seen[1])[[0, -1]]] = False
-        self._log_variance = np.zeros((2, len(data.t)))  # relative to the channel's, with a mean of zero
+        self._log_variance = np.zeros(data.axes_seen.shape)  # relative to the channel's, with a mean of zero
         for c in self.may_vary:
             variance = local_variance(data, c)
             logarithms = np.log(variance + _LEAST_SHARE * variance.mean())
@@ -52,7 +52,7 @@ class FlexibleErrors:
         self._rates: dict[int, rates.Rates] = {}
 
     def starting_weights(self, data: Observations) -> Array:
-        """Low for rows that look like outliers, and for spells that look noisy. The shape is (rows, 2)."""
+        """Low for rows that look like outliers, and for spells that look noisy. The shape is (rows, channels)."""
         screened = np.where(self._may_be_outlier.T, screening.starting_weights(data, self.channels), 1.0)
         return screened * np.exp(-self._log_variance.T)
 
@@ -65,7 +65,7 @@ class FlexibleErrors:
 
     def reweigh_outliers(self, data: Observations, errors: Disturbances) -> Observations:
         """One update of the rows' weights alone. Under an even stiffness, the noise of a quiet spell does not show."""
-        weights = np.ones((len(data.t), 2))
+        weights = np.ones(data.values.shape[1:])
         for c in self.channels:
             weights[:, c] = self._mixture(data, errors, c).weights
         return data.reweighted(weights)
@@ -93,14 +93,14 @@ class FlexibleErrors:
             return float(np.mean(np.exp(self._log_variance[channel])))
         return float(robust.expected_squares(data, errors, channel).sum() / data.counts[channel])
 
-    def _mixture(self, data: Observations, errors: Disturbances, channel: int) -> _Mixture:
+    def _mixture(self, data: Observations, errors: Disturbances, channel: int) -> _Contaminated:
         """Estimate the share of outliers by EM, and weigh each row by its probability of being one."""
         axes, log_variance = data.axes_seen[channel], self._log_variance[channel]
         squares = robust.expected_squares(data, errors, channel) * np.exp(-log_variance)
         if (dof := data.noise[channel].dof) is not None:
             log_density = robust.student_log_density(squares, axes, dof) - axes * log_variance / 2
             weights = (dof + axes) / (dof + squares) * np.exp(-log_variance)
-            return _Mixture(log_density, np.maximum(weights, robust.LEAST_WEIGHT), np.zeros(len(axes)))
+            return _Contaminated(log_density, np.maximum(weights, robust.LEAST_WEIGHT), np.zeros(len(axes)))
 
         outlier_squares = squares / _OUTLIER_SCALE**2
         if_good = -squares / 2
@@ -115,7 +115,7 @@ class FlexibleErrors:
         weights = (1 - probability + probability * outlier_weights) * np.exp(-log_variance)
         either = np.logaddexp(np.log1p(-share) + if_good, np.log(share) + if_outlier)
         log_density = np.where(eligible, either, if_good) - axes * log_variance / 2
-        return _Mixture(log_density, np.maximum(weights, robust.LEAST_WEIGHT), probability)
+        return _Contaminated(log_density, np.maximum(weights, robust.LEAST_WEIGHT), probability)
 
 
 def _is_independent(data: Observations, channel: int) -> bool:

@@ -31,8 +31,8 @@ def expected_squares(data: Observations, errors: Disturbances, channel: int) -> 
 
 
 def student_weights(data: Observations, errors: Disturbances) -> Array:
-    """w = (ν + axes)/(ν + expected square) for each row, shape (rows, 2); one in a Gaussian channel."""
-    weights = np.ones((len(data.t), 2))
+    """w = (ν + axes)/(ν + expected square) for each row, shape (rows, channels); one in a Gaussian channel."""
+    weights = np.ones(data.values.shape[1:])
     for c, noise in enumerate(data.noise):
         if noise.dof is not None:
             weights[:, c] = (noise.dof + data.axes_seen[c]) / (noise.dof + expected_squares(data, errors, c))
@@ -69,8 +69,8 @@ def settle(
 
 
 def outliers(data: Observations) -> Array:
-    """Which rows' y and v are outliers, shape (rows, 2)."""
-    marked = np.zeros((len(data.t), 2), bool)
+    """Which rows' values are outliers, shape (rows, channels)."""
+    marked = np.zeros(data.values.shape[1:], bool)
     for c, noise in enumerate(data.noise):
         if noise.dof is not None and data.row_weights is not None:
             marked[:, c] = data.row_weights[:, c] < (noise.dof + data.axes_seen[c]) / (noise.dof + _OUTLIER**2)

@@ -20,10 +20,11 @@ _NEIGHBOURS = [(-1, 1), (-2, 2), (1, 2), (2, 3), (1, 3), (3, 4), (-1, -2), (-2, 
 
 
 def starting_weights(data: Observations, channels: list[int]) -> Array:
-    """A weight of at most one for each row and channel, shape (rows, 2). Channels that are not listed get one."""
-    weights = np.ones((len(data.t), 2))
+    """A weight of at most one for each row and channel, shape (rows, channels). Those that are not listed get one."""
+    weights = np.ones(data.values.shape[1:])
     for values, precision in zip(data.values, data.precision, strict=True):
-        has_y, has_v = seen = precision.T > 0
+        seen = precision.T > 0
+        has_y, has_v = seen[:2]
         for c in channels:
             own = _by_neighbours(data.t[seen[c]], values[seen[c], c])
             weights[seen[c], c] = np.minimum(weights[seen[c], c], own)

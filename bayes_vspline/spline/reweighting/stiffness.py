@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.spline import notes
 from bayes_vspline.spline.optimisation.problem import Problem
 from bayes_vspline.spline.reweighting import learning, robust
@@ -65,7 +66,7 @@ def _under_the_users_errors(
     data = replace(problem.solver.data, roughness=learnt.roughness, roughness_inflation=learnt.roughness_inflation)
     problem, p, tuned = problem.on(data), flexible_p, problem.space.names
     for c in sorted({*heavy_tailed, *varying}):
-        if ("lam", "gamma")[c] in tuned:
+        if {POSITION: "lam", VELOCITY: "gamma"}.get(c) in tuned:
             variance = errors.single_variance(learnt, sizes, c) * flexible_p.variance[c]
             problem, p = problem.with_fixed_noise(p, c, variance)
     if data.row_weights is not None:

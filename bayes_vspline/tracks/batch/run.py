@@ -9,7 +9,7 @@ from bayes_vspline.files.standard import Layout
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.batch.summary import Account, summarise
-from bayes_vspline.tracks.batch.workers import Failure, Work, run_each
+from bayes_vspline.tracks.batch.workers import Failure, Workload, run_each
 from bayes_vspline.tracks.fixes import Columns
 from bayes_vspline.tracks.path import TOO_SHORT, FittedPath, fit_paths
 from bayes_vspline.tracks.plan import Plan
@@ -41,7 +41,7 @@ def fit_each(source: Source, plan: Plan, ask: Question | None, executor: Executo
         # Tracks that are too short never reach a worker, as there may be very many.
         long_enough = source.distinct_times() >= FEWEST_TIMES
         rows = {key: len(rows) for (key, rows), chosen in zip(source.rows.items(), long_enough, strict=True) if chosen}
-        work = Work(task, source.columns, rows, "Fitting tracks", is_sampling=plan.sampling is not None)
+        work = Workload(task, source.columns, rows, "Fitting tracks", is_sampling=plan.sampling is not None)
         outcomes = dict.fromkeys(source.rows, Failure(TOO_SHORT)) | run_each(work, executor, progressbar)
 
     failures = {key: outcome for key, outcome in outcomes.items() if isinstance(outcome, Failure)}

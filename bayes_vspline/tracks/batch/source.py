@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_vspline.files.rows.kept import SUFFIX
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.summary import listed
 from bayes_vspline.support.errors import InputError, collect_warnings, warn
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.fixes import plain_times
+from bayes_vspline.tracks.fixes import RECEIVER, plain_times
 from bayes_vspline.tracks.reading import read_tracks
 from bayes_vspline.tracks.tables.assembly import Carried
 
@@ -48,13 +49,22 @@ class Source:
         self.carried = Carried(frame, self.rows)
 
     @classmethod
-    def read(cls, source: Any, options: Mapping[str, Any], track: Hashable = None) -> "Source":
-        """Read whatever ``read_tracks`` does, and keep only the ``track`` with this id if one is given."""
+    def read(cls, source: Any, options: Mapping[str, Any], track: Hashable = None, combine: bool = False) -> "Source":
+        """Read whatever ``read_tracks`` does, and keep only the ``track`` with this id if one is given.
+
+        To ``combine`` them, the ids become the kept column "receiver" of a single track.
+        """
         with collect_warnings() as warnings:
             table = read_tracks(source, **options)
         if track is not None:
             table = _only(table, track)
-        return cls(table, warnings)
+        if not (combine and "id" in table):
+            return cls(table, warnings)
+        if unread := table.attrs.get("skipped"):
+            warnings += [f"{file} is left out of the combination: {reason}" for file, reason in unread.items()]
+        source = cls(_as_one_track(table), warnings)
+        source._columns[RECEIVER] = table["id"].to_numpy(object)
+        return source
 
     @property
     def dated(self) -> bool:
@@ -100,6 +110,18 @@ def _rows_by_id(ids: pd.Series) -> dict[Hashable, Array]:
     codes, keys = pd.factorize(ids)
     order, ends = np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)).tolist()
     return {key: order[start:end] for key, start, end in zip(keys.tolist(), [0, *ends], ends, strict=False)}
+
+
+def _as_one_track(table: pd.DataFrame) -> pd.DataFrame:
+    """One receiver's pauses are none of the mover's, so the file's segments go."""
+    layout, name = Layout(**table.attrs["layout"]), RECEIVER
+    while name in table:
+        name += SUFFIX
+    one = table.drop(columns=[] if "segment" in layout.axes else "segment", errors="ignore").rename(
+        columns={"id": name}
+    )
+    one.attrs = table.attrs | {"layout": layout._replace(kept=[name, *layout.kept])._asdict()}
+    return one
 
 
 def _only(table: pd.DataFrame, track: Hashable) -> pd.DataFrame:

@@ -22,7 +22,7 @@ _FEWEST_JOBS = 32  # for an executor, so that its workers all have some
 _CANCELLED = "it was not finished, because the cluster or executor closed; run the job again"
 
 
-Task = Callable[[list[Any]], list[Any]]
+Function = Callable[[list[Any]], list[Any]]
 Outcomes = Generator[tuple[Hashable, Any], None, None]
 Jobs = dict[Future[Any], list[Hashable]]
 
@@ -34,17 +34,17 @@ class Failure(NamedTuple):
     lost: bool = False  # through no fault of the track's, so that another run may succeed
 
 
-class Work(NamedTuple):
+class Workload(NamedTuple):
     """A task, and the tracks to run it on."""
 
-    task: Task  # from a list of arguments to a list of results; it must pickle, to reach other processes
+    task: Function  # from a list of arguments to a list of results; it must pickle, to reach other processes
     argument: Callable[[Hashable], Any]  # from a track's id
     rows: Mapping[Hashable, int]  # the size of each track
     label: str  # of the progress bar
     is_sampling: bool = False  # which is slow even for a short track, and uses all cores by itself
 
 
-def run_each(work: Work, executor: Executor | None, progressbar: bool) -> dict[Hashable, Any]:
+def run_each(work: Workload, executor: Executor | None, progressbar: bool) -> dict[Hashable, Any]:
     """Each track's result or ``Failure``, in the order of the tracks."""
     size = sum(work.rows.values()) + _ROWS_PER_TRACK * len(work.rows)
     if executor is not None:
@@ -64,7 +64,7 @@ def run_each(work: Work, executor: Executor | None, progressbar: bool) -> dict[H
     return {key: done[key] for key in work.rows}
 
 
-def _batches(work: Work, fewest: int) -> list[list[Hashable]]:
+def _batches(work: Workload, fewest: int) -> list[list[Hashable]]:
     """The tracks from the longest to the shortest, in at least ``fewest`` batches if there are that many."""
     most_tracks = 1 if work.is_sampling else min(max(len(work.rows) // fewest, 1), _TRACKS_IN_A_BATCH)
     batches: list[list[Hashable]] = []
@@ -78,7 +78,7 @@ def _batches(work: Work, fewest: int) -> list[list[Hashable]]:
     return batches
 
 
-def _attempt(task: Task, arguments: list[Any]) -> list[Any]:
+def _attempt(task: Function, arguments: list[Any]) -> list[Any]:
     """A batch that fails is halved, until only the tracks at fault are left."""
     try:
         return task(arguments)
@@ -88,12 +88,12 @@ def _attempt(task: Task, arguments: list[Any]) -> list[Any]:
     return _attempt(task, arguments[:half]) + _attempt(task, arguments[half:]) if half else [failure]
 
 
-def _here(work: Work) -> Outcomes:
+def _here(work: Workload) -> Outcomes:
     for keys in _batches(work, 1):
         yield from zip(keys, _attempt(work.task, [work.argument(key) for key in keys]), strict=True)
 
 
-def _on_executor(work: Work, executor: Executor) -> Outcomes:
+def _on_executor(work: Workload, executor: Executor) -> Outcomes:
     jobs = _submit(work, executor)
     try:
         yield from _as_they_end(jobs)
@@ -102,7 +102,7 @@ def _on_executor(work: Work, executor: Executor) -> Outcomes:
             future.cancel()
 
 
-def _on_all_cores(work: Work) -> Outcomes:
+def _on_all_cores(work: Workload) -> Outcomes:
     """The workers are deaf to Ctrl-C, which a terminal sends to all of them. This process hears it, and ends them."""
     import loky  # unlike the standard pool, it does not run the user's script again in each worker
 
@@ -116,7 +116,7 @@ def _on_all_cores(work: Work) -> Outcomes:
         raise
 
 
-def _submit(work: Work, executor: Executor) -> Jobs:
+def _submit(work: Workload, executor: Executor) -> Jobs:
     jobs = {}
     for keys in _batches(work, _FEWEST_JOBS):
         arguments = [work.argument(key) for key in keys]

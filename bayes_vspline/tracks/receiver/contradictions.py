@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
+from bayes_vspline.tracks.receiver.measurements import Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import manoeuvre, reckoning_weights, running_median
 

@@ -10,12 +10,12 @@ from bayes_vspline.solvers import solver_for
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned, tune_curve
 from bayes_vspline.support.inputs import Array, whole
-from bayes_vspline.tracks.fixes import Fixes, Part
+from bayes_vspline.tracks.fixes import AxisGroup, Fixes
 from bayes_vspline.tracks.plan import Plan
 from bayes_vspline.tracks.receiver import contradictions, gaussian, marks, speeds
-from bayes_vspline.tracks.receiver.estimation.search import Estimate, Problem, estimate
-from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, Values, shared_model
-from bayes_vspline.tracks.receiver.measurements import Given, Measurements, gather
+from bayes_vspline.tracks.receiver.estimation.search import Estimate, Task, estimate
+from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters, of_one_receiver
+from bayes_vspline.tracks.receiver.measurements import Given, gather
 
 
 class ReceiverFit(NamedTuple):
@@ -30,7 +30,7 @@ class ReceiverFit(NamedTuple):
     from_speeds: bool = False  # whether the velocities were made from speeds without a course
 
 
-def fit_receivers(parts: list[tuple[Fixes, Part]], plan: Plan) -> list[ReceiverFit]:
+def fit_receivers(parts: list[tuple[Fixes, AxisGroup]], plan: Plan) -> list[ReceiverFit]:
     """Fit each part. Speeds without a course are then used too, along the direction of that first fit."""
     givens = [gather(fixes, part, plan.accuracy, plan.gamma != 0, _order(plan)) for fixes, part in parts]
     fits = _fit([fixes for fixes, _ in parts], givens, plan)
@@ -42,38 +42,30 @@ def fit_receivers(parts: list[tuple[Fixes, Part]], plan: Plan) -> list[ReceiverF
     return fits
 
 
-def parameters_of(values: Values, data: Measurements, choices: Choices) -> Parameters:
-    """Hyperparameters as a spline has them. Its variances include the floors, and its velocities have no lag."""
-    variance, v_variance = (noise + floor for noise, floor in zip(values.noise, data.least_floor, strict=True))
-    return values.parameters._replace(
-        sigma2=variance,
-        gamma=(choices.gamma or variance / v_variance) * data.has_velocity,
-        beta=variance / choices.n_lam if choices.n_lam else values.parameters.beta,
-        lag=0.0,
-    )
-
-
 def _fit(tracks: list[Fixes], givens: list[Given], plan: Plan) -> list[ReceiverFit]:
-    problems = [
-        _problem(given, plan, geographic=not fixes.layout.axes) for fixes, given in zip(tracks, givens, strict=True)
+    tasks = [_task(given, plan, geographic=not fixes.layout.axes) for fixes, given in zip(tracks, givens, strict=True)]
+    return [
+        as_spline(fixes, given._replace(measurements=task.data), task.model, found, plan, task.agreement.contradicted)
+        for fixes, given, task, found in zip(tracks, givens, tasks, estimate(tasks), strict=True)
     ]
-    return [_as_spline(*each, plan) for each in zip(tracks, givens, problems, estimate(problems), strict=True)]
 
 
-def _problem(given: Given, plan: Plan, geographic: bool) -> Problem:
+def _task(given: Given, plan: Plan, geographic: bool) -> Task:
     data, priors, accuracy = given.measurements, given.priors, given.accuracy.size
     can_turn = geographic and data.axes == 2
     agreement = contradictions.compare(data, priors, accuracy, can_turn)
     if len(agreement.contradicted):
         data = data.without_velocities(agreement.contradicted)
-    model = shared_model(priors, _choices(plan, len(data.t)), data.axes, data.has_velocity, can_turn)
-    return Problem(data, accuracy, model, agreement)
+    model = of_one_receiver(priors, _choices(plan, len(data.t)), data.axes, data.has_velocity, can_turn)
+    return Task(data, accuracy, model, agreement)
 
 
-def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, plan: Plan) -> ReceiverFit:
-    given, model = given._replace(measurements=problem.data), problem.model
+def as_spline(
+    fixes: Fixes, given: Given, model: Hyperparameters, found: Estimate, plan: Plan, set_aside: Array
+) -> ReceiverFit:
+    """Mark what stands out from an estimate, and put its Gaussian model on the engine."""
     marked = marks.find(given, model, found)
-    parameters = Parameters(*map(float, parameters_of(found.values, problem.data, model.choices)))
+    parameters = Parameters(*map(float, gaussian.parameters_of(found.values, given.measurements, model.choices)))
     data = gaussian.observations(fixes, given, model, found, parameters, marked.outliers)
     if beyond_the_filter := _order(plan) > MAX_SIZE:
         data = replace(data, order=_order(plan))
@@ -81,7 +73,6 @@ def _as_spline(fixes: Fixes, given: Given, problem: Problem, found: Estimate, pl
     if plan.criterion in ("gcv", "loocv") or beyond_the_filter:
         names = tuple(name for name in ("lam", "gamma") if getattr(plan, name) is None)
         parameters = tune_curve(solver, parameters, plan.criterion or "reml", names, not beyond_the_filter).parameters
-    set_aside = problem.agreement.contradicted
     return ReceiverFit(given, set_aside, model, found, marked, Tuned(solver, parameters, ()))
 
 

@@ -1,18 +1,22 @@
 """The unknowns that hold for a whole track, as a vector with a prior, and as the engine's parameters."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.parameters import Parameters
+from bayes_vspline.model.sensors import LETTERS, POSITION, VELOCITY, Calibration, Sensor
 from bayes_vspline.model.state import State
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.priors import LogNormal, Priors
 
 _FAULT_DOF = 3.0  # of the Student-t priors on the faults of the velocities
+_FOR_EVER = 1e8  # timescales
 _FAULT_REACH = 100.0  # in scales of its prior: how far such a fault may move in one step of the search
 
 
@@ -28,62 +32,103 @@ class Choices(NamedTuple):
     gamma: float | None = None
 
 
+class SensorPriors(NamedTuple):
+    """One sensor of the model, with the priors of the receiver that it belongs to."""
+
+    derivative: int
+    priors: Priors
+    receiver: int = 1
+    accuracy: float = 1.0  # that receiver's nominal one, over the track's
+    used: bool = True  # whether it has any value
+
+    def name(self, what: str) -> str:
+        """In the vector, such as "v_noise", or "gain #2" for a second receiver."""
+        return what if self.receiver == 1 else f"{what} #{self.receiver}"
+
+    def own(self, what: str) -> str:
+        """The field of ``Priors`` that describes this sensor's noise, drift or drift_time."""
+        return what if self.derivative == POSITION else f"{LETTERS[self.derivative]}_{what}"
+
+
 class Values(NamedTuple):
     """One set of hyperparameters or, with arrays as fields, several."""
 
-    parameters: Parameters  # the path and the drifts; the variances of y and v are one
+    parameters: Parameters  # the path's
+    calibrations: list[Calibration]  # each sensor's drifts, gain and lag; the variance is in ``noise``
     noise: Array  # (channels, …); the variances of the white noise
-    slow_drift: Number  # its standard deviation
-    turn: Array  # radians anticlockwise
-    bias: Array  # (axes, …)
+    turn: Array  # (channels, …); radians anticlockwise
+    bias: Array  # (channels, axes, …)
+    path_lag: Number  # how far the filter's path is behind the true one
 
-    @property
-    def rotation(self) -> Array:
-        """The turn as a complex number of unit length."""
-        return np.exp(1j * self.turn)
+    def for_filter(self) -> list[Calibration]:
+        """The calibrations, with their lags counted from the filter's path."""
+        return [each._replace(lag=each.lag - self.path_lag) for each in self.calibrations]
+
+    def drift(self, channel: int) -> Number:
+        """The standard deviation of a sensor's first drift; zero if it has none."""
+        drifts = self.calibrations[channel].drifts
+        return drifts[0][0] if drifts else 0.0
 
 
 @dataclass(frozen=True)
 class Hyperparameters:
-    """The vector has the logarithms of the sizes and timescales, and then the faults of the velocities.
+    """The vector has the logarithms of the sizes and timescales, and then the sensors' faults.
 
     The errors of positions are relative to the nominal accuracy, so tracks that differ in that alone share a model.
     """
 
-    priors: Priors
+    priors: Priors  # for the path
     choices: Choices
     axes: int
-    has_velocity: bool
+    sensors: tuple[SensorPriors, ...]
     can_turn: bool  # whether the axes are east and north
+
+    @property
+    def is_one_receiver(self) -> bool:
+        """Whether the only sensors are one receiver's positions and velocities."""
+        return len(self.sensors) == 2
+
+    @property
+    def has_velocity(self) -> bool:
+        """Whether any velocity was measured."""
+        return any(sensor.used and sensor.derivative == VELOCITY for sensor in self.sensors)
+
+    @cached_property
+    def path_sizes(self) -> dict[str, LogNormal]:
+        """Those of the ``sizes`` that describe the path."""
+        estimated = {
+            "speed": self.choices.n_lam is None,
+            "memory": self.choices.memory == "estimate",
+            "persistence": self.choices.damped,
+        }
+        return {name: getattr(self.priors, name) for name in estimated if estimated[name]}
 
     @cached_property
     def sizes(self) -> dict[str, LogNormal]:
         """The sizes and timescales that are estimated, with their priors."""
-        priors, choices = self.priors, self.choices
-        sizes = {"noise": priors.noise, "drift": priors.drift}
-        if choices.n_lam is None:
-            sizes["speed"] = priors.speed
-        if choices.memory == "estimate":
-            sizes["memory"] = priors.memory
-        if choices.damped:
-            sizes["persistence"] = priors.persistence
-        if choices.drift_time is None:
-            sizes["drift_time"] = priors.drift_time
-        if self.has_velocity:
-            sizes |= {"v_drift": priors.v_drift, "v_drift_time": priors.v_drift_time}
-        if self.has_velocity and choices.gamma is None:
-            sizes["v_noise"] = priors.v_noise
+        fixed = {"drift_time": self.choices.drift_time, "v_noise": self.choices.gamma}
+        sizes = dict(self.path_sizes)
+        for sensor in self.sensors:
+            fields = [sensor.own(what) for what in ("noise", "drift", "drift_time") if sensor.used]
+            sizes |= {sensor.name(each): getattr(sensor.priors, each) for each in fields if fixed.get(each) is None}
+            if sensor.derivative == POSITION and sensor.priors.own_offset:
+                sizes |= dict.fromkeys(map(sensor.name, ("offset", "slow_drift")), sensor.priors.own_offset)
+                sizes[sensor.name("slow_drift_time")] = LogNormal(sensor.priors.offset_time, 1.0)
         return sizes
 
     @cached_property
     def faults(self) -> dict[str, float]:
-        """The faults of the velocities, with the scales of their priors."""
-        if not self.has_velocity:
-            return {}
-        faults = {"gain": self.priors.gain, "lag": self.priors.lag}
-        if self.can_turn:
-            faults["turn"] = self.priors.turn
-        return faults | {f"bias {axis}": self.priors.bias for axis in range(self.axes)}
+        """The faults of the sensors, with the scales of their priors. Only other receivers can show a late position."""
+        faults: dict[str, float] = {}
+        for sensor in self.sensors:
+            priors, own = sensor.priors, {}
+            if sensor.derivative == POSITION and priors.own_offset:
+                own = {"y_lag": priors.y_lag}
+            if sensor.derivative == VELOCITY and sensor.used:
+                own = {"gain": priors.gain, "lag": priors.lag} | ({"turn": priors.turn} if self.can_turn else {})
+                own |= {f"bias {axis}": priors.bias for axis in range(self.axes)}
+            faults |= {sensor.name(what): scale for what, scale in own.items()}
+        return faults
 
     @cached_property
     def names(self) -> list[str]:
@@ -98,7 +143,7 @@ class Hyperparameters:
     @cached_property
     def reach(self) -> Array:
         """How far each entry may move in one step of the search."""
-        faults = [scale * (10 if name == "lag" else _FAULT_REACH) for name, scale in self.faults.items()]
+        faults = [scale * (10 if name.startswith("lag") else _FAULT_REACH) for name, scale in self.faults.items()]
         return np.array([1.0] * len(self.sizes) + faults)
 
     @cached_property
@@ -107,23 +152,22 @@ class Hyperparameters:
         sizes = [(size.spread, size.spread_above or size.spread) for size in self.sizes.values()]
         return np.array(sizes + [(scale, scale) for scale in self.faults.values()]).T
 
-    def noises(self, slow_drift: float = 1.0) -> tuple[Noise, Noise]:
-        """The drifts of each channel. ``Parameters`` gives the first of each its size and timescale."""
-        y_drifts = [(1.0, 1.0), (slow_drift, self.priors.slow_drift_time)]
-        return Noise(drift=y_drifts), Noise(drift="estimate" if self.has_velocity else None)
-
     @cached_property
     def state(self) -> State:
-        """The state that is filtered while the model is estimated."""
-        order, has_memory = self.choices.order, self.choices.memory is not None
-        return State(
-            order,
-            has_memory,
-            self.noises(),
-            uneven_drifts=True,
-            damped=self.choices.damped,
-            late_path=self.has_velocity,
-        )
+        """The state that is filtered while the model is estimated.
+
+        With one receiver it is the path at the times that the velocities measure, so that only the positions need a
+        Taylor series, and theirs has a second term.
+        """
+        sensors = []
+        for sensor in self.sensors:
+            drifts = [(1.0, 1.0)] * len(self._calibration(sensor, dict.fromkeys(self.names, 1.0), 1.0).drifts)
+            shifted = sensor.name({POSITION: "y_lag", VELOCITY: "lag"}.get(sensor.derivative, "")) in self.faults
+            if self.is_one_receiver:
+                shifted = sensor.derivative == POSITION and self.has_velocity
+            sensors.append(Sensor(sensor.derivative, Noise(drift=drifts or None), shifted))
+        has_memory = self.choices.memory is not None
+        return State(self.choices.order, has_memory, tuple(sensors), uneven_drifts=True, damped=self.choices.damped)
 
     def prior_precision(self, x: Array) -> Array:
         """Of the normal prior about the median whose logarithm has the same slope at ``x`` as the true one."""
@@ -144,39 +188,55 @@ class Hyperparameters:
 
     @cached_property
     def _fault_entries(self) -> list[slice]:
-        """Those of each fault. The bias is one vector, so that its prior is the same in every direction."""
-        if not self.has_velocity:
-            return []
-        first_bias = len(self.names) - self.axes
-        return [slice(i, i + 1) for i in range(len(self.sizes), first_bias)] + [slice(first_bias, len(self.names))]
+        """Each fault has a prior of its own, but the axes of a bias share one."""
+        firsts = [i for i, name in enumerate(self.faults, len(self.sizes)) if not re.match("bias [1-9]", name)]
+        return [slice(*ends) for ends in pairwise([*firsts, len(self.names)])]
 
     def values(self, x: Array, accuracy: Number) -> Values:
         """For vectors along the last dimension."""
-        entries = np.moveaxis(x, -1, 0)
-        choices, count, one = self.choices, len(self.sizes), np.ones(x.shape[:-1])
-        size = dict(zip(self.sizes, np.exp(entries[:count]), strict=True))
-        fault = dict(zip(self.faults, entries[count:], strict=True))
+        entries, choices, count = np.moveaxis(x, -1, 0), self.choices, len(self.sizes)
+        known = dict(zip(self.names, [*np.exp(entries[:count]), *entries[count:]], strict=True))
+        zero = np.zeros(x.shape[:-1])
 
-        variance = (accuracy * size["noise"]) ** 2
-        v_variance = variance / choices.gamma if choices.gamma else size.get("v_noise", one) ** 2
-        memory = size.get("memory", choices.memory or 0.0)
-        persistence = memory + size["persistence"] if choices.damped else np.inf
-        parameters = Parameters(
-            sigma2=1.0,
-            beta=variance / choices.n_lam if choices.n_lam else self._intensity(size["speed"], memory, persistence),
-            gamma=1.0,
-            memory=memory,
-            persistence=persistence,
-            factor=np.exp(fault.get("gain", 0.0)),
-            lag=fault.get("lag", 0.0),
-            y_drift=accuracy * size["drift"],
-            y_drift_time=size.get("drift_time", choices.drift_time),
-            v_drift=size.get("v_drift", 1.0),
-            v_drift_time=size.get("v_drift_time", 1.0),
+        def of_each(what: str) -> Array:
+            """A fault that only velocities have."""
+            return np.array([known.get(s.name(what), zero) if s.derivative == VELOCITY else zero for s in self.sensors])
+
+        calibrations = [self._calibration(sensor, known, accuracy) for sensor in self.sensors]
+        if choices.gamma:
+            calibrations[VELOCITY] = calibrations[VELOCITY]._replace(variance=calibrations[0].variance / choices.gamma)
+        memory = known.get("memory", choices.memory or 0.0)
+        persistence = memory + known["persistence"] if choices.damped else np.inf
+        if choices.n_lam:
+            beta = calibrations[POSITION].variance / choices.n_lam
+        else:
+            beta = self._intensity(known["speed"], memory, persistence)
+        return Values(
+            parameters=Parameters(1.0, beta, 1.0, memory=memory, persistence=persistence),
+            calibrations=[each._replace(variance=1.0) for each in calibrations],
+            noise=np.array([each.variance + zero for each in calibrations]),
+            turn=of_each("turn"),
+            bias=np.stack([of_each(f"bias {axis}") for axis in range(self.axes)], axis=1),
+            path_lag=calibrations[VELOCITY].lag if self.is_one_receiver else 0.0,
         )
-        bias = np.array([fault.get(f"bias {axis}", 0 * one) for axis in range(self.axes)])
-        noise, slow_drift = np.array([variance, v_variance]), accuracy * self.priors.slow_drift
-        return Values(parameters, noise, slow_drift, fault.get("turn", 0 * one), bias)
+
+    def _calibration(self, sensor: SensorPriors, known: dict[str, Number], accuracy: Number) -> Calibration:
+        if not sensor.used:
+            return Calibration(1.0)
+
+        def get(what: str, otherwise: Number = 1.0) -> Number:
+            return known.get(sensor.name(what), otherwise)
+
+        noise, drift = get(sensor.own("noise")), get(sensor.own("drift"))
+        timescale = get(sensor.own("drift_time"), self.choices.drift_time)
+        if sensor.derivative == POSITION:
+            unit, priors = accuracy * sensor.accuracy, sensor.priors
+            slow = unit * get("slow_drift", priors.slow_drift), get("slow_drift_time", priors.slow_drift_time)
+            steady = [(unit * get("offset"), _FOR_EVER * priors.offset_time)] if priors.own_offset else []
+            drifts = (unit * drift, timescale), slow, *steady
+            return Calibration((unit * noise) ** 2, drifts=drifts, lag=get("y_lag", 0.0))
+        errors = Calibration(noise**2, drifts=((drift, timescale),))
+        return errors._replace(gain=np.exp(get("gain")), lag=get("lag")) if sensor.derivative == VELOCITY else errors
 
     def _intensity(self, speed: Number, memory: Number, persistence: Number) -> Number:
         """The β at which each axis has this root mean square velocity.
@@ -192,5 +252,8 @@ class Hyperparameters:
         return beta / self.priors.memory.median**2 if self.choices.order == 3 else beta
 
 
-# The tracks of a fleet mostly have the same model, whose cached properties are then worked out once.
-shared_model = lru_cache(maxsize=32)(Hyperparameters)
+@lru_cache(maxsize=32)  # the tracks of a fleet mostly have one model, whose cached properties are then worked out once
+def of_one_receiver(priors: Priors, choices: Choices, axes: int, has_velocity: bool, can_turn: bool) -> Hyperparameters:
+    """The model whose sensors are one receiver's positions and velocities."""
+    sensors = SensorPriors(POSITION, priors), SensorPriors(VELOCITY, priors, used=has_velocity)
+    return Hyperparameters(priors, choices, axes, sensors, can_turn)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import rank_filter
 
+from bayes_vspline.model.sensors import POSITION
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver import reckoning
@@ -13,7 +14,7 @@ from bayes_vspline.tracks.receiver.estimation import likelihood
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
-from bayes_vspline.tracks.receiver.measurements import POSITION, Given, Measurements, Origin
+from bayes_vspline.tracks.receiver.measurements import Given, Measurements, Origin
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
 _WITHIN_CLAIMS = 4.0  # nominal accuracies
@@ -43,11 +44,12 @@ def _misses_of_outliers(data: Measurements, found: Estimate, given: Given, model
 
     A miss that the nominal accuracy allows is never an outlier, however smooth the other values are.
     """
-    p, misses = found.values.parameters, _misses(data, found, model)
-    drift = np.array([[p.y_drift], [p.v_drift]])
+    misses = _misses(data, found, model)
+    drift = np.array([[found.values.drift(c)] for c in range(len(misses))])
     usual = np.sqrt(found.values.noise[:, None] * data.row_scale + drift**2 + data.row_floor)
     claimed = 0.0 if given.accuracy.origin is Origin.TRACK else given.accuracy.size
-    least = _WITHIN_CLAIMS * np.array([[claimed], [given.priors.v_noise.median]])
+    claims = claimed, given.priors.v_noise.median, given.priors.a_noise.median
+    least = _WITHIN_CLAIMS * np.take(claims, data.derivative_of)[:, None]
     distrusted = found.rows.factor * np.exp(found.rows.level[:ROUGHNESS]) > _OUTLIER
     return np.where(distrusted & (misses > np.maximum(_OUTLIER * usual, least)), misses, 0.0)
 
@@ -55,10 +57,9 @@ def _misses_of_outliers(data: Measurements, found: Estimate, given: Given, model
 def _misses(data: Measurements, found: Estimate, model: Hyperparameters) -> Array:
     """How far each row's values are from the path, shape (channels, rows)."""
     path = found.rows.path
-    loadings: Array = np.array(model.state.reading(found.values.parameters))[:, : path.shape[-1]]
-    errors = data.seen * (
-        likelihood.corrected(data.values, found.values.bias, found.values.rotation) - path @ loadings.T
-    )
+    sensors = zip(model.state.sensors, found.values.for_filter(), strict=True)
+    loadings: Array = np.array([sensor.loadings(own) for sensor, own in sensors])[:, : path.shape[-1]]
+    errors = data.seen * (likelihood.corrected(data.values, found.values.bias, found.values.turn) - path @ loadings.T)
     return length(errors.T)
 
 

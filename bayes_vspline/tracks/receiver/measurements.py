@@ -9,12 +9,12 @@ import numpy as np
 
 from bayes_vspline.model.arguments import require_determined
 from bayes_vspline.model.observations import PAUSE
+from bayes_vspline.model.sensors import ACCELERATION, POSITION, VELOCITY
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.fixes import Fixes, Part
+from bayes_vspline.tracks.fixes import AxisGroup, Fixes
 from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, Priors, for_heights, for_local_axes
 from bayes_vspline.tracks.receiver.reckoning import quantile, scatter
 
-POSITION, VELOCITY = range(2)  # the channels
 _PER_VALUE = ("values", "seen", "scale", "floor")
 
 
@@ -28,6 +28,7 @@ class Measurements:
     floor: Array  # a variance that each value has in any case, such as that of rounding
     t: Array
     pauses: Array  # (rows,); whether the path breaks after each row, as it does after the last
+    derivative_of: tuple[int, ...] = (POSITION, VELOCITY)  # what each channel measures
 
     @classmethod
     def joined(cls, tracks: list["Measurements"]) -> "Measurements":
@@ -36,6 +37,7 @@ class Measurements:
             **{name: np.concatenate([getattr(each, name) for each in tracks], axis=1) for name in _PER_VALUE},
             t=np.concatenate([each.t for each in tracks]),
             pauses=np.concatenate([each.pauses for each in tracks]),
+            derivative_of=tracks[0].derivative_of,
         )
 
     @property
@@ -50,8 +52,10 @@ class Measurements:
 
     @cached_property
     def step(self) -> float:
-        """The usual time between rows."""
-        return usual_step(self.t)
+        """The usual time between rows that have more than an acceleration."""
+        if ACCELERATION not in self.derivative_of:
+            return usual_step(self.t)
+        return usual_step(self.t[self.axes_seen[:-1].any(axis=0)])
 
     @cached_property
     def durations(self) -> Array:
@@ -76,12 +80,12 @@ class Measurements:
     @property
     def least_floor(self) -> list[float]:
         """The least ``row_floor`` of each channel."""
-        return [self.floor[..., channel].mean(axis=0).min() for channel in (POSITION, VELOCITY)]
+        return [self.floor[..., channel].mean(axis=0).min() for channel in range(len(self.derivative_of))]
 
     @cached_property
     def has_velocity(self) -> bool:
         """Whether any velocity was measured."""
-        return bool(self.seen[..., VELOCITY].any())
+        return bool(self.axes_seen[np.equal(self.derivative_of, VELOCITY)].any())
 
     @cached_property
     def has_two_axes_alike(self) -> bool:
@@ -101,14 +105,14 @@ class Measurements:
         """Some of the rows. The path breaks wherever rows were left out."""
         skips = np.append(np.diff(rows) > 1, True)
         per_value = {name: getattr(self, name).take(rows, axis=1) for name in _PER_VALUE}
-        return Measurements(**per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
+        return replace(self, **per_value, t=self.t[rows], pauses=self.pauses[rows] | skips)
 
     def between(self, rows: slice) -> "Measurements":
         """A run of rows, after which the path breaks."""
         if rows == slice(0, len(self.t)):
             return self
         per_value = {name: getattr(self, name)[:, rows].copy() for name in _PER_VALUE}
-        return Measurements(**per_value, t=self.t[rows], pauses=np.append(self.pauses[rows][:-1], True))
+        return replace(self, **per_value, t=self.t[rows], pauses=np.append(self.pauses[rows][:-1], True))
 
     def without_velocities(self, rows: Array) -> "Measurements":
         """The same, but with the velocities of these rows missing."""
@@ -144,7 +148,7 @@ class Given(NamedTuple):
     rows: Array  # where the track has each row of the measurements
 
 
-def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velocities: bool, order: int) -> Given:
+def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_velocities: bool, order: int) -> Given:
     """Sort a part's values by time, and choose its priors and its nominal accuracy. Repeated fixes are left out."""
     v = part.v if use_velocities and part.v is not None else np.full(part.y.shape, np.nan)
     values = np.stack([part.y.T, v.T], axis=-1)
@@ -168,7 +172,7 @@ def gather(fixes: Fixes, part: Part, stated_accuracy: float | None, use_velociti
     return Given(measurements, priors, accuracy, rows)
 
 
-def row_scales(fixes: Fixes, part: Part) -> tuple[Array | None, Array | None]:
+def row_scales(fixes: Fixes, part: AxisGroup) -> tuple[Array | None, Array | None]:
     """The relative standard deviations of y and v: from the reported accuracies, else the HDOP.
 
     Each has shape (n, axes), or (n, 1) if it serves all the axes.
@@ -191,7 +195,7 @@ def usual_step(t: Array) -> float:
     return quantile(gaps[gaps > 0], 0.5) if gaps.any() else 1.0
 
 
-def _priors(fixes: Fixes, part: Part, measurements: Measurements, stated_accuracy: float | None) -> Priors:
+def _priors(fixes: Fixes, part: AxisGroup, measurements: Measurements, stated_accuracy: float | None) -> Priors:
     if not fixes.layout.axes:
         priors = SOURCES[fixes.layout.source]
         return for_heights(priors) if part.is_height else priors
@@ -201,7 +205,7 @@ def _priors(fixes: Fixes, part: Part, measurements: Measurements, stated_accurac
     return for_local_axes(measurements.t[rows], y, measurements.step, scatter(y), accuracy)
 
 
-def _nominal_accuracy(fixes: Fixes, part: Part, priors: Priors, stated: float | None) -> Accuracy:
+def _nominal_accuracy(fixes: Fixes, part: AxisGroup, priors: Priors, stated: float | None) -> Accuracy:
     """From the file, else from the user, else from the kind of source. It is in the units of the track's plane."""
     stretch = float(np.median(fixes.distortion))
     if (reported := _known(part.y_sd)) is not None:

@@ -43,6 +43,7 @@ class Priors(NamedTuple):
     drift_time: LogNormal = LogNormal(8.0, 1.0, 0.2)  # narrow above, since a longer drift would pass for the path
     slow_drift: float = 0.5  # the atmosphere and the orbits
     slow_drift_time: float = 3000.0
+    own_offset: LogNormal | None = None  # the size of the slow drift, and of a steady one; see ``among_others``
     resolution: float = 0.002  # no fix is exact
 
     # The errors of velocities.
@@ -55,8 +56,15 @@ class Priors(NamedTuple):
     turn: float = 0.002  # radians
     bias: float = 0.01
     lag: float = 0.15
+    y_lag: float = 0.005  # of the positions, beside other receivers. Most are stamped by the satellites' own clock
 
-    # Of both kinds of measurement.
+    # The errors of accelerations.
+    a_noise: LogNormal = LogNormal(0.2, 1.5)  # mostly vibration
+    a_drift: LogNormal = LogNormal(0.1, 1.5)  # a tilt of half a degree lets in this much of gravity
+    a_drift_time: LogNormal = LogNormal(100.0, 1.5)
+    a_resolution: float = 0.001
+
+    # Of every kind of measurement.
     reception: Level = Level(2.3, 100.0, 20.0)  # open sky, streets and tunnels
     poor_share: float = 0.08  # of the values, which have ten times the variance
     wild_share: float = 0.003  # the mean of the prior on the share that have a hundred times or more
@@ -129,6 +137,20 @@ SOURCES = {
     ),
 }
 
+SHARED_OFFSET = 0.4  # the variance of the slow error that receivers on one mover share, over that of each one's own
+
+
+def among_others(priors: Priors, stated: bool) -> Priors:
+    """A receiver's own slow errors show beside those of others, so they are learnt, and may be large."""
+    offset = priors.stated_offset if stated else priors.offset
+    own_share = 1 / np.sqrt(2 * (1 + SHARED_OFFSET))  # half of its variance is steady, and half wanders
+    return priors._replace(
+        drift=LogNormal(priors.drift.median, 1.0),
+        drift_time=LogNormal(2 * priors.drift_time.median, 1.0),
+        own_offset=LogNormal(float(own_share * np.hypot(priors.slow_drift, offset.median)), 0.5, 1.5),
+    )
+
+
 HEIGHT_FACTOR = 2.0  # of the errors: satellites are never below the horizon
 _SLOPE = 0.05  # the usual vertical speed over the horizontal one
 
@@ -183,7 +205,12 @@ def for_local_axes(t: Array, y: Array, step: float, scatter: float, accuracy: fl
         v_drift_time=GNSS.v_drift_time.times(step),
         v_resolution=GNSS.v_resolution * metre_a_second,
         bias=GNSS.bias * metre_a_second,
+        a_noise=LogNormal(0.1 * speed / crossing_time, 3.0),
+        a_drift=LogNormal(0.05 * speed / crossing_time, 2.5),
+        a_drift_time=GNSS.a_drift_time.times(step),
+        a_resolution=1e-4 * speed / crossing_time,
         lag=GNSS.lag * step,
+        y_lag=GNSS.y_lag * step,
         reception=Level(GNSS.reception.spread, 0.0, 300.0),
         offset=GNSS.offset.times(0),
         offset_time=GNSS.offset_time * second,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support import arrays
 from bayes_vspline.support.inputs import Array
@@ -11,7 +12,7 @@ from bayes_vspline.tracks.fixes import Fixes
 from bayes_vspline.tracks.receiver import unseen
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.fit import ReceiverFit
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Origin
+from bayes_vspline.tracks.receiver.measurements import Origin
 from bayes_vspline.tracks.remark import Remark
 
 # These choose what is said. None of them changes a fit.
@@ -41,11 +42,26 @@ def noise_in_words(fixes: Fixes, fit: ReceiverFit) -> str:
     return f"the receiver model, with a nominal accuracy of {_round(accuracy.size)}{unit}, from {origin}; {shown}"
 
 
+def of_agreement(fixes: Fixes, fit: ReceiverFit, names: list[str]) -> Iterator[Remark]:
+    """How far each of several receivers lies from the path that they give together."""
+    data, path = fit.given.measurements, fit.estimate.rows.path[..., 0]
+    channels = np.flatnonzero(np.equal(data.derivative_of, POSITION))
+    for number, (name, c) in enumerate(zip(names, channels, strict=True), 1):
+        distances = arrays.length((data.seen[..., c] * (data.values[..., c] - path)).T)[data.axes_seen[c] > 0]
+        half, most = (_round(each) + _unit(fixes) for each in np.quantile(distances, [0.5, 0.95]))
+        text = (
+            f"Receiver {number}, {name}, agrees with the combined path to {half} for half of its "
+            f"{len(distances):,} fixes, and to {most} for 95% of them."
+        )
+        yield Remark("Note", text, "")
+
+
 def assumed_share(fixes: Fixes, curve: Curve) -> Remark:
     """How much of a typical band comes from the priors alone: from the unseen offset and the slow drift."""
     data, unit = typical(curve).data, _unit(fixes)
     whole = float(np.median(curve.std(fixes.t)[data.source_row[data.used]]))
-    slow_drift, _ = data.noise[POSITION].drifts[1]
+    has_others = data.derivative_of.count(POSITION) > 1  # which show its slow drift
+    slow_drift = 0.0 if has_others else data.noise[POSITION].drifts[1][0]
     assumed = min(np.hypot(data.offset[0], slow_drift), whole)
     text = (
         f"At the fixes, a typical 95% band reaches {_round(1.96 * whole)}{unit} each way. "
@@ -116,14 +132,16 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
 
     priors, values = fit.given.priors, fit.estimate.values
     biases = [name for name in fit.model.faults if name.startswith("bias")]
-    bias = float(np.linalg.norm(values.bias))
+    bias = float(np.linalg.norm(values.bias[VELOCITY]))
     bias_shows = bias > _LEAST_BIAS * priors.bias and _is_sure(fit, bias, biases, known=[])
     if bias_shows:
         text, per_second = "The velocities have a steady bias", "" if fixes.layout.axes else " m/s"
         yield Remark("Note", f"{text} of {bias:.2g}{per_second}, which is taken off.", f"{text}, which is taken off.")
 
     # On a steady course, a bias cannot be told from a gain and a turn. It is then told as those.
-    gain = values.parameters.factor * values.rotation + (0 if bias_shows else _bias_as_gain(fit))
+    gain = values.calibrations[VELOCITY].gain * np.exp(1j * values.turn[VELOCITY]) + (
+        0 if bias_shows else _bias_as_gain(fit)
+    )
     factor, turn, known = abs(gain), abs(np.angle(gain)), [] if bias_shows else biases
     if abs(np.log(factor)) > _LEAST_GAIN and _is_sure(fit, np.log(factor), ["gain"], known):
         text = f"too {'low' if factor < 1 else 'high'}, which is allowed for"
@@ -132,7 +150,7 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     if turn > _LEAST_TURN and _is_sure(fit, turn, ["turn"], known):
         text = "off, which is allowed for."
         yield Remark("Note", f"The courses are {np.degrees(turn):.3g} degrees {text}", f"The courses are {text}")
-    lag = values.parameters.lag
+    lag = values.calibrations[VELOCITY].lag
     if abs(lag) > _LEAST_LAG * priors.lag and _is_sure(fit, lag, ["lag"], known):
         way = "lag" if lag > 0 else "lead"
         yield Remark("Note", f"The velocities {way} the positions by {abs(lag):.2g} s, which is allowed for.", "")
@@ -140,18 +158,18 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
 
 def _is_sure(fit: ReceiverFit, size: float, names: list[str], known: list[str]) -> bool:
     """Whether a fault is far beyond the standard errors of ``names``, with no help from the priors on the faults."""
-    model, posterior = fit.model, fit.estimate.posterior
-    precision = model.prior_precision(posterior.mode)
+    model, mode = fit.model, fit.estimate.mode
+    precision = model.prior_precision(mode.x)
     precision[len(model.sizes) :] *= 1e-6
     free = [i for i, name in enumerate(model.names) if name not in known]
-    covariance = np.linalg.inv((posterior.information + np.diag(precision))[np.ix_(free, free)])
+    covariance = np.linalg.inv((mode.information + np.diag(precision))[np.ix_(free, free)])
     variances = [variance for i, variance in zip(free, np.diag(covariance), strict=True) if model.names[i] in names]
     return bool(size**2 > _SURE**2 * np.abs(variances).max())
 
 
 def _bias_as_gain(fit: ReceiverFit) -> complex:
     """The complex gain that is nearest to the bias, over this track's velocities."""
-    velocity, bias = fit.estimate.rows.path[..., 1], fit.estimate.values.bias
+    velocity, bias = fit.estimate.rows.path[..., 1], fit.estimate.values.bias[VELOCITY]
     mean, mean_square = velocity.mean(axis=1), (velocity**2).sum(axis=0).mean() + fit.given.priors.sway**2
     across = mean[0] * bias[1] - mean[1] * bias[0] if fit.model.can_turn else 0.0
     return complex(mean @ bias, across) / mean_square

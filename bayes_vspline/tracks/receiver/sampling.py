@@ -10,7 +10,8 @@ from bayes_vspline.support.progress import working
 from bayes_vspline.tracks.plan import Sampling
 from bayes_vspline.tracks.receiver.estimation import likelihood
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
-from bayes_vspline.tracks.receiver.fit import ReceiverFit, parameters_of
+from bayes_vspline.tracks.receiver.fit import ReceiverFit
+from bayes_vspline.tracks.receiver.gaussian import parameters_of
 
 _TUNE = 600  # proposals in each round that fits the sampler's proposal
 _SETS_AT_ONCE = 64
@@ -18,13 +19,16 @@ _CHEAP_VALUES, _STEPS_IF_CHEAP = 2000, 3  # a short track's posterior is skewed,
 
 
 def sample_receiver(fit: ReceiverFit, sampling: Sampling) -> Posterior:
-    """The posterior is conditional on the unknowns of the rows and on the faults of the velocities."""
-    model, accuracy, (data, rows, mode, information) = fit.model, fit.given.accuracy.size, fit.estimate.posterior
+    """The posterior is conditional on the unknowns of the rows and on the faults of the velocities.
+
+    With several receivers or an accelerometer, it is conditional on all the sensors' errors too.
+    """
+    model, accuracy, (data, rows, mode, information) = fit.model, fit.given.accuracy.size, fit.estimate.mode
     batch = Batch([data], [accuracy])
     variances = rows.variances(batch)
     tau2 = np.inf if sampling.tau2 is None else positive("tau2", sampling.tau2, infinite=True)
     seed = int(np.random.default_rng(sampling.random_seed).integers(2**30))
-    count, work = len(model.sizes), _SETS_AT_ONCE * len(data.t)
+    count, work = len(model.sizes if model.is_one_receiver else model.path_sizes), _SETS_AT_ONCE * len(data.t)
 
     def with_faults(points: Array) -> Array:
         return np.hstack([points, np.tile(mode[count:], (len(points), 1))])

@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_vspline.model.sensors import VELOCITY
 from bayes_vspline.spline.curve import Curve
-from bayes_vspline.tracks.fixes import Fixes, Part
+from bayes_vspline.tracks.fixes import AxisGroup, Fixes
 from bayes_vspline.tracks.plan import Plan
-from bayes_vspline.tracks.receiver.measurements import VELOCITY, Given
+from bayes_vspline.tracks.receiver.measurements import Given
 
 _LASTING = 2.0  # a fit's errors last for some rows, so each says as little as an error that is this much larger
 
 
-def are_usable(fixes: Fixes, part: Part, plan: Plan) -> bool:
+def are_usable(fixes: Fixes, part: AxisGroup, plan: Plan) -> bool:
     """Whether this is the plane of a geographic track that has speeds but no velocities, and the plan allows them."""
     if fixes.layout.axes or part.is_height or part.v is not None or plan.gamma == 0 or plan.order == 1:
         return False

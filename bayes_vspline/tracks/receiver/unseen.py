@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.estimation.search import Estimate
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Given, Measurements
+from bayes_vspline.tracks.receiver.measurements import Given, Measurements
+from bayes_vspline.tracks.receiver.priors import SHARED_OFFSET
 
 
 class Unseen(NamedTuple):
@@ -23,9 +25,9 @@ class _Uncertainty:
     """What the data leave open about the hyperparameters, by Laplace's approximation."""
 
     def __init__(self, model: Hyperparameters, found: Estimate) -> None:
-        posterior = found.posterior
+        mode = found.mode
         self._names = model.names
-        self._covariance = np.linalg.inv(posterior.information + np.diag(model.prior_precision(posterior.mode)))
+        self._covariance = np.linalg.inv(mode.information + np.diag(model.prior_precision(mode.x)))
 
     def variance(self, **weights: float) -> float:
         """Of a weighted sum of entries of the vector. An entry that the model lacks is certain."""
@@ -41,17 +43,30 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
     """From the priors, from the size of the errors that could be seen, and from what the rows leave open."""
     priors, left_open = given.priors, _Uncertainty(model, found)
     prior = priors.stated_offset if given.accuracy.stated else priors.offset
-    variance = (prior.median * given.accuracy.size) ** 2 * np.exp(2 * prior.spread**2)
-    variance += (priors.offset_per_scatter * scatter(found)) ** 2
-    variance += found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
+    if model.sensors[POSITION].priors.own_offset:
+        variance = _shared_variance(model, found)
+    else:
+        variance = (prior.median * given.accuracy.size) ** 2 * np.exp(2 * prior.spread**2)
+        variance += (priors.offset_per_scatter * scatter(found)) ** 2
+        variance += found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
     (sway,) = found.by_blocks(given.measurements, partial(_sway, model=model, left_open=left_open))
     return Unseen(offset, sway)
 
 
+def _shared_variance(model: Hyperparameters, found: Estimate) -> float:
+    """Receivers under one sky share an error, in proportion to the slow one that a typical one has by itself."""
+    own = [
+        sum(sd**2 for sd, _ in found.values.calibrations[c].drifts)
+        for c, sensor in enumerate(model.sensors)
+        if sensor.derivative == POSITION
+    ]
+    return SHARED_OFFSET * float(np.quantile(own, 0.5, method="lower"))
+
+
 def scatter(found: Estimate) -> float:
     """The root mean square of the positions' white noise and drift together, over the track."""
-    size = found.values.noise[POSITION] + found.values.parameters.y_drift**2
+    size = found.values.noise[POSITION] + found.values.drift(POSITION) ** 2
     return float(np.sqrt(size * found.rows.mean_level(POSITION).mean()))
 
 
@@ -59,8 +74,9 @@ def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open
     """Its standard deviation, shape (1, rows)."""
     priors, rows, p = model.priors, found.rows, found.values.parameters
     variance = np.full(len(data.t), priors.sway**2)
-    if data.has_velocity:
-        noise = found.values.noise[VELOCITY] / p.factor**2 * data.row_scale[VELOCITY] * rows.mean_level(VELOCITY)
+    if model.is_one_receiver and model.has_velocity:
+        gain = found.values.calibrations[VELOCITY].gain
+        noise = found.values.noise[VELOCITY] / gain**2 * data.row_scale[VELOCITY] * rows.mean_level(VELOCITY)
         share = priors.sway_per_noise**2 + left_open.mean_over_mode(v_noise=2) - 1
         variance += share * noise * (data.axes_seen[VELOCITY] > 0)
     if rows.path.shape[-1] > 1:

@@ -14,7 +14,7 @@ from bayes_vspline.support.errors import InputError
 
 
 @dataclass
-class _Track:
+class _TrackElement:
     """A ``Track`` lists its times, its places and each other quantity apart."""
 
     times: list[str] = field(default_factory=list)
@@ -27,7 +27,7 @@ class _Placemark:
     folder: int
     name: str = ""
     point: Point = field(default_factory=dict)
-    tracks: list[_Track] = field(default_factory=list)
+    tracks: list[_TrackElement] = field(default_factory=list)
     field_name: str = ""  # of the data that is being read
 
 
@@ -86,7 +86,7 @@ def _add(placemark: _Placemark, element: Element) -> None:
     (parent, tag), text = element.path[-2:], element.text
     if text is None:
         if tag == "track":
-            placemark.tracks.append(_Track())
+            placemark.tracks.append(_TrackElement())
         elif tag in ("data", "simpledata", "simplearraydata"):
             placemark.field_name = element.attributes.get("name", "data")
     elif "track" in element.path and placemark.tracks:

@@ -6,6 +6,7 @@ runs parameter sets in the lanes, and ``smoothing`` runs axes. Lanes cannot bran
 variances, which makes that as exact as infinity and zero.
 """
 
+import hashlib
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.model.parts import MAX_SIZE
-from bayes_vspline.model.state import slot
+from bayes_vspline.model.state import State, sensor_slot
 from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced
 from bayes_vspline.solvers.kalman.chain import Chain, Work, apply_prior, begin, predict, update, workspace
 from bayes_vspline.solvers.kalman.triangle import pack
@@ -30,20 +31,25 @@ class Structure(NamedTuple):
     """What a kernel is compiled for."""
 
     layout: tuple[tuple[int, ...], ...]
-    proper: int  # how many entries have a proper prior, and so do not start diffuse
+    reads: tuple[tuple[int, ...], ...]
+    proper: int  # how many entries may have a proper prior
+
+    @classmethod
+    def of(cls, state: State, diffuse: bool = True) -> "Structure":
+        """Unless the start is ``diffuse``, the path has a prior at one row."""
+        return cls(state.layout, state.reads, 0 if diffuse else state.order)
 
     def name(self, job: str, width: int) -> str:
         """Of the kernel in the cache."""
-        parts = ["".join(str(n + 1) for n in row) for row in self.layout]
-        return "_".join([job, str(width), str(self.proper), *parts])
+        return f"{job}_{width}_{hashlib.sha256(repr(tuple(self)).encode()).hexdigest()[:12]}"
 
     def chain(self, columns: tuple[Number, ...], given: Memory) -> tuple[Chain, Work]:
         """A chain of symbols."""
-        layout, count = np.array(self.layout), slot(len(self.layout), 0)
+        layout, count = np.array(self.layout), sensor_slot(len(self.layout), len(self.reads), 0)
         numbers = [given[i] for i in range(count + EXTRA)]
         exact, unknown, prior_row, *prior = numbers[count:]
-        fields = *columns, layout, numbers, prior_row, prior, (exact, unknown)
-        return Chain._make(fields), workspace(layout, object)
+        chain = Chain._make([*columns, layout, np.array(self.reads), numbers, prior_row, prior, (exact, unknown)])
+        return chain, workspace(chain, object)
 
 
 def _filter(trace: Trace, chain: Chain, work: Work, proper: int, tape: Number, innovations: Number = None) -> Array:
@@ -80,7 +86,7 @@ def add_up(totals: Array, updates: list[Update]) -> None:
 def observe_row(chain: Chain, row: int, work: Work, proper: int) -> list[Update]:
     """Absorb any proper prior, and then each channel's value."""
     priors = [apply_prior(chain, row, entry, work.state, work) for entry in range(proper)]
-    return priors + [update(chain, row, c, work) for c in range(2)]
+    return priors + [update(chain, row, c, work) for c in range(len(chain.reads))]
 
 
 @cache
@@ -97,7 +103,7 @@ def likelihood(structure: Structure, width: int) -> Callable[..., None]:
 
 @cache
 def innovations(structure: Structure) -> Callable[..., None]:
-    """Like ``likelihood`` for one set, but ``out``, shape (2, rows, 2, 1), gets the innovations and their variances."""
+    """Like ``likelihood`` for one set. ``out``, shape (2, rows, sensors, 1), gets innovations and their variances."""
 
     def program(trace: Trace, *arrays: Memory) -> None:
         chain, work = structure.chain(arrays[:5], arrays[5])

@@ -13,7 +13,7 @@ from bayes_vspline.support.inputs import Array
 LANES = 4  # more would make the tape outgrow the processor's cache, and a track alone fills only two
 
 
-class Inputs(NamedTuple):
+class Lane(NamedTuple):
     """The fields with which a ``Chain`` starts, and its numbers."""
 
     gaps: Array
@@ -24,7 +24,7 @@ class Inputs(NamedTuple):
     numbers: Array
 
 
-def smooth(structure: Structure, chains: list[Inputs]) -> Iterator[tuple[Array, Array, Array]]:
+def smooth(structure: Structure, chains: list[Lane]) -> Iterator[tuple[Array, Array, Array]]:
     """For each chain, the path's mean and the ``errors`` and ``noises`` of ``smoothing.disturbances``."""
     kernel, derivatives = smoothing.mean_and_disturbances(structure, LANES), structure.layout[0][SIZE]
     for first in range(0, len(chains), LANES):
@@ -33,7 +33,7 @@ def smooth(structure: Structure, chains: list[Inputs]) -> Iterator[tuple[Array, 
         gaps, values, precision, steps, rates = map(_padded, columns)
         longest, sources = gaps.shape[-1], rates.shape[-1]
         mean = np.empty((LANES, longest, derivatives))
-        errors, noises = np.empty((LANES, 2, 2, longest)), np.zeros((LANES, 2, sources, longest))
+        errors, noises = np.empty((LANES, 2, len(structure.reads), longest)), np.zeros((LANES, 2, sources, longest))
         kernel(gaps, values, precision, steps, rates, np.stack(numbers, axis=-1), mean, errors, noises)
         for lane, chain in enumerate(group):
             own = slice(len(chain.gaps))

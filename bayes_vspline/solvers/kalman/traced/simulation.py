@@ -15,7 +15,7 @@ def simulation(structure: Structure) -> Callable[..., None]:
     """Ancestral sampling, with the diffuse entries starting at zero.
 
     The function takes ``(gaps, values, precision, steps, rates, numbers, normals, out)`` for one axis. It turns
-    ``normals``, shape (rows, state size + 2), into values, which it adds to ``out``, shape (rows, 2).
+    ``normals``, shape (rows, state size + sensors), into values, which it adds to ``out``, shape (rows, sensors).
     """
 
     def program(trace: Trace, *arrays: Memory) -> None:
@@ -28,7 +28,7 @@ def simulation(structure: Structure) -> Callable[..., None]:
             for i in reversed(range(size)):
                 mean = triangle[i, size] - sum(triangle[i, k] * state[k] for k in range(i + 1, size))
                 state[i] = mean + np.sqrt(triangle[i, i]) * normals[row, i]
-            for c in range(2):
+            for c in range(len(chain.reads)):
                 error = np.sqrt(measurement(chain, row, c, work)) * normals[row, size + c]
                 out[row, c] = error + sum(work.equation[k] * state[k] for k in range(size))
             triangle[:, :size], triangle[:, size] = 0.0, state  # the state is now known exactly

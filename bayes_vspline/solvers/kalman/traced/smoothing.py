@@ -62,7 +62,7 @@ def mean_and_disturbances(structure: Structure, width: int) -> Callable[..., Non
 
 
 def _report_disturbances(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:
-    for c in range(2):
+    for c in range(len(chain.reads)):
         error, variance = smoother.residual(chain, row, c, work)
         precision = chain.precision[row, c]
         errors[0, c, row], errors[1, c, row] = precision * error * error, precision * variance

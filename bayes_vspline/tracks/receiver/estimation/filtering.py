@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.model.sensors import VELOCITY
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.codegen.tracing import Memory, Row, Trace, traced
 from bayes_vspline.solvers.kalman.chain import Chain, Work, begin, predict
 from bayes_vspline.solvers.kalman.traced import kernels
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.hyperparameters import Values
-from bayes_vspline.tracks.receiver.measurements import POSITION
 
 
 class Reading(NamedTuple):
@@ -28,11 +28,9 @@ class Reading(NamedTuple):
 
 
 def readings(values: Values) -> Array:
-    """The ``Reading`` of each axis, shape (axes, fields, …). Only the two axes of a plane have a turn."""
-    cos, sin = np.cos(values.turn), np.sin(values.turn)
-    return np.array(
-        [Reading(bias, values.bias[-1 - axis], cos, -sin if axis else sin) for axis, bias in enumerate(values.bias)]
-    )
+    """The ``Reading`` of each axis, shape (axes, fields, channels, …). Only the two axes of a plane have a turn."""
+    cos, sin, biases = np.cos(values.turn), np.sin(values.turn), values.bias.swapaxes(0, 1)
+    return np.array([Reading(bias, biases[-1 - axis], cos, -sin if axis else sin) for axis, bias in enumerate(biases)])
 
 
 class _Computed:
@@ -58,11 +56,14 @@ def kernel(structure: kernels.Structure, axes: int) -> Callable[..., None]:
         gaps, values, across, seen, noise, floor, rates, numbers, sizes, readings, innovations, totals = arrays
 
         def chain_of(group: Row, axis: int) -> tuple[Chain, Work]:
-            reading = Reading(*(readings[group, axis, i] for i in range(len(Reading._fields))))
+            fields = range(len(Reading._fields))
+            velocities = [c for c, (derivative, _) in enumerate(structure.reads) if derivative == VELOCITY]
+            reading_of = {c: Reading(*(readings[group, axis, i, c] for i in fields)) for c in velocities}
 
             def corrected(row: Row, c: int) -> Number:
-                if c == POSITION:
+                if c not in reading_of:
                     return values[axis, row, c]
+                reading = reading_of[c]
                 own, other = values[axis, row, c] - reading.bias, across[axis, row, c] - reading.bias_across
                 return reading.share * own + reading.share_across * other
 

@@ -18,7 +18,7 @@ STEP_DOF = 4.0
 _LEAST_STEP_VARIANCE = 1e-8  # between rows at one time
 
 
-class Chain(NamedTuple):
+class Walk(NamedTuple):
     """A level's prior on the rows of a batch."""
 
     correlation: Array  # between each row's level and the next one's
@@ -29,14 +29,14 @@ class Chain(NamedTuple):
     centred: bool  # whether the level averages zero over each track, which leaves its mean to a hyperparameter
 
 
-def chain(prior: Level, gaps: Array, batch: Batch, centred: bool) -> Chain:
+def walk(prior: Level, gaps: Array, batch: Batch, centred: bool) -> Walk:
     """For levels that are ``gaps`` apart in time."""
     correlation = np.exp(-gaps / (prior.seconds + prior.rows * batch.step))[:-1]
     step_variance = prior.spread**2 * (1 - correlation**2) + _LEAST_STEP_VARIANCE
-    return Chain(correlation, step_variance, np.flatnonzero(correlation == 0), prior.spread, batch, centred)
+    return Walk(correlation, step_variance, np.flatnonzero(correlation == 0), prior.spread, batch, centred)
 
 
-def improve(level: Array, square: Array, freedom: Array, prior: Chain) -> tuple[Array, Array]:
+def improve(level: Array, square: Array, freedom: Array, prior: Walk) -> tuple[Array, Array]:
     """Take a Newton step from the level that gave these disturbances. Return the new level and its posterior variance.
 
     The slope of the log-likelihood is (square − freedom)/2. Taking (square + freedom)/4 for its curvature keeps every
@@ -51,7 +51,7 @@ def improve(level: Array, square: Array, freedom: Array, prior: Chain) -> tuple[
     return mode, _posterior_variance(mode, freedom, prior)
 
 
-def _prior_precision(level: Array, prior: Chain, least_square: float) -> Tridiagonal:
+def _prior_precision(level: Array, prior: Walk, least_square: float) -> Tridiagonal:
     """Of the normal prior that has the Student-t's slope at this level.
 
     ``least_square`` is added to the square of each step, in units of that step's variance.
@@ -65,7 +65,7 @@ def _prior_precision(level: Array, prior: Chain, least_square: float) -> Tridiag
     return Tridiagonal(diagonal, beside)
 
 
-def _posterior_variance(mode: Array, freedom: Array, prior: Chain) -> Array:
+def _posterior_variance(mode: Array, freedom: Array, prior: Walk) -> Array:
     """By Laplace's approximation, with each step's square at its mean, which exceeds its mode by its variance."""
     precision = _prior_precision(mode, prior, least_square=1).plus(freedom / 2)
     return 1 / np.maximum(precision.marginal_precisions(), 1 / prior.spread**2)

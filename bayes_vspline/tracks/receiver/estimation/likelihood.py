@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.state import INTENSITY, State, slot
+from bayes_vspline.model.state import State
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.solvers.codegen.simd import WIDTH
 from bayes_vspline.solvers.kalman.traced import kernels, side_by_side
@@ -14,10 +14,8 @@ from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation import filtering
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.measurements import VELOCITY
 
 _NUDGE = 1e-4  # in spreads of the prior, for the derivatives of the innovations
-_SLOW_DRIFT = 2  # its place among the parts of the state
 
 
 class Variances(NamedTuple):
@@ -25,7 +23,7 @@ class Variances(NamedTuple):
 
     noise: Array  # (axes, rows, channels); of each value's white noise
     floor: Array  # likewise; added to that
-    rates: Array  # (rows + 1, 3); of the path and of each channel's drift, in the interval before each row
+    rates: Array  # (rows + 1, 1 + channels); of the path and of each channel's drift, in the interval before each row
 
 
 class Score(NamedTuple):
@@ -38,7 +36,7 @@ class Score(NamedTuple):
 class Smoothing(NamedTuple):
     """What the smoother finds."""
 
-    path: Array  # (axes, rows, derivatives); the mean, at the times that the velocities measure
+    path: Array  # (axes, rows, derivatives); the mean, which is ``Values.path_lag`` late
     noise: Disturbances  # of each channel's white noise
     rates: Disturbances  # of each column of ``Variances.rates``, in the gap after each row
 
@@ -72,11 +70,11 @@ def log_likelihoods(batch: Batch, variances: Variances, model: Hyperparameters, 
 def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: Values) -> Smoothing:
     """At one set of hyperparameters for each track."""
     data, state = batch.data, model.state
-    measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.rotation))
+    measured = corrected(data.values, batch.on_rows(values.bias), batch.on_rows(values.turn))
     precision = data.seen / (variances.noise * batch.on_rows(values.noise).T + variances.floor)
     numbers = _numbers(state, values)
     chains = [
-        side_by_side.Inputs(
+        side_by_side.Lane(
             gaps=data.gaps[rows],
             values=measured[axis, rows],
             precision=precision[axis, rows],
@@ -89,8 +87,8 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     ]
 
     path = np.empty((data.axes, len(data.t), state.order + state.memory))
-    errors, noises = np.zeros((2, 2, len(data.t))), np.zeros((2, 3, len(data.t)))
-    found = side_by_side.smooth(kernels.Structure(state.layout, 0), chains)
+    errors, noises = np.zeros((2, *data.axes_seen.shape)), np.zeros((2, variances.rates.shape[1], len(data.t)))
+    found = side_by_side.smooth(kernels.Structure.of(state), chains)
     for (rows, axis), (mean, own_errors, own_noises) in zip(product(batch.rows, range(data.axes)), found, strict=True):
         path[axis, rows] = mean
         errors[..., rows] += own_errors
@@ -105,14 +103,16 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     )
 
 
-def corrected(measured: Array, bias: Array, rotation: Array) -> Array:
-    """Values of shape (axes, rows, channels), with a bias and a rotation taken off the velocities."""
+def corrected(measured: Array, bias: Array, turn: Array) -> Array:
+    """Values of shape (axes, rows, channels), with each channel's bias and turn taken off."""
     out = measured.copy()
-    v = out[..., VELOCITY]
-    v -= np.reshape(bias, (len(v), -1))
-    if len(v) == 2:
-        (east, north), cos, sin = v, rotation.real, rotation.imag
-        v[0], v[1] = cos * east + sin * north, cos * north - sin * east
+    for c in range(out.shape[-1]):
+        if np.any(bias[c]) or np.any(turn[c]):
+            own = out[..., c]
+            own -= np.reshape(bias[c], (len(own), -1))
+            if len(own) == 2:
+                (east, north), cos, sin = own, np.cos(turn[c]), np.sin(turn[c])
+                own[0], own[1] = cos * east + sin * north, cos * north - sin * east
     return out
 
 
@@ -125,12 +125,12 @@ def _filter(batch: Batch, variances: Variances, model: Hyperparameters, xs: Arra
         np.ascontiguousarray(np.moveaxis(each, (-3, -2), (0, 1)))  # as (tracks, groups, …, WIDTH)
         for each in (_numbers(model.state, values), values.noise, filtering.readings(values))
     )
-    structure = kernels.Structure(model.state.layout, 0)
+    structure = kernels.Structure.of(model.state)
     for track, (own, rows) in enumerate(zip(batch.tracks, batch.rows, strict=True)):
         together = 2 if own.has_two_axes_alike else 1
         kernel, runs = filtering.kernel(structure, together), axes // together
         gaps, rates = batch.data.gaps[rows], variances.rates[rows.start : rows.stop + 1]
-        innovations = np.empty((runs, groups, together, 2, len(gaps), 2, WIDTH))
+        innovations = np.empty((runs, groups, together, 2, len(gaps), len(structure.reads), WIDTH))
         totals = np.empty((runs, groups, together, 3, WIDTH))
         for run, first in enumerate(range(0, axes, together)):
             some = slice(first, first + together)
@@ -164,9 +164,8 @@ def _slopes(innovations: list[Array], size: int) -> tuple[Array, Array]:
 
 def _numbers(state: State, values: Values) -> Array:
     """What a kernel needs of the hyperparameters, for a diffuse start. The numbers run along the first dimension."""
-    listed = [*state.numbers(values.parameters), 1 / kernels.EXTREME, kernels.EXTREME]
-    listed[slot(_SLOW_DRIFT, INTENSITY)] = values.slow_drift**2
-    numbers = np.zeros((len(listed) + kernels.EXTRA - 2, *values.turn.shape))
+    listed = [*state.numbers(values.parameters, values.for_filter()), 1 / kernels.EXTREME, kernels.EXTREME]
+    numbers = np.zeros((len(listed) + kernels.EXTRA - 2, *values.turn.shape[1:]))
     for i, each in enumerate(listed):
         numbers[i] = each
     return numbers

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_vspline.model.sensors import VELOCITY
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation import levels, likelihood, outliers
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.likelihood import Smoothing, Variances
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY
 
-ROUGHNESS = 2  # the third level, after the reception of each channel
+ROUGHNESS = -1  # the last level, after the reception of each channel
 _DAMPING = 0.7  # neighbouring values are judged at the same time, so each takes only this share of its step
 
 
@@ -19,23 +19,24 @@ _DAMPING = 0.7  # neighbouring values are judged at the same time, so each takes
 class RowUnknowns:
     """The rows run along the second dimension."""
 
-    level: Array  # (3, rows); the receptions at each row, and the roughness of the gap after it
+    level: Array  # (channels + 1, rows); the receptions at each row, and the roughness of the gap after it
     level_variance: Array  # likewise, of their posterior
     factor: Array  # (channels, rows); on each value's variance, from the mixture
     wild: Array  # (channels, rows); the probability that a value is wild
-    blur: Array  # (channels, rows); the variance that averaging adds to a velocity, and zero for a position
+    blur: Array  # (channels, rows); the variance that averaging adds to a velocity, and zero for any other
     path: Array  # (axes, rows, derivatives); as in ``Smoothing``
 
     @classmethod
     def zeros(cls, rows: int, model: Hyperparameters) -> "RowUnknowns":
         """Room for so many rows."""
         # In one allocation, which the system gets back whole when a long track is done with it.
-        level, level_variance, factor, wild, blur = np.split(np.zeros((12, rows)), [3, 6, 8, 10])
+        heights = len(model.sensors) + np.array([1, 1, 0, 0, 0])
+        level, level_variance, factor, wild, blur = np.split(np.zeros((heights.sum(), rows)), np.cumsum(heights)[:-1])
         path = np.zeros((model.axes, rows, model.state.order + model.state.memory))
         return cls(level, level_variance, factor, wild, blur, path)
 
-    def of(self, rows: slice) -> "RowUnknowns":
-        """A view of some of the rows."""
+    def of(self, rows: slice | Array) -> "RowUnknowns":
+        """Some of the rows; for a slice, as a view."""
         return RowUnknowns(**{name: array[:, rows] for name, array in vars(self).items()})
 
     def mean_level(self, which: int | slice) -> Array:
@@ -56,7 +57,7 @@ def rates(level: Array, batch: Batch) -> Array:
 
     # A row that has no row before it, or a pause, starts from the track's usual roughness. So does a forecast.
     follows = ~np.roll(data.pauses, 1)
-    found = np.empty((len(data.t) + 1, 3))
+    found = np.empty((len(data.t) + 1, len(level)))
     found[:-1, 0] = np.where(follows, np.roll(roughness, 1), usual)
     for column, reception in enumerate(receptions, 1):
         found[:-1, column] = np.where(follows, np.sqrt(reception * np.roll(reception, 1)), reception)
@@ -73,8 +74,9 @@ def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Val
     smoothing = likelihood.smooth(batch, rows.variances(batch), model, values)
     rows.path = smoothing.path
 
-    reception = levels.chain(priors.reception, data.gaps, batch, centred)
-    for c in (POSITION, VELOCITY) if model.has_velocity else (POSITION,):
+    reception = levels.walk(priors.reception, data.gaps, batch, centred)
+    used = [c for c, sensor in enumerate(model.sensors) if sensor.used]
+    for c in used:
         found = _judge(rows, c, smoothing, batch, model, values)
         rows.factor[c] *= (found.factor / rows.factor[c]) ** _DAMPING
         rows.wild[c] = found.wild
@@ -85,13 +87,13 @@ def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Val
 
     if model.choices.weights == "estimate":
         between_middles = np.where(data.pauses, data.gaps, (data.durations + np.roll(data.durations, -1)) / 2)
-        roughness = levels.chain(priors.roughness, between_middles, batch, centred=False)
+        roughness = levels.walk(priors.roughness, between_middles, batch, centred=False)
         square, freedom = smoothing.rates.square[0], smoothing.rates.freedom[0]
         improved = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
         rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = improved
-    if model.has_velocity:
-        at_unit_roughness = batch.on_rows(_change_within_lag(values, priors.memory.median))
-        rows.blur[VELOCITY] = at_unit_roughness * np.exp(rows.level[ROUGHNESS])
+    for c in (c for c in used if data.derivative_of[c] == VELOCITY):
+        at_unit_roughness = _change_within_lag(values.parameters.beta, values.calibrations[c].lag, priors.memory.median)
+        rows.blur[c] = batch.on_rows(at_unit_roughness) * np.exp(rows.level[ROUGHNESS])
 
 
 def _judge(
@@ -110,10 +112,9 @@ def _judge(
     return outliers.judge(square, freedom, data.axes_seen[c], rows.factor[c], mixture)
 
 
-def _change_within_lag(values: Values, memory: float) -> Array:
+def _change_within_lag(beta: Array, lag: Array, memory: float) -> Array:
     """About the variance of the change in velocity over one lag that the acceleration does not foretell.
 
     ``memory`` is the source's usual one, since only dense rows show a track's own.
     """
-    p = values.parameters
-    return p.beta * np.abs(p.lag) ** 3 / (p.lag**2 + 3 * memory**2)
+    return beta * np.abs(lag) ** 3 / (lag**2 + 3 * memory**2)

@@ -27,10 +27,11 @@ _ROUNDS, _ROUNDS_WITH_A_STEP = 10, (0, 1, 2, 4, 6, 8)  # the hyperparameters set
 _MOST_EVIDENCE = 60  # values; see ``_first_guess``
 # If the hyperparameters come from a subsample, the unknowns of all the rows are then estimated piece by piece.
 _PIECE_ROWS, _MARGIN_ROWS, _PIECE_ROUNDS = 8000, 150, 5
+_MOST_ROWS_OF_SEVERAL = 20_000  # from which the hyperparameters of several receivers, or of an accelerometer, come
 _PIECES_AT_ONCE = 2  # whose axes fill the smoother's lanes
 
 
-class Problem(NamedTuple):
+class Task(NamedTuple):
     """One part of one track."""
 
     data: Measurements
@@ -39,21 +40,21 @@ class Problem(NamedTuple):
     agreement: Agreement  # has first guesses at the faults of the velocities
 
 
-class Posterior(NamedTuple):
+class Mode(NamedTuple):
     """Of the hyperparameters, given the unknowns of these rows. They are all of a track's rows, or a subsample."""
 
     data: Measurements
     rows: RowUnknowns
-    mode: Array
+    x: Array
     information: Array  # of the likelihood alone
 
 
 class Estimate(NamedTuple):
-    """The outcome for one problem."""
+    """The outcome for one task."""
 
     rows: RowUnknowns
     values: Values
-    posterior: Posterior
+    mode: Mode
 
     def by_blocks(self, data: Measurements, work: Callable[[Measurements, "Estimate"], Array]) -> Array:
         """Do ``work`` in which each row stands alone, a block at a time. Its result has the rows second."""
@@ -64,26 +65,47 @@ class Estimate(NamedTuple):
         return by_blocks(on_block, len(data.t), axis=1)
 
 
-def estimate(problems: list[Problem]) -> list[Estimate]:
-    """Problems that have the same model are estimated together."""
+def estimate(tasks: list[Task]) -> list[Estimate]:
+    """Tasks that have the same model are estimated together."""
     alike = defaultdict(list)
-    for i, problem in enumerate(problems):
-        alike[problem.model].append(i)
-    posteriors: dict[int, Posterior] = {}
+    for i, task in enumerate(tasks):
+        alike[task.model].append(i)
+    modes: dict[int, Mode] = {}
     for model, members in alike.items():
-        posteriors.update(zip(members, _posteriors([problems[i] for i in members], model), strict=True))
-    return [_for_all_rows(problem, posteriors[i]) for i, problem in enumerate(problems)]
+        modes.update(zip(members, _modes([tasks[i] for i in members], model), strict=True))
+    return [_for_all_rows(task, modes[i]) for i, task in enumerate(tasks)]
 
 
-def _posteriors(problems: list[Problem], model: Hyperparameters) -> list[Posterior]:
-    batch = Batch([subsample.of(each.data, each.accuracy) for each in problems], [each.accuracy for each in problems])
+def estimate_from(
+    data: Measurements, model: Hyperparameters, x: Array, unknowns: RowUnknowns, accuracy: float
+) -> Estimate:
+    """For a track whose sensors have each been looked at already, which gives a start for every unknown."""
+    rows_for_x = subsample.in_blocks(data, _MOST_ROWS_OF_SEVERAL)
+    is_whole = len(rows_for_x) == len(data.t)
+    batch = Batch([data if is_whole else data.take(rows_for_x)], [accuracy])
+    some, xs = unknowns if is_whole else unknowns.of(rows_for_x), x[None]
+    for _ in range(2 * _FIRST_STEPS):
+        xs = scoring.step(batch, some.variances(batch), model, xs).x
+    (mode,) = _climb(batch, some, model, xs)
+    whole = Batch([data], [accuracy])
+    for _ in range(0 if is_whole else _PIECE_ROUNDS):
+        rows.improve(unknowns, whole, model, model.values(mode.x[None], whole.accuracy), centred=False)
+    return Estimate(unknowns, model.values(mode.x, accuracy), mode)
+
+
+def _modes(tasks: list[Task], model: Hyperparameters) -> list[Mode]:
+    batch = Batch([subsample.of(each.data, each.accuracy) for each in tasks], [each.accuracy for each in tasks])
     unknowns = start.row_unknowns(batch, model)
-    x = _first_guess(batch, unknowns, model, [each.agreement for each in problems])
+    x = _first_guess(batch, unknowns, model, [each.agreement for each in tasks])
+    return _climb(batch, unknowns, model, x)
+
+
+def _climb(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, x: Array) -> list[Mode]:
     for done in range(_ROUNDS):
         rows.improve(unknowns, batch, model, model.values(x, batch.accuracy), centred=True)
         if done in _ROUNDS_WITH_A_STEP:
             x, _, information = scoring.step(batch, unknowns.variances(batch), model, x)
-    return [Posterior(data, unknowns.of(batch.rows[i]), x[i], information[i]) for i, data in enumerate(batch.tracks)]
+    return [Mode(data, unknowns.of(batch.rows[i]), x[i], information[i]) for i, data in enumerate(batch.tracks)]
 
 
 def _first_guess(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, agreements: list[Agreement]) -> Array:
@@ -105,25 +127,25 @@ def _first_guess(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, ag
     return as_motion + expit(error_density - motion_density)[:, None] * (as_error - as_motion)
 
 
-def _for_all_rows(problem: Problem, posterior: Posterior) -> Estimate:
+def _for_all_rows(task: Task, mode: Mode) -> Estimate:
     """The unknowns of a row depend only on its neighbourhood, so a long track is estimated in overlapping pieces."""
-    data, model, count = problem.data, problem.model, len(problem.data.t)
-    values = model.values(posterior.mode, problem.accuracy)
-    if posterior.data is data:
-        return Estimate(posterior.rows, values, posterior)
+    data, model, count = task.data, task.model, len(task.data.t)
+    values = model.values(mode.x, task.accuracy)
+    if mode.data is data:
+        return Estimate(mode.rows, values, mode)
     whole = RowUnknowns.zeros(count, model)
     edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int).tolist()
     pieces = [slice(*ends) for ends in pairwise(edges)]
     groups = [pieces[i : i + _PIECES_AT_ONCE] for i in range(0, len(pieces), _PIECES_AT_ONCE)]
-    share(partial(_estimate_pieces, problem, posterior.mode, whole), groups, _PIECE_ROUNDS * count)
-    return Estimate(whole, values, posterior)
+    share(partial(_estimate_pieces, task, mode.x, whole), groups, _PIECE_ROUNDS * count)
+    return Estimate(whole, values, mode)
 
 
-def _estimate_pieces(problem: Problem, x: Array, whole: RowUnknowns, pieces: list[slice]) -> None:
+def _estimate_pieces(task: Task, x: Array, whole: RowUnknowns, pieces: list[slice]) -> None:
     """Fill in these rows of ``whole``. Each piece is estimated with a margin at both ends, which is then cut off."""
-    model, accuracy, count = problem.model, problem.accuracy, len(problem.data.t)
+    model, accuracy, count = task.model, task.accuracy, len(task.data.t)
     spans = [slice(max(piece.start - _MARGIN_ROWS, 0), min(piece.stop + _MARGIN_ROWS, count)) for piece in pieces]
-    batch = Batch([problem.data.between(span) for span in spans], [accuracy] * len(pieces))
+    batch = Batch([task.data.between(span) for span in spans], [accuracy] * len(pieces))
     unknowns = start.row_unknowns(batch, model)
     for data, own in zip(batch.tracks, batch.rows, strict=True):
         start.raise_levels(unknowns.of(own), data, model, model.values(x, accuracy), accuracy)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d, rank_filter
 
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.model.weights import roughness
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS, RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
-from bayes_vspline.tracks.receiver.measurements import POSITION, VELOCITY, Measurements
+from bayes_vspline.tracks.receiver.measurements import Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import (
     NEIGHBOURS,
@@ -132,7 +133,7 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float, bends: A
     if np.count_nonzero(data.axes_seen[VELOCITY]) > len(rows) / 2:
         v_rows, v = data.filled(VELOCITY)
         steady = running_median(v)
-        factors[VELOCITY, v_rows] = _factors(((v - steady) ** 2).mean(axis=1), turning / data.step)
+        factors[VELOCITY, v_rows] = first_factors(((v - steady) ** 2).mean(axis=1), turning / data.step)
         at_fixes = np.column_stack([np.interp(t, data.t[v_rows], axis) for axis in steady.T])
         velocity = (at_fixes[1:] + at_fixes[:-1]) / 2
     else:
@@ -145,11 +146,12 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float, bends: A
         if window == NEIGHBOURS or 2 * window < len(rows):
             miss = np.maximum(miss, ((departure - running_median(departure, window)) ** 2).mean(axis=1))
     turning *= restlessness(y, accuracy)
-    factors[POSITION, rows] = _factors(miss, np.sqrt(_BENDS_IN_A_MISS * bends[rows] + turning**2))
+    factors[POSITION, rows] = first_factors(miss, np.sqrt(_BENDS_IN_A_MISS * bends[rows] + turning**2))
     return factors
 
 
-def _factors(square: Array, least_usual: Number) -> Array:
+def first_factors(square: Array, least_usual: Number) -> Array:
+    """On the variances of values with these squared misses: near one for a usual miss, and huge for a wild one."""
     usual = _PLAUSIBLE * quantile(square, _USUAL_QUANTILE) + least_usual**2
     return (1 + square / usual) ** 2
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from bayes_vspline.model.sensors import POSITION
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.measurements import POSITION, Measurements
+from bayes_vspline.tracks.receiver.measurements import Measurements
 from bayes_vspline.tracks.receiver.reckoning import running_median
 
 _MOST_ROWS, _BLOCKS, _BLOCK_ROWS = 8000, 8, 500
@@ -20,6 +21,14 @@ def of(data: Measurements, accuracy: float) -> Measurements:
         starts = with_fixes[np.linspace(0, len(with_fixes) - 1, _BLOCKS).astype(int)]
         rows = rows[np.unique(np.minimum(starts, len(rows) - _BLOCK_ROWS)[:, None] + np.arange(_BLOCK_ROWS))]
     return data if len(rows) == len(data.t) else data.take(rows)
+
+
+def in_blocks(data: Measurements, most: int) -> Array:
+    """All the rows, or so many of them in unbroken blocks that are spread over the track."""
+    count, length = len(data.t), most // _BLOCKS
+    if count <= most:
+        return np.arange(count)
+    return np.unique(np.linspace(0, count - length, _BLOCKS).astype(int)[:, None] + np.arange(length))
 
 
 def _without_long_waits(data: Measurements, accuracy: float) -> Array:

@@ -1,0 +1,91 @@
+"""The log-likelihood's gradient, by differentiating the filter's own steps in reverse.
+
+So it serves every kind of part and of sensor. A forward pass keeps the state before each row. The backward pass then
+repeats each row's step, and carries the slopes through it.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_vspline.solvers.codegen.adjoint import Record
+from bayes_vspline.solvers.codegen.tracing import Memory, Trace, traced_for_numba
+from bayes_vspline.solvers.kalman.chain import Chain, begin, predict
+from bayes_vspline.solvers.kalman.traced.kernels import Structure, add_up, no_totals, observe_row
+from bayes_vspline.solvers.kalman.triangle import pack, unpack
+from bayes_vspline.support.inputs import Array, Number
+
+
+class Slopes(NamedTuple):
+    """In the fields of a chain, each shaped like that field."""
+
+    gaps: Array
+    values: Array
+    precision: Array
+    rates: Array
+    numbers: Array
+
+
+@cache
+def gradient(structure: Structure) -> Any:
+    """For ``(gaps, values, precision, steps, rates, numbers, tape, totals, *Slopes)``, as one tuple.
+
+    The ``totals`` of ``kernels.likelihood`` and the slopes are added to their arrays.
+    """
+
+    def program(trace: Trace, *arrays: Any) -> None:
+        (chain, work), (tape, out), slopes = structure.chain(arrays[:5], arrays[5]), arrays[6:8], Slopes(*arrays[8:])
+        rows, totals = chain.gaps.shape[0], no_totals()
+
+        begin(chain, work)
+        for row in trace.rows(rows, [work.state, totals]):
+            pack(work.state, tape, row, work.size)
+            add_up(totals, observe_row(chain, row, work, structure.proper))
+            predict(chain, row, work, False)
+        for i, total in enumerate(totals):
+            out[i] = total
+
+        by_state = np.zeros(work.state.shape, object)
+        for row in trace.rows(rows, [by_state], backwards=True):
+            unpack(work.state, tape, row, work.size)
+            before = work.state.copy()
+            with Record(trace) as record:
+                updates = observe_row(chain, row, work, structure.proper)
+                deviance = sum(np.log(factor) + error * error / variance for error, variance, factor in updates)
+                predict(chain, row, work, False)
+            found = pull_back(record, [(deviance, -0.5), *seeds(work.state, by_state)], chain, slopes)
+            by_state[:] = slopes_in(before, found)
+
+        with Record(trace) as record:
+            begin(chain, work)
+        pull_back(record, seeds(work.state, by_state), chain, slopes)
+
+    return traced_for_numba(structure.name("gradient", 1), program, 1, [None] * 6 + [-1] + [None] * 6)
+
+
+def seeds(triangle: Array, slopes: Array) -> list[tuple[Number, Number]]:
+    """Pair each entry of a triangle with the slope in it."""
+    upper = np.triu_indices(len(triangle), m=triangle.shape[1])
+    return list(zip(triangle[upper], slopes[upper], strict=True))
+
+
+def slopes_in(triangle: Array, found: Mapping[Number, Number]) -> Array:
+    """Pick out the slopes in a triangle's entries."""
+    slopes = np.zeros(triangle.shape, object)
+    for index in zip(*np.triu_indices(len(triangle), m=triangle.shape[1]), strict=True):
+        slopes[index] = found[triangle[index]]
+    return slopes
+
+
+def pull_back(
+    record: Record, given: list[tuple[Number, Number]], chain: Chain, slopes: Slopes
+) -> Mapping[Number, Number]:
+    """Go back over a record, and add the slopes in what it read of the chain."""
+    columns: dict[Memory, Memory] = {getattr(chain, name): getattr(slopes, name) for name in Slopes._fields[:-1]}
+    found = record.pull_back(given, into=columns)
+    for i, number in enumerate(chain.numbers):
+        if number in found and number not in chain.limits:
+            slopes.numbers[i] = found[number]
+    return found
