@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bayes_vspline.bayes.own_model.covariance import VSplineCov as VSplineCov
     from bayes_vspline.bayes.own_model.distribution import VSplineNormal as VSplineNormal
+    from bayes_vspline.bayes.own_model.latent import VSplineLatent as VSplineLatent
     from bayes_vspline.bayes.own_model.lifting import with_derivatives as with_derivatives
+    from bayes_vspline.bayes.own_model.preconditioning import precondition as precondition
     from bayes_vspline.bayes.own_model.stacking import stack as stack
     from bayes_vspline.bayes.paths.posterior_path import posterior_path as posterior_path
     from bayes_vspline.bayes.results.posterior import Posterior as Posterior
@@ -36,12 +38,14 @@ _HOMES = {
     "Spline": "spline.spline",
     "Track": "tracks.track",
     "VSplineCov": "bayes.own_model.covariance",
+    "VSplineLatent": "bayes.own_model.latent",
     "VSplineNormal": "bayes.own_model.distribution",
     "compare_tuning": "bayes.tunings",
     "fit": "spline.spline",
     "fit_tracks": "tracks.fleet",
     "load": "loading",
     "posterior_path": "bayes.paths.posterior_path",
+    "precondition": "bayes.own_model.preconditioning",
     "read_tracks": "tracks.reading",
     "sample": "bayes.sampling",
     "simulate": "model.simulate",

@@ -27,7 +27,7 @@ def load(path: AnyPath) -> "Spline | Posterior | PathPosterior | Track | Fleet":
             from bayes_vspline.bayes.results.posterior import Posterior
 
             return Posterior(store.unpack(saved.content, saved.version), saved.groups)
-        if saved.kind == "path":
+        if saved.kind in ("path", "latent path"):
             from bayes_vspline.bayes.results.path import from_archive
 
             return from_archive(saved)

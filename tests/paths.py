@@ -63,3 +63,22 @@ def score(method, tracks, **options):
         inside = [np.mean((low < x) & (x < high)) for nu, x in enumerate(truths) for low, high in [curve.band(t, nu)]]
         found.append([np.mean((curve.mean(t, nu) - x) ** 2) for nu, x in enumerate(truths)] + inside)
     return np.array(found)
+
+
+def with_accelerometer(seed, rate=20, seconds=200, fix_every=1, y_sd=1.0, bias=0.1):
+    """t, y, a and the true position and velocity, on two axes. The sensor's bias is a random walk."""
+    rng, t = np.random.default_rng(seed), np.arange(seconds * rate) / rate
+    frequency, size = rng.uniform(0.05, 1.5, (8, 2)), rng.normal(0, 0.5, (8, 2))
+    phase = t[:, None, None] * frequency + rng.uniform(0, 7, (8, 2))
+    position, velocity, acceleration = (
+        (size * frequency ** (nu - 2) * np.sin(phase + (nu - 2) * np.pi / 2)).sum(axis=1) for nu in range(3)
+    )
+    drift = rng.normal(0, 2 * bias, 2) + np.cumsum(rng.normal(0, bias / np.sqrt(100 * rate), (len(t), 2)), axis=0)
+    y = np.where(np.arange(len(t))[:, None] % (rate * fix_every), np.nan, rng.normal(position, y_sd))
+    return t, y, rng.normal(acceleration + drift, 0.2), position, velocity
+
+
+def in_the_movers_axes(a, velocity):
+    """As a phone in a cradle would measure them."""
+    turned = (a @ [1, 1j]) * np.exp(-1j * np.angle(velocity @ [1, 1j]))
+    return np.column_stack([turned.real, turned.imag])

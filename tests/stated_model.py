@@ -13,6 +13,7 @@ from tests.receivers import accuracy, on_earth, timed
 
 FACTORS = [1, 10, 1e2, 1e3, 1e4, 1e5, 1e6, 1e8, 1e10, 1e12]
 WILD_SHARES = np.array([0.4, 0.24, 0.14, 0.09, 0.05, 0.04, 0.025, 0.015])
+LENGTH = np.sqrt(12 / 13)  # of the unseen error's correlation, in its timescales
 FASTEST = 100.0  # m/s on each axis. The prior's tail would leave the Earth, so faster tracks are drawn again.
 
 
@@ -41,6 +42,13 @@ def drift(rng, sd, timescale, variance, step):
     for kick in kicks[1:]:
         found.append(kept * found[-1] + np.sqrt(1 - kept**2) * kick)
     return np.array(found)
+
+
+def smooth_process(rng, t, timescale, waves=300):
+    """A process of unit size with a Gaussian correlation, and its derivative, as a sum of waves from its spectrum."""
+    frequency = rng.standard_normal(waves) / (LENGTH * timescale)
+    terms = normal(rng, waves) / np.sqrt(waves) * np.exp(1j * frequency * t[:, None])
+    return np.array([terms.sum(axis=1), terms @ (1j * frequency)])
 
 
 def noise(rng, sd, variance, floor):
@@ -95,12 +103,13 @@ def track(seed, rows=300, step=1.0, velocities=True):
     )
 
     scatter = np.sqrt((y_noise**2 + y_drift**2) * y_variance.mean())
-    offset = np.hypot(nominal * size(rng, priors.offset), priors.offset_per_scatter * scatter) * normal(rng)
+    t = step * np.arange(rows)
+    offset_size = np.hypot(nominal * size(rng, priors.offset), priors.offset_per_scatter * scatter)
+    offset, offset_rate = offset_size * smooth_process(rng, t, priors.offset_time)
     sway = priors.sway**2 + priors.sway_per_acceleration**2 * a_variance + priors.sway_per_speed**2 * abs(v) ** 2 / 2
     sway = np.sqrt(sway + velocities * priors.sway_per_noise**2 * v_noise**2 * v_variance)
-    t = step * np.arange(rows)
-    true_v = np.interp(t + lag, t, v) + sway * normal(rng, rows)
-    true_f = ahead + offset + sway * priors.sway_time * normal(rng, rows)
+    sway, sway_rate = sway * LENGTH * priors.sway_time * smooth_process(rng, t, priors.sway_time)
+    true_f, true_v = ahead + offset + sway, np.interp(t + lag, t, v) + offset_rate + sway_rate
 
     fixes = timed(step, rows, **on_earth(y, measured, 48.0, 11.0))
     truth = pd.DataFrame(on_earth(true_f, true_v, 48.0, 11.0))

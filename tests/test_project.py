@@ -6,6 +6,7 @@ import importlib
 import re
 import runpy
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -135,7 +136,24 @@ def test_every_public_name_and_flag_is_documented():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_from_those_above_it(layer):
+    """Also inside functions. The exception is that a result calls on ``report`` to draw itself."""
     for path in (ROOT / "bayes_vspline" / layer).rglob("*.py"):
-        imports = [node for node in ast.parse(path.read_text("utf-8")).body if isinstance(node, ast.ImportFrom)]
+        imports = [node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)]
         used = {node.module.split(".")[1] for node in imports if node.module.startswith("bayes_vspline.")}
-        assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), path
+        draws_itself = ["report"] if path.name in ("curve.py", "track.py") else []
+        assert used <= {*LAYERS[: LAYERS.index(layer) + 1], *draws_itself}, path
+
+
+def test_each_class_name_means_one_thing():
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "bayes_vspline").rglob("*.py"))
+    names = Counter(re.findall(r"^class _?(\w+)", sources, re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_caches_digest_covers_all_that_is_compiled():
+    from bayes_vspline.solvers.codegen.jit import compiled_sources
+
+    compiles = re.compile(r"@(compiled|step|stage|inlined|register_jitable)|\b(traced|elementwise|callback)\(")
+    paths = {path for path in (ROOT / "bayes_vspline").rglob("*.py") if compiles.search(path.read_text("utf-8"))}
+    assert len(paths) > 10
+    assert {path.resolve() for path in paths} <= {path.resolve() for path in compiled_sources()}

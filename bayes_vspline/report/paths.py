@@ -20,7 +20,7 @@ from bayes_vspline.report.style import (
     panels,
     with_unit,
 )
-from bayes_vspline.spline.curve import Curve, typical
+from bayes_vspline.spline.curve import Curve, measurements, typical
 from bayes_vspline.support.arrays import evenly
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
@@ -64,7 +64,7 @@ def path(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
     grid = np.union1d(np.linspace(data.t[0], data.t[-1], _GRID), some_rows)
     at_rows = np.searchsorted(grid, some_rows)
     times, row_times = data.clock.labels(grid), data.clock.labels(data.t[shown])
-    values, marked = data.by_derivative(data.with_gaps()[:, shown]), curve.outliers[data.source_row[shown]]
+    values, marked = measurements(curve)[:, shown], curve.outliers[data.source_row[shown]]
 
     for row_of_panels, (nu, about_mean, label, plain_label) in zip(axes, rows, strict=False):
         mean, lower, upper = (_by_axis(curve, x) for x in (curve.mean(times, nu), *curve.band(times, nu)))
@@ -100,7 +100,7 @@ def plan(curve: Curve, ax: Panels | None, labels: Labels) -> Panels:
         return _by_axis(curve, curve.mean(data.clock.labels(seconds)))[:2].T
 
     line = mean_at(np.union1d(np.linspace(data.t[0], data.t[-1], 10 * _GRID), data.t[shown]))
-    fixes, at_rows = data.by_derivative(data.with_gaps()[:2, shown])[..., 0], mean_at(_measured_times(curve, _POINTS))
+    fixes, at_rows = measurements(curve)[:2, shown, 0], mean_at(_measured_times(curve, _POINTS))
     _scatter(panel, fixes[0], fixes[1], curve.outliers[data.source_row[shown], 0], data.n)
     panel.plot(*line.T, color=BLUE, lw=1.1, label="mean")
     panel.plot(*line[0], "D", color="black", ms=5, label="start")

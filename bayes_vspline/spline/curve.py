@@ -21,7 +21,7 @@ from bayes_vspline.spline.bands.query import Query
 from bayes_vspline.spline.bands.simultaneous import critical_value
 from bayes_vspline.spline.reweighting import robust
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, Seed, Times, probability, whole
+from bayes_vspline.support.inputs import Array, Number, Seed, Times, probability, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +32,11 @@ if TYPE_CHECKING:
 def typical(curve: "Curve") -> Case:
     """A result's track at its central hyperparameters. The rest of the package looks into a result through this."""
     return curve._typical
+
+
+def measurements(curve: "Curve") -> Array:
+    """A result's values, shape (axes, rows, derivatives), with NaN where there are none."""
+    return typical(curve).data.by_derivative(curve._measurements)
 
 
 class Curve(ABC):
@@ -149,7 +154,7 @@ class Curve(ABC):
         if not predictive and (scale is not None or mu is not None):
             raise InputError("scale and mu describe new measurements, so they need predictive=True")
         if predictive:
-            limits = predictive_limits(self._cases, query, prob, scale, mu)
+            limits = self._predictive_limits(query, prob, scale, mu)
         elif simultaneous or len(self._cases) == 1:
             mean, sd = self._mean_and_sd(query)
             reach = ndtri((1 + prob) / 2)
@@ -157,7 +162,7 @@ class Curve(ABC):
                 reach = max(reach, critical_value(self._plausible, query, mean, sd, prob))
             limits = np.array([mean - reach * sd, mean + reach * sd])
         else:
-            limits = mixture.interval(components(self._cases, query), prob)
+            limits = self._pointwise_limits(query, prob)
         return query.for_caller(limits[0]), query.for_caller(limits[1])
 
     def draw(self, t: Times, size: int, nu: int = 0, random_seed: Seed = None) -> Array:
@@ -322,6 +327,17 @@ class Curve(ABC):
         aligned = [(solver.aligned(p), p) for solver, p, _ in self._cases]
         total = sum(pieces.derivatives(solver.data, p.beta, solver.smooth(p)) for solver, p in aligned)
         return pieces.to_pieces(aligned[0][0].data, np.divide(total, len(aligned)))
+
+    @property
+    def _measurements(self) -> Array:
+        """The values that a figure shows."""
+        return self._data.with_gaps()
+
+    def _pointwise_limits(self, query: Query, prob: float) -> Array:
+        return mixture.interval(components(self._cases, query), prob)
+
+    def _predictive_limits(self, query: Query, prob: float, scale: Number, mu: Number) -> Array:
+        return predictive_limits(self._cases, query, prob, scale, mu)
 
     def _query(self, t: Times, nu: int) -> Query:
         data = self._data

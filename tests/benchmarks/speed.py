@@ -12,7 +12,7 @@ import pandas as pd
 
 import bayes_vspline as bv
 from tests import paths, real_tracks
-from tests.benchmarks import answers, releases
+from tests.benchmarks import answers, latent, whole_runs
 from tests.benchmarks.files import csv_file, short_voyages
 from tests.benchmarks.timing import best_times, describe_machine, header, measured, once, row
 from tests.receivers import receiver
@@ -51,7 +51,14 @@ def celerite_likelihood(t, y):
     return lambda: (gp.compute(t, yerr=1.0), gp.log_likelihood(y))
 
 
-def value_and_gradient(t, y, v, dense):
+RICHER = {
+    "a memory": lambda pm, n: {"memory": pm.LogNormal("memory")},
+    "a drift": lambda pm, n: {"y_noise": bv.Noise(drift=(pm.LogNormal("sd"), pm.LogNormal("time")))},
+    "a tensor scale": lambda pm, n: {"y_noise": bv.Noise(scale=pm.LogNormal("ratio") * np.linspace(1, 2, n))},
+}
+
+
+def value_and_gradient(t, y, v, dense, options=lambda pm, n: {}):
     """As a user's model would have it, compiled with Numba."""
     from bayes_vspline.bayes.compat import pm
 
@@ -63,10 +70,10 @@ def value_and_gradient(t, y, v, dense):
             sigma = pm.math.sqrt(sigma2 / gamma**nu)
             gp.marginal_likelihood("track", np.c_[np.tile(t, 2), nu], np.r_[y, v], sigma=sigma, jitter=0.0)
         else:
-            bv.VSplineNormal("track", t, sigma2, beta, gamma, observed=np.c_[y, v])
+            bv.VSplineNormal("track", t, sigma2, beta, gamma, observed=np.c_[y, v], **options(pm, len(t)))
     function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
     function.set_extra_values({})
-    compiled, point = function._pytensor_function, np.zeros(3)  # what PyMC's NUTS calls
+    compiled, point = function._pytensor_function, np.zeros(len(model.free_RVs))  # what PyMC's NUTS calls
     compiled.trust_input = True
     return lambda: compiled(point)
 
@@ -77,6 +84,9 @@ def likelihoods():
         "logp and gradient, 1e5 rows; celerite2",
         *best_times(value_and_gradient(t, y, v, False), celerite_likelihood(t, y), repeats=20),
     )
+    for kind, options in RICHER.items():
+        jobs = value_and_gradient(t, y, v, False, options), celerite_likelihood(t, y)
+        ratio(f"the same with {kind}; celerite2", *best_times(*jobs, repeats=10))
     ours, dense = (value_and_gradient(*track(500), dense) for dense in (False, True))
     hundred, peer = best_times(lambda: [ours() for _ in range(100)], dense)
     ratio("logp and gradient, 500 rows; Marginal", hundred / 100, peer, faster=True)
@@ -197,7 +207,10 @@ if __name__ == "__main__":
         floors,
         scaling,
         answers.cost_of_stats,
-        releases.earlier_release,
+        whole_runs.files,
+        whole_runs.starts,
+        latent.against_hsgp,
+        latent.growth,
     ):
         if section.__name__ in sys.argv[1:] or not sys.argv[1:]:
             section()

@@ -39,6 +39,8 @@ class VSplineCov(OnDerivatives):
     ----------
     beta, tau2 : float or tensor
         The roughness of the path, and the prior variance of its value and slope at ``origin``.
+    tau2_slope : float or tensor, optional
+        The prior variance of the slope and any higher derivative, if it is not ``tau2``.
     origin : number or datetime, optional
         The time at which R₁ vanishes; 0 by default. Keep it near the data. With a datetime, ``X`` holds Unix seconds.
     breaks : array, optional
@@ -63,6 +65,7 @@ class VSplineCov(OnDerivatives):
         beta: Number,
         tau2: Number,
         *,
+        tau2_slope: Number = None,
         origin: Times | None = None,
         breaks: Number = None,
         weights: Number = None,
@@ -77,6 +80,9 @@ class VSplineCov(OnDerivatives):
         self.memory = memory
         self.beta = beta if is_symbolic(beta) else positive("beta", beta, zero=True)
         self.tau2 = tau2 if is_symbolic(tau2) else positive("tau2", tau2, zero=True)
+        self.tau2_slope = self.tau2 if tau2_slope is None else tau2_slope
+        if not is_symbolic(self.tau2_slope):
+            self.tau2_slope = positive("tau2_slope", self.tau2_slope, zero=True)
         self._origin_is_default = origin is None
         origin = 0.0 if origin is None else origin
         self._clock = Clock.start(np.ravel(np.array(origin)), "origin")[0]
@@ -94,6 +100,8 @@ class VSplineCov(OnDerivatives):
 
     def __repr__(self) -> str:
         shown = {name: getattr(self, name) for name in ("beta", "tau2", "origin", "order", "memory")}
+        if _in_words(self.tau2_slope) != _in_words(self.tau2):
+            shown["tau2_slope"] = self.tau2_slope
         words = [f"{name}={_in_words(value)}" for name, value in shown.items() if value is not None]
         if self._breaks:
             words.append(f"{len(self._breaks)} breaks")
@@ -108,8 +116,9 @@ class VSplineCov(OnDerivatives):
         first = self._points(X)
         second = first if Xs is None else self._points(Xs)
         kernel = self._kernel_for(X, X if Xs is None else Xs)
-        r0 = kernel.basis(*first) @ kernel.basis(*second).T
-        matrix = self.tau2 * pt.as_tensor(r0) + self.beta * pt.as_tensor(kernel.r1(*first, *second))
+        slopes = kernel.basis(*first)[:, 1:] @ kernel.basis(*second)[:, 1:].T
+        level = kernel.basis(*first)[:, :1] * kernel.basis(*second)[:, 0]
+        matrix = self._line(level, slopes) + self.beta * pt.as_tensor(kernel.r1(*first, *second))
         if Xs is not None:
             return matrix
         if self._origin_is_default and (rows := self.known_rows(X)) is not None:
@@ -120,17 +129,22 @@ class VSplineCov(OnDerivatives):
     def diag(self, X: Number) -> Tensor:
         """The variance of each row of ``X``, in linear time."""
         points, kernel = self._points(X), self._kernel_for(X)
-        r0 = (kernel.basis(*points) ** 2).sum(axis=1)
-        return self.tau2 * pt.as_tensor(r0) + self.beta * pt.as_tensor(kernel.r1_diagonal(*points))
+        squares = kernel.basis(*points) ** 2
+        return self._line(squares[:, 0], squares[:, 1:].sum(axis=1)) + self.beta * pt.as_tensor(
+            kernel.r1_diagonal(*points)
+        )
+
+    def _line(self, level: Number, slopes: Number) -> Tensor:
+        """τ²R₀, from the two parts of R₀."""
+        return self.tau2 * pt.as_tensor(level) + self.tau2_slope * pt.as_tensor(slopes)
 
     def _marked(self, matrix: Tensor, X: Number) -> Tensor:
         (times, derivatives), epoch, rough = self.rows(X), self._clock.epoch, self._kernel.roughness
         mark = Mark(self.order, self.memory is not None, self._clock, float(self.origin - epoch), self._breaks)
         memory, rough = 0.0 if self.memory is None else self.memory, np.ones(1) if rough is None else rough
-        beta, tau2, memory = (
-            each if is_symbolic(each) else np.float64(each) for each in (self.beta, self.tau2, memory)
-        )
-        return Marker(mark)(*Marked(matrix, times - epoch, derivatives, beta, tau2, memory, rough))
+        numbers = self.beta, self.tau2, self.tau2_slope, memory
+        beta, tau2, tau2_slope, memory = (each if is_symbolic(each) else np.float64(each) for each in numbers)
+        return Marker(mark)(*Marked(matrix, times - epoch, derivatives, beta, tau2, tau2_slope, memory, rough))
 
     def _number(self, name: str, time: Times) -> Array:
         """A time as ``X`` has it."""

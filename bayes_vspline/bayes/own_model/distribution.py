@@ -6,21 +6,18 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.graph.basic import Constant
-from pytensor.raise_op import CheckAndRaise
 
 from bayes_vspline.bayes.compat import pm
 from bayes_vspline.bayes.own_model import pitfalls
 from bayes_vspline.bayes.own_model.missing import keep_nan
-from bayes_vspline.bayes.own_model.tracks import Tracks, sort_rows
+from bayes_vspline.bayes.own_model.times import arrange, checked, is_diffuse, path_parameters, theta_of
+from bayes_vspline.bayes.own_model.tracks import Tracks
 from bayes_vspline.bayes.own_model.variable import Blueprint, Inputs, stack, track_rv
-from bayes_vspline.model.arguments import check_memory, check_noise, require_determined
-from bayes_vspline.model.clock import Clock
+from bayes_vspline.model.arguments import check_noise, require_determined
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.parameters import Parameters
-from bayes_vspline.model.sensors import Sensor
+from bayes_vspline.model.sensors import VELOCITY, Sensor
 from bayes_vspline.model.state import State
-from bayes_vspline.model.weights import roughness
 from bayes_vspline.solvers.kalman.joined import pack_settings
 from bayes_vspline.solvers.kalman.statespace import require_linear_time, suits_pair
 from bayes_vspline.support.errors import InputError
@@ -31,8 +28,6 @@ from bayes_vspline.support.inputs import (
     Times,
     floats,
     is_symbolic,
-    positive,
-    positives,
     require,
     to_estimate,
     whole,
@@ -54,6 +49,8 @@ class VSplineNormal(pm.Continuous):
     sigma2, beta, gamma, tau2, memory : float or tensor
         The hyperparameters. A tensor with dimensions gives each axis its own. With ``track``, its last dimension
         runs over the tracks instead, and any before that over the axes.
+    tau2_slope : float or tensor, optional
+        The prior variance of the slope, if it is not ``tau2``. Either of the two may then be zero or infinite.
     observed : array or tensor, shape (…, n, 2)
         The columns y and v, after any dimensions for the axes. NaN marks a missing value, which is integrated out.
     track : array, shape (n,), optional
@@ -104,6 +101,7 @@ class VSplineNormal(pm.Continuous):
         *,
         track: ArrayLike | None = None,
         tau2: Number = np.inf,
+        tau2_slope: Number = None,
         origin: Times | None = None,
         weights: Number = None,
         memory: Number = None,
@@ -117,60 +115,42 @@ class VSplineNormal(pm.Continuous):
         _seen: Array | None = None,
     ) -> Tensor:
         """The distribution outside a model, for ``pm.logp`` and ``pm.draw``."""
-        t = t.data if isinstance(t, Constant) else t
-        clock, times = (Clock(), _vector("t", t)) if is_symbolic(t) else Clock.start(t)
+        p = path_parameters(beta, tau2, tau2_slope, memory, whole("order", order, 1))
+        diffuse = is_diffuse(p)
+        rows = arrange(t, track, weights, origin, diffuse)
+        times, sort, tracks = rows.times, rows.sort, rows.tracks
         noise = _noise("y_noise", y_noise, times), _noise("v_noise", v_noise, times)
-        require_linear_time(whole("order", order, 1), noise, "VSplineCov in pm.gp.Marginal")
-        p = _parameters(sigma2, beta, gamma, tau2, check_memory(memory, order), noise)
+        require_linear_time(order, noise, "VSplineCov in pm.gp.Marginal")
+        p = _with_errors(p, sigma2, gamma, noise)
         state = State(order, memory is not None, tuple(Sensor(nu, _same_parts(each)) for nu, each in enumerate(noise)))
         ignores_v = isinstance(p.gamma, float) and p.gamma == 0
         precision = _precision(noise, times, ignores_v)
 
-        diffuse = isinstance(p.tau2, float) and p.tau2 == np.inf
-        if is_symbolic(times):
-            if track is not None:
-                raise InputError("with track, t must be an array, not a tensor")
-            sort, tracks = pt.argsort(times, kind="stable"), Tracks()
-            rank, rates = pt.argsort(sort), _roughness_at_tensor_times(weights, times[sort])
-            fast = in_order = False
-        else:
-            sort, tracks = sort_rows(times, track)
-            rank, rates = np.argsort(sort), _roughness(weights, times[sort], tracks)
-            in_order = bool(np.all(np.diff(sort) > 0))
+        fast = False
+        if not is_symbolic(times):
             seen = _seen_by_axis(_seen, sort, ignores_v)
-            if diffuse or order == 1:
+            if order == 1 and seen[..., VELOCITY].any():
+                raise InputError("a spline of order 1 has no derivative to match v; use order 2, or leave v out")
+            if diffuse:
                 _require_each_determined(times[sort], seen, order, tracks)
-            if not diffuse and origin is None and not clock.dated:
-                pitfalls.of_origin(times)
             if diffuse and is_symbolic(mu) and _seen is not None:
                 measured = _seen & [True, not ignores_v]
                 pitfalls.of_absorbed_effects(mu, pm.modelcontext(None), times, measured, order, tracks, sort)
             # The two-state filter has no gradient in the values, their precision or the weights.
             fast = diffuse and not any(map(is_symbolic, (mu, precision, weights)))
-            fast = fast and all(suits_pair(times[sort[rows]], seen[:, rows], state) for rows in tracks.rows())
+            fast = fast and all(suits_pair(times[sort[own]], seen[:, own], state) for own in tracks.rows())
 
-        if origin is None and clock.dated:
-            tracks = replace(tracks, origins=tuple(times[sort[list(tracks.starts)]].tolist()))
-        else:
-            shared = 0.0 if origin is None else float(clock.seconds(origin, "origin"))
-            tracks = replace(tracks, origins=(shared,) * tracks.count)
         inputs = Inputs(
             t=times[sort],
-            rank=rank,
+            rank=rows.rank,
             precision=precision[..., sort, :],
-            rates=rates[:, None],
-            theta=_theta(p._replace(gamma=1.0) if ignores_v else p, tracks),
+            rates=rows.rates,
+            theta=theta_of(p._replace(gamma=1.0) if ignores_v else p, tracks),
             mu=pt.atleast_Nd(pt.as_tensor(mu if is_symbolic(mu) else floats("mu", mu)).astype("float64"), n=2),
-            settings=pack_settings(tracks.starts, tracks.origins, noise[1].lagged),
+            settings=pack_settings(tracks.starts, tracks.origins, noise[VELOCITY].lagged),
         )
         batch = size if shape is None else tuple(shape)[:-2]
-        return track_rv(inputs, Blueprint(state, clock, tracks, fast, in_order, diffuse), batch, rng)
-
-
-def _vector(name: str, value: Tensor) -> Tensor:
-    if value.ndim != 1:
-        raise InputError(f"{name} must be a vector, not a tensor of {value.ndim} dimensions")
-    return value.astype("float64")
+        return track_rv(inputs, Blueprint(state, rows.clock, tracks, fast, rows.in_order, diffuse), batch, rng)
 
 
 def _noise(name: str, noise: Noise | None, times: Number) -> Noise:
@@ -204,28 +184,15 @@ def _same_parts(noise: Noise) -> Noise:
     )
 
 
-def _parameters(
-    sigma2: Number, beta: Number, gamma: Number, tau2: Number, memory: Number, noise: tuple[Noise, Noise]
-) -> Parameters:
-    def checked(name: str, value: Number, **ends: bool) -> Number:
-        if is_symbolic(value):
-            return value
-        return positives(name, value) if np.ndim(value) else positive(name, value, **ends)
-
-    if to_estimate(memory):
-        raise InputError("VSplineNormal takes no memory='estimate': give memory a prior, or use sample")
+def _with_errors(p: Parameters, sigma2: Number, gamma: Number, noise: tuple[Noise, Noise]) -> Parameters:
     y_noise, v_noise = noise
     y_drift, y_drift_time = y_noise.drifts[0] if y_noise.drifts else (1.0, 1.0)
     v_drift, v_drift_time = v_noise.drifts[0] if v_noise.drifts else (1.0, 1.0)
-    return Parameters(
+    return p._replace(
         sigma2=checked("sigma2", sigma2),
-        beta=checked("beta", beta),
         gamma=checked("gamma", gamma, zero=True),
         y_rho=y_noise.rho,
         v_rho=v_noise.rho,
-        tau2=checked("tau2", tau2, infinite=True),
-        tau2_slope=checked("tau2", tau2, infinite=True),
-        memory=0.0 if memory is None else memory,
         factor=v_noise.factor,
         lag=v_noise.lag,
         y_drift=y_drift,
@@ -233,22 +200,6 @@ def _parameters(
         v_drift=v_drift,
         v_drift_time=v_drift_time,
     )
-
-
-def _theta(p: Parameters, tracks: Tracks) -> Tensor:
-    """The fields of ``p`` as one tensor, shape (…, tracks, fields)."""
-    if np.ndim(p.lag) > (0 if tracks.labels is None else 1):
-        raise InputError("the axes share a lag, so it must be a scalar or, with track, have one entry for each track")
-    if tracks.labels is None:
-        return stack(p)[..., None, :]
-    for name, value in p._asdict().items():
-        shape = value.type.shape if is_symbolic(value) else np.shape(value)
-        if shape and shape[-1] not in (None, 1, tracks.count):
-            raise InputError(
-                f"with track, the last dimension of {name} runs over the {tracks.count} tracks, but its length is "
-                f"{shape[-1]}; for one value for each axis, give it the shape (axes, 1)"
-            )
-    return stack(p) + np.zeros((tracks.count, 1))
 
 
 def _precision(noise: tuple[Noise, Noise], times: Number, ignores_v: bool) -> Number:
@@ -277,39 +228,4 @@ def _require_each_determined(t: Array, seen: Array, order: int, tracks: Tracks) 
         except InputError as error:
             if tracks.labels is None:
                 raise
-            remedy = "leave this track out" if order == 1 else "give a finite tau2, or leave this track out"
-            raise InputError(f"track {tracks.labels[index]!r}: {error}; {remedy}") from None
-
-
-def _roughness(weights: Number, t: Array, tracks: Tracks) -> Number:
-    """1/w before each row of each track, and after its last."""
-    if tracks.labels is None or isinstance(weights, str):
-        return roughness(weights, t)
-    if weights is None:
-        return np.ones(len(t) + tracks.count)
-    indices, gaps = [], 0
-    for rows in tracks.rows():
-        gaps_so_far = np.cumsum(np.diff(t[rows]) > 0)
-        own_gaps = int(gaps_so_far.max(initial=1))
-        indices.append(gaps + np.minimum(np.r_[0, 0, gaps_so_far], own_gaps - 1))
-        gaps += own_gaps
-    weights = _vector("weights", weights) if is_symbolic(weights) else positives("weights", weights)
-    shape = weights.type.shape if is_symbolic(weights) else weights.shape
-    if shape not in [(gaps,), (None,)]:
-        raise InputError(f"weights must have {gaps} entries, one for each gap between the distinct times of a track")
-    return 1 / (pt.specify_shape(weights, gaps) if is_symbolic(weights) else weights)[np.concatenate(indices)]
-
-
-def _roughness_at_tensor_times(weights: Number, t: Tensor) -> Tensor:
-    """``model.weights.roughness``, for times that are a tensor."""
-    if weights is None:
-        return pt.ones(t.shape[0] + 1)
-    if isinstance(weights, str):
-        return roughness(weights, np.zeros(1))  # which refuses them
-    weights = _vector("weights", pt.as_tensor(weights))
-    interval = pt.concatenate([np.array([0, 1]), 1 + pt.cumsum(t[1:] > t[:-1])])
-    count, distinct_times = weights.shape[0], interval[-1]
-    without_outer, with_outer = pt.eq(count, distinct_times - 1), pt.eq(count, distinct_times + 1)
-    index = pt.switch(without_outer, pt.clip(interval - 1, 0, count - 1), interval)
-    check = CheckAndRaise(InputError, "weights must have one entry for each gap between distinct times, or two more")
-    return 1 / weights[check(index, without_outer | with_outer)]
+            raise InputError(f"track {tracks.labels[index]!r}: {error}; give a finite tau2, or leave it out") from None

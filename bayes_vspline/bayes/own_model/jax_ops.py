@@ -7,12 +7,20 @@ import jax
 import jax.numpy as jnp
 from pytensor.link.jax.dispatch import jax_funcify
 
-from bayes_vspline.bayes.own_model.ops import RATES, SLOPES, ChainDensity, Compiled
+from bayes_vspline.bayes.own_model.ops import (
+    PULLED_BACK,
+    RATES,
+    SLOPES,
+    ChainDensity,
+    Compiled,
+    Unwhitening,
+    UnwhiteningSlopes,
+)
 
 
 def _call(op: Compiled, *inputs: jax.Array) -> tuple[jax.Array, ...]:
     if not jax.config.read("jax_enable_x64"):
-        raise ValueError("VSplineNormal needs 64-bit floats; leave PyTensor's floatX at float64")
+        raise ValueError("the V-spline needs 64-bit floats; leave PyTensor's floatX at float64")
     shapes = tuple(
         jax.ShapeDtypeStruct(shape, jnp.float64) for shape in op.output_shapes([jnp.shape(x) for x in inputs])
     )
@@ -20,8 +28,20 @@ def _call(op: Compiled, *inputs: jax.Array) -> tuple[jax.Array, ...]:
 
 
 @jax_funcify.register(Compiled)
-def _plain(op: Compiled, **options: Any) -> Callable[..., jax.Array]:
-    return lambda *inputs: _call(op, *inputs)[0]
+def _plain(op: Compiled, **options: Any) -> Callable[..., Any]:
+    return lambda *inputs: _call(op, *inputs)[0 if len(op.output_dimensions) == 1 else slice(None)]
+
+
+@jax_funcify.register(Unwhitening)
+def _reversible(op: Unwhitening, **options: Any) -> Callable[..., tuple[jax.Array, ...]]:
+    path = jax.custom_vjp(lambda *inputs: _call(op, *inputs))
+
+    def backwards(inputs: tuple[jax.Array, ...], cotangents: tuple[jax.Array, ...]) -> tuple[jax.Array | None, ...]:
+        slopes = dict(zip(PULLED_BACK, _call(UnwhiteningSlopes(op.structure), *inputs, *cotangents), strict=True))
+        return tuple(slopes.get(i) for i in range(len(inputs)))
+
+    path.defvjp(lambda *inputs: (_call(op, *inputs), inputs), backwards)
+    return path
 
 
 @jax_funcify.register(ChainDensity)

@@ -33,6 +33,7 @@ class Marked(NamedTuple):
     derivatives: Tensor
     beta: Tensor
     tau2: Tensor
+    tau2_slope: Tensor
     memory: Tensor
     roughness: Tensor  # 1/w on each side of each break
 

@@ -11,12 +11,14 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayes_vspline.bayes.compat import DifferentiableOp, when_imported
 from bayes_vspline.solvers.codegen.jit import DIGEST
-from bayes_vspline.solvers.kalman import density
+from bayes_vspline.solvers.kalman import density, whitening
 from bayes_vspline.solvers.kalman.traced.kernels import Structure
 from bayes_vspline.support.inputs import Array, Tensor
 
 Shape = tuple[Tensor, ...]
 VALUES, PRECISION, RATES, NUMBERS = range(1, 5)  # among the inputs
+NORMALS = 6
+PULLED_BACK = (RATES, NUMBERS, NORMALS)
 SLOPES = (NUMBERS, VALUES, PRECISION, RATES)  # the inputs in which the outputs after the first are gradients
 
 
@@ -99,19 +101,55 @@ class PriorDraw(Compiled):
         return [(shapes[VALUES][0], shapes[0][0], len(self.structure.reads))]
 
 
+class Unwhitening(Compiled):
+    """A path and a log-likelihood, from standard normals that follow the settings; see ``solvers.kalman.whitening``."""
+
+    output_dimensions = (2, 1)
+
+    def function(self) -> Callable[..., Any]:
+        return whitening.paths(self.structure)
+
+    def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return [(shapes[0][0], len(self.structure.reads)), (1,)]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        given = [
+            pt.zeros_like(output) if isinstance(slope.type, DisconnectedType) else slope
+            for output, slope in zip(outputs, cotangents, strict=True)
+        ]
+        slopes = dict(zip(PULLED_BACK, UnwhiteningSlopes(self.structure)(*inputs, *given), strict=True))
+        return [slopes[i] if i in slopes else grad_not_implemented(self, i, each) for i, each in enumerate(inputs)]
+
+
+class UnwhiteningSlopes(Compiled):
+    """The slopes in the inputs that are ``PULLED_BACK``, from those in the outputs of ``Unwhitening``."""
+
+    output_dimensions = (2, 3, 2)
+
+    def function(self) -> Callable[..., Any]:
+        return whitening.pulled_back(self.structure)
+
+    def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
+        return [tuple(shapes[i]) for i in PULLED_BACK]
+
+
 @register_funcify_and_cache_key(Compiled)
 def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple[Callable[..., Any], str]:
     function = op.function()
 
     @numba_njit(fastmath=False)
-    def call(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
-        return function(t, values, precision, rates, numbers, settings)
+    def call(*arrays: Array) -> Any:
+        return function(*arrays)
 
     # Numba compiles anew for each mix of read-only and strided arguments, and copies are neither. That saves far more
     # than it costs, except in the two-state filter, which is quick both to compile and to run.
     @numba_njit(fastmath=False)
-    def call_on_copies(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
-        return function(t.copy(), values.copy(), precision.copy(), rates.copy(), numbers.copy(), settings.copy())
+    def call_on_copies(*arrays: Array) -> Any:
+        t, values, precision, rates, numbers, settings = arrays[:NORMALS]
+        copies = t.copy(), values.copy(), precision.copy(), rates.copy(), numbers.copy(), settings.copy()
+        return function(*copies, *arrays[NORMALS:])
 
     return call if isinstance(op, PairDensity) else call_on_copies, op.structure.name(type(op).__name__, 1) + DIGEST
 

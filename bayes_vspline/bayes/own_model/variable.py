@@ -64,26 +64,36 @@ class TrackRV(SymbolicRandomVariable):
 
     def rv_op(self, *params: Tensor, size: Tensor = None, rng: Tensor = None) -> Tensor:
         """PyMC calls this to resize the variable."""
-        return track_rv(Inputs(*params), self.blueprint, size, rng)
+        return track_rv(Inputs(*params), self.blueprint, size, rng, type(self))
+
+    def infer_shape(self, *arguments: Tensor) -> list[Tensor]:
+        """From the inputs alone. The node comes second to last in each generation of PyTensor."""
+        _, size, *params = arguments[-2].inputs
+        inputs = Inputs(*params)
+        return [None, (*_batch_of(inputs, size), inputs.t.shape[0], pt.constant(len(self.blueprint.state.sensors)))]
 
 
-def track_rv(inputs: Inputs, blueprint: Blueprint, size: Tensor = None, rng: Tensor = None) -> Tensor:
+def _batch_of(inputs: Inputs, size: Tensor) -> tuple[Tensor, ...]:
+    if rv_size_is_none(size):
+        return tuple((inputs.precision[..., 0, 0] + inputs.theta[..., 0, 0] + inputs.mu[..., 0, 0]).shape)
+    return tuple(size)
+
+
+def track_rv(
+    inputs: Inputs, blueprint: Blueprint, size: Tensor = None, rng: Tensor = None, kind: type[TrackRV] = TrackRV
+) -> Tensor:
     """The random variable."""
     rng, size = normalize_rng_param(rng), normalize_size_param(size)
     given = [pt.as_tensor(each) for each in inputs]
     inner = Inputs(*(each.type() for each in given))
-    if rv_size_is_none(size):
-        batch = tuple((inner.precision[..., 0, 0] + inner.theta[..., 0, 0] + inner.mu[..., 0, 0]).shape)
-    else:
-        batch = tuple(size)
-
+    batch = _batch_of(inner, size)
     axes, rows = pt.prod(pt.stack([1, *batch])), inner.t.shape[0]
     sensors = len(blueprint.state.sensors)
     next_rng, normals = standard_normal((axes, 2 * rows + blueprint.tracks.count, blueprint.state.size + sensors), rng)
-    precision, numbers = _by_axis(inner.precision, batch), _by_axis(_numbers(blueprint.state, inner.theta), batch)
+    precision, numbers = _by_axis(inner.precision, batch), _by_axis(numbers_of(blueprint.state, inner.theta), batch)
     values = PriorDraw(blueprint.for_kernels)(inner.t, normals, precision, inner.rates, numbers, inner.settings)
     values = values[:, inner.rank].reshape((*batch, rows, sensors)) + inner.mu
-    return TrackRV(inputs=[rng, size, *inner], outputs=[next_rng, values], blueprint=blueprint)(rng, size, *given)
+    return kind(inputs=[rng, size, *inner], outputs=[next_rng, values], blueprint=blueprint)(rng, size, *given)
 
 
 def stack(values: Parameters | list[Tensor]) -> Tensor:
@@ -92,7 +102,8 @@ def stack(values: Parameters | list[Tensor]) -> Tensor:
     return pt.stack(pt.broadcast_arrays(*tensors), axis=-1)
 
 
-def _numbers(state: State, theta: Tensor) -> Tensor:
+def numbers_of(state: State, theta: Tensor) -> Tensor:
+    """As ``solvers.kalman.joined`` takes them."""
     p = Parameters(*(theta[..., i] for i in range(len(Parameters._fields))))
     return stack([*state.numbers(p), p.lag])
 
@@ -113,9 +124,10 @@ def _zeros(op: TrackRV, rv: Tensor, *inputs: Tensor) -> Tensor:
 
 
 @_logprob.register(TrackRV)
-def _log_density(
+def log_density(
     op: TrackRV, values: list[Tensor], rng: Tensor, size: Tensor, *params: Tensor, **kwargs: Tensor
 ) -> Tensor:
+    """With the path integrated out."""
     (value,), inputs, blueprint = values, Inputs(*params), op.blueprint
     keep_nan(value)
     # The compiled code does not check its indices.
@@ -130,7 +142,7 @@ def _log_density(
 
     batch = tuple(value.shape)[:-2]
     value, precision = _by_axis(value, batch), _by_axis(inputs.precision, batch)
-    numbers = _by_axis(_numbers(blueprint.state, inputs.theta), batch)
+    numbers = _by_axis(numbers_of(blueprint.state, inputs.theta), batch)
     density = (PairDensity if blueprint.fast else ChainDensity)(blueprint.for_kernels)
     logp = density(inputs.t, value, precision, inputs.rates, numbers, inputs.settings)[0]
     return logp.reshape(batch) if batch else logp[0]

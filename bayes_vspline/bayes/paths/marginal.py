@@ -60,8 +60,9 @@ def track_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> TrackDraw
         require_determined(t, ~np.isnan(observed.reshape(-1, len(t), 2)), mark.order)
     mean_at_origin, mu = _polynomial_or_offset(draws(mean), times[0, 0], derivatives, mark)
 
-    beta, tau2 = (np.maximum(draws(factor * each), _NEGLIGIBLE * sigma2) for each in (marked.beta, marked.tau2))
-    p = Parameters(sigma2, beta, sigma2 / v_variance, tau2=tau2, tau2_slope=tau2, memory=draws(marked.memory))
+    variances = marked.beta, marked.tau2, marked.tau2_slope
+    beta, tau2, tau2_slope = (np.maximum(draws(factor * each), _NEGLIGIBLE * sigma2) for each in variances)
+    p = Parameters(sigma2, beta, sigma2 / v_variance, tau2=tau2, tau2_slope=tau2_slope, memory=draws(marked.memory))
     interval = np.append(0, np.searchsorted(mark.breaks, t, side="right"))
     return TrackDraws(
         t=t,

@@ -17,18 +17,24 @@ from bayes_vspline.support.inputs import Array, Tensor
 
 def tracks_of(variable: Tensor, model: Model, posterior: xr.Dataset) -> list[TrackDraws]:
     """In the order of their labels."""
-    blueprint, tensors = variable.owner.op.blueprint, Inputs(*variable.owner.inputs[2:])
+    draws, variables = inputs_at_draws(variable, model, posterior)
+    observed, blueprint = observed_values(variable, model), variable.owner.op.blueprint
+    if observed.shape[-2:] != (draws.t.shape[-1], 2):
+        raise InputError(f"observed must have {draws.t.shape[-1]} rows to match t, but its shape is {observed.shape}")
+    return [one_track(index, blueprint, draws, observed, variables) for index in range(blueprint.tracks.count)]
+
+
+def inputs_at_draws(variable: Tensor, model: Model, posterior: xr.Dataset) -> tuple[Inputs, list[str]]:
+    """Also the names of the variables on which they depend."""
+    tensors = Inputs(*variable.owner.inputs[2:])
     variables = variables_behind(list(tensors), model, posterior)
     draws = Inputs(*(at_draws(tensor, model, posterior) for tensor in tensors))
     if draws.t.shape[:2] != (1, 1):
         raise InputError("posterior_path needs times that are known, not random; for a shift of v, give Noise a lag")
-    observed = observed_values(variable, model)
-    if observed.shape[-2:] != (draws.t.shape[-1], 2):
-        raise InputError(f"observed must have {draws.t.shape[-1]} rows to match t, but its shape is {observed.shape}")
-    return [_one_track(index, blueprint, draws, observed, variables) for index in range(blueprint.tracks.count)]
+    return draws, variables
 
 
-def _one_track(index: int, blueprint: Blueprint, draws: Inputs, observed: Array, variables: list[str]) -> TrackDraws:
+def one_track(index: int, blueprint: Blueprint, draws: Inputs, observed: Array, variables: list[str]) -> TrackDraws:
     """Cut one track out of the inputs' draws."""
     rows, state = blueprint.tracks.rows()[index], blueprint.state
     t, caller_rows = draws.t[0, 0, rows], np.argsort(draws.rank[0, 0])[rows]
@@ -40,7 +46,7 @@ def _one_track(index: int, blueprint: Blueprint, draws: Inputs, observed: Array,
         observed=observed[..., caller_rows, :],
         order=state.order,
         has_memory=state.memory,
-        noise=(state.sensors[0].noise, state.sensors[1].noise),
+        noise=tuple(sensor.noise for sensor in state.sensors),
         clock=blueprint.clock,
         origin=blueprint.tracks.origins[index],
         variables=variables,

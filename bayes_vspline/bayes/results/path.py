@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_vspline.bayes.inference_data import Groups, groups_of
+from bayes_vspline.bayes.inference_data import Groups, InferenceData, groups_of, to_idata
 from bayes_vspline.bayes.results.averaged import Averaged
 from bayes_vspline.bayes.sampler.diagnostics import summarise
 from bayes_vspline.model.clock import Clock
@@ -17,12 +17,18 @@ from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers import solver_for
-from bayes_vspline.spline.bands.cases import Case
+from bayes_vspline.spline.bands.cases import Case, draws
+from bayes_vspline.spline.bands.query import Query
 from bayes_vspline.support import archive
 from bayes_vspline.support.atomic import AnyPath
-from bayes_vspline.support.inputs import Array
+from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.inputs import Array, Number
 
 _MOST_CASES = 500  # which leave a Monte Carlo error below that of most runs
+_LATENT_DRAWS, _LATENT_VALUES = 2000, 10_000_000  # the most of a latent path's draws, and of their rows together
+_NO_MEASUREMENTS = (
+    "a latent path has no measurements of its own; use pm.sample_posterior_predictive and pm.compute_log_likelihood"
+)
 
 
 class TrackDraws(NamedTuple):
@@ -33,7 +39,7 @@ class TrackDraws(NamedTuple):
     observed: Array  # (…, rows, 2)
     order: int
     has_memory: bool
-    noise: tuple[Noise, Noise]  # these say only which parts there are
+    noise: tuple[Noise, ...]  # these say only which parts there are
     clock: Clock
     origin: float
     variables: list[str]  # those of the model on which the track depends
@@ -48,6 +54,8 @@ class TrackDraws(NamedTuple):
 class PathPosterior(Averaged):
     """The posterior of the path, at a user's own draws. Made by ``posterior_path``, and read like a ``Posterior``."""
 
+    _KIND = "path"  # in a file
+
     def __init__(self, track: TrackDraws, groups: Groups) -> None:
         self._track = track
         self._at_medians = self._case(lambda draws: np.median(draws, axis=(0, 1)))
@@ -58,7 +66,7 @@ class PathPosterior(Averaged):
         """Write one netCDF file, which ``load`` reads without the model, and ArviZ opens."""
         track = self._track
         plain = track._asdict() | {"noise": [asdict(each) for each in track.noise], "clock": asdict(track.clock)}
-        archive.write(path, "path", plain, groups_of(self.idata))
+        archive.write(path, self._KIND, plain, groups_of(self.idata))
 
     def _overview(self) -> pd.DataFrame:
         return summarise(self._draws_of[[name for name in self._track.variables if self._draws_of[name].ndim == 2]])
@@ -88,7 +96,7 @@ class PathPosterior(Averaged):
         precision = by_axis(pick(track.precision)) * ~np.isnan(values)
         p = _parameters({name: pick(draws) for name, draws in track.parameters.items()}, shape[:-2])
         # A predictive band takes the median of the scales.
-        y_noise, v_noise = (
+        noise = tuple(
             replace(noise, scale=own[own > 0] ** -0.5 if own.any() else None)
             for noise, own in zip(track.noise, np.moveaxis(precision, -1, 0), strict=True)
         )
@@ -101,7 +109,8 @@ class PathPosterior(Averaged):
             precision=np.ascontiguousarray(precision),
             roughness=pick(track.roughness),
             source_row=track.source_row,
-            noise=(y_noise, v_noise),
+            noise=noise,
+            derivative_of=tuple(range(len(noise))),
             order=track.order,
             clock=track.clock,
             flat=len(shape) == 2,
@@ -112,13 +121,49 @@ class PathPosterior(Averaged):
         return Case(solver_for("statespace", data), p, offset if offset.any() else 0.0)
 
 
+class LatentPath(PathPosterior):
+    """The posterior of a ``VSplineLatent`` at any times. Its likelihood is the user's own, so PyMC checks it."""
+
+    _KIND = "latent path"
+
+    @cached_property
+    def idata(self) -> InferenceData:
+        """The draws."""
+        return to_idata(self._groups)
+
+    def replicate(self, draws: int) -> NoReturn:
+        """A latent path has no measurements of its own."""
+        raise InputError(_NO_MEASUREMENTS)
+
+    def check(self) -> NoReturn:
+        """A latent path has no measurements of its own."""
+        raise InputError(_NO_MEASUREMENTS)
+
+    @property
+    def _measurements(self) -> Array:
+        return np.full(self._data.values.shape, np.nan)
+
+    @cached_property
+    def _cases(self) -> list[Case]:
+        """Each case is a single draw at the rows, so it takes far more than where the path is integrated out."""
+        return list(self._cases_at(self._evenly(int(np.clip(_LATENT_VALUES // len(self._data.t), 200, _LATENT_DRAWS)))))
+
+    def _predictive_limits(self, query: Query, prob: float, scale: Number, mu: Number) -> NoReturn:
+        raise InputError(_NO_MEASUREMENTS)
+
+    def _pointwise_limits(self, query: Query, prob: float) -> Array:
+        """The quantiles of seeded draws, since at the rows the mixture has no density."""
+        paths = np.concatenate(list(draws(self._cases, query, len(self._cases), np.random.default_rng(0))))
+        return np.quantile(paths, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+
+
 def from_archive(saved: archive.Archive) -> PathPosterior:
     """Undo ``PathPosterior.save``."""
     plain = saved.content
-    y_noise, v_noise = (Noise(**each) for each in plain["noise"])
-    track = TrackDraws(**plain)._replace(noise=(y_noise, v_noise), clock=Clock(**plain["clock"]))
+    noise = tuple(Noise(**each) for each in plain["noise"])
+    track = TrackDraws(**plain)._replace(noise=noise, clock=Clock(**plain["clock"]))
     track.parameters.setdefault("tau2_slope", track.parameters["tau2"])  # format 3 has one τ² for both
-    return PathPosterior(track, saved.groups)
+    return (LatentPath if saved.kind == LatentPath._KIND else PathPosterior)(track, saved.groups)
 
 
 def _one_draw(draws: Array, chain: int, draw: int) -> Array:

@@ -45,7 +45,6 @@ _JOBS = {
     "innovations": "the Kalman filter",
     "simulation": "the simulation of measurements",
     "draw": "the drawing of paths",
-    "_draw_rows": "the drawing of paths",
     "leave_one_out": "leave-one-out prediction",
     "own_innovations": "the Kalman filter",
     "filtered": "the Kalman filter",

@@ -41,11 +41,11 @@ _STRUCTURE: Any = None
 _KERNEL: Any = None
 
 
-def specialised(function: Callable[..., Any], structure: Structure, kernel: Any = None) -> Any:
-    """Compile a function for one structure, which it sees as two arrays and a number, and for its ``kernel``."""
+def specialised(function: Callable[..., Any], structure: Structure, **kernels: Any) -> Any:
+    """Compile a function for one structure, which it sees as two arrays and a number, and for its ``kernels``."""
     constants = np.array(structure.layout), np.array(structure.reads), structure.proper
     name = structure.name(function.__name__.lstrip("_"), 1)
-    return compiled(with_constants(function, name, _STRUCTURE=constants, _KERNEL=kernel))
+    return compiled(with_constants(function, name, _STRUCTURE=constants, **kernels))
 
 
 @compiled
@@ -100,37 +100,38 @@ def _pair_gradient(t: Array, values: Array, precision: Array, roughness: Array, 
 @cache
 def chain_densities(structure: Structure) -> Callable[..., Densities]:
     """For any model."""
-    return specialised(_chain_densities, structure, gradient(structure))
+    return specialised(_chain_densities, structure, _KERNEL=gradient(structure))
 
 
 def _chain_densities(
     t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array
 ) -> Densities:
     layout, reads, proper = _STRUCTURE
-    found = _blank_densities(values, rates, numbers)
+    found = blank_densities(values, rates, numbers)
     for axis in range(len(values)):
         for track in range(int(settings[TRACKS])):
             where = axis, track, proper > 0, _scale(of_axis(numbers, axis)[track], layout)
             chain = lay_out(t, values, precision, rates, numbers, settings, *where)
-            tape, totals, slopes = _room(chain, layout)
+            tape, totals, slopes = room_for(chain, layout)
             _KERNEL((*chain[:6], tape, totals, *slopes[:]))
-            logp = _log_likelihood(chain, totals, layout, proper)
-            if not (np.isfinite(logp) and _in_range(chain, layout, len(reads))):
+            logp = log_likelihood(chain, totals, layout, proper)
+            if not (np.isfinite(logp) and in_range(chain, layout, len(reads))):
                 found[0][axis] = -np.inf
                 continue
             found[0][axis] += logp
-            _gather(chain, slopes, settings, found, axis, track)
+            gather(chain, slopes, settings, found, axis, track)
             # While the state is diffuse, the slope in a gap of exactly zero is lost in rounding. It is taken nearby.
             if _has_a_tie(chain):
                 chain = lay_out(t, values, precision, rates, _with_more_lag(numbers, chain), settings, *where)
-                tape, totals, slopes = _room(chain, layout)
+                tape, totals, slopes = room_for(chain, layout)
                 _KERNEL((*chain[:6], tape, totals, *slopes[:]))
             found[1][axis, track, -1] = _slope_in_lag(chain, slopes)
     return found
 
 
 @compiled
-def _blank_densities(values: Array, rates: Array, numbers: Array) -> Densities:
+def blank_densities(values: Array, rates: Array, numbers: Array) -> Densities:
+    """All zero."""
     axes = len(values)
     by_numbers, by_rates = np.zeros((axes, *numbers.shape[1:])), np.zeros((axes, *rates.shape))
     return np.zeros(axes), by_numbers, np.zeros(values.shape), np.zeros(values.shape), by_rates
@@ -143,7 +144,8 @@ def _scale(numbers: Array, layout: Array) -> float:
 
 
 @compiled
-def _room(chain: LaidOut, layout: Array) -> tuple[Array, Array, Slopes]:
+def room_for(chain: LaidOut, layout: Array) -> tuple[Array, Array, Slopes]:
+    """The tape, the totals and the slopes that a kernel fills."""
     rows, shape = len(chain.gaps), chain.values.shape
     slopes = Slopes(
         np.zeros(rows), np.zeros(shape), np.zeros(shape), np.zeros(chain.rates.shape), np.zeros(len(chain.numbers))
@@ -152,7 +154,7 @@ def _room(chain: LaidOut, layout: Array) -> tuple[Array, Array, Slopes]:
 
 
 @compiled
-def _log_likelihood(chain: LaidOut, totals: Array, layout: Array, proper: int) -> float:
+def log_likelihood(chain: LaidOut, totals: Array, layout: Array, proper: int) -> float:
     """The kernel starts each diffuse entry with the variance "unknown", whose share of the determinant is taken off."""
     mantissa, exponent, misfit = totals
     unknown, prior = chain.numbers[1 - EXTRA], chain.numbers[-2 * MAX_SIZE :]
@@ -166,7 +168,7 @@ def _log_likelihood(chain: LaidOut, totals: Array, layout: Array, proper: int) -
 
 
 @compiled
-def _gather(chain: LaidOut, slopes: Slopes, settings: Array, found: Densities, axis: int, track: int) -> None:
+def gather(chain: LaidOut, slopes: Slopes, settings: Array, found: Densities, axis: int, track: int) -> None:
     """Add a chain's slopes to those in the arrays that it was laid out from."""
     by_numbers, by_values, by_precision, by_rates = (
         found[1][axis, track],
@@ -217,7 +219,8 @@ def _with_more_lag(numbers: Array, chain: LaidOut) -> Array:
 
 
 @compiled
-def _in_range(chain: LaidOut, layout: Array, sensors: int) -> bool:
+def in_range(chain: LaidOut, layout: Array, sensors: int) -> bool:
+    """Whether every variance is positive, and every correlation lies between -1 and 1."""
     numbers = chain.numbers
     ok = numbers[TAU2] >= 0 and numbers[TAU2_SLOPE] >= 0
     for c in range(sensors):

@@ -20,7 +20,7 @@ from bayes_vspline.support.inputs import Array
 _OUTLIER_SCALE = 3.0  # of the Cauchy errors, in standard deviations of the Gaussian ones
 _SURELY = 0.99  # the probability at which a row counts as an outlier
 _SHARE_ROUNDS = 10
-_VARIANCE_PRIOR = rates.Prior(step=0.02, sd=3.0)  # the variance may change e-fold over about fifty rows
+_VARIANCE_PRIOR = rates.RandomWalk(step=0.02, sd=3.0)  # the variance may change e-fold over about fifty rows
 _CLEARLY_VARYING = 1.2  # the variance's arithmetic mean over its geometric mean
 _LEAST_SHARE = 1e-5  # of the mean variance, at the start; a repeated value has none
 _DIFFERENCE_ORDER = 4

@@ -36,10 +36,10 @@ class Learnt(NamedTuple):
     penalty: float = 0.0  # what the prior on the stiffness takes off the log-likelihood
 
 
-def _stiffness_prior(data: Observations, noises: Disturbances) -> rates.Prior:
+def _stiffness_prior(data: Observations, noises: Disturbances) -> rates.RandomWalk:
     """Stiffness may change e-fold over two degrees of freedom of the curve, and a thousandfold in all."""
     dof_per_row = noises.freedom[0].sum() / (data.n * data.axes)
-    return rates.Prior(step=float(np.clip(dof_per_row / 2, 1e-4, 0.25)), sd=3.0)
+    return rates.RandomWalk(step=float(np.clip(dof_per_row / 2, 1e-4, 0.25)), sd=3.0)
 
 
 def with_velocity_noise(problem: Problem, p: Parameters) -> Parameters:

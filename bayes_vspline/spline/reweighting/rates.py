@@ -15,7 +15,7 @@ from bayes_vspline.support.tridiagonal import Tridiagonal
 _STEP_DOF = 2.0  # of the prior's steps, so that a rate can jump where a stop or a turn begins
 
 
-class Prior(NamedTuple):
+class RandomWalk(NamedTuple):
     """Of the logarithms of the rates."""
 
     step: float  # the variance of a step from one row to the next
@@ -33,8 +33,7 @@ class Rates(NamedTuple):
     @property
     def variance(self) -> Array:
         """Of each logarithm, by Laplace's approximation."""
-        precision = self.prior.plus(self.information).marginal_precisions()
-        return 1 / np.maximum(precision, 1 / self.most_variance)
+        return laplace_variance(self.prior, self.information, self.most_variance)
 
     @property
     def penalty(self) -> float:
@@ -44,22 +43,36 @@ class Rates(NamedTuple):
         return (prior_misfit + log_det_ratio) / 2
 
 
-def improve(logarithms: Array, square: Array, freedom: Array, prior: Prior, mean: float = 0.0) -> Rates:
-    """Take one step from the rates that gave these disturbances.
-
-    The slope of the log-likelihood is (square − freedom)/2. Taking (square + freedom)/4 for its curvature
-    keeps every step within a factor of e², however wrong a rate is.
-    """
+def improve(logarithms: Array, square: Array, freedom: Array, prior: RandomWalk, mean: float = 0.0) -> Rates:
+    """Take one step from the rates that gave these disturbances, under a random walk with heavy-tailed steps."""
     steps = np.diff(logarithms)
     links = (_STEP_DOF + 1) / ((_STEP_DOF + 1) * prior.step + steps * steps)  # the precision of each step
     pull = prior.step / (4 * prior.sd**4)  # towards the mean; it gives the prior a variance of about sd²
-    slope, curvature = (square - freedom) / 2, (square + freedom) / 4
     diagonal = np.full(len(logarithms), pull)
     diagonal[1:] += links
     diagonal[:-1] += links
     precision = Tridiagonal(diagonal, -links)
-    mode = precision.plus(curvature).solve(curvature * logarithms + slope + pull * mean)
+    mode, _ = newton_step(logarithms, square, freedom, precision, pull * mean)
     return Rates(mode, precision, freedom / 2, prior.sd**2)
+
+
+def newton_step(
+    logarithms: Array, square: Array, freedom: Array, prior: Tridiagonal, pull: float = 0.0
+) -> tuple[Array, Tridiagonal]:
+    """The next logarithms of any variance that wanders, and the curvature that the step assumed (Koopman, 1993).
+
+    The prior is Gaussian with this precision, and ``pull`` is its slope at zero. The slope of the log-likelihood is
+    (square − freedom)/2. Taking (square + freedom)/4 for its curvature keeps every step within a factor of e², however
+    wrong a variance is.
+    """
+    slope, curvature = (square - freedom) / 2, (square + freedom) / 4
+    precision = prior.plus(curvature)
+    return precision.solve(curvature * logarithms + slope + pull), precision
+
+
+def laplace_variance(prior: Tridiagonal, information: Array, most: float) -> Array:
+    """The posterior variance of each logarithm, which is at ``most`` the prior's own."""
+    return 1 / np.maximum(prior.plus(information).marginal_precisions(), 1 / most)
 
 
 def for_intervals(logarithms: Array) -> Array:

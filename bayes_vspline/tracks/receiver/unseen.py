@@ -86,4 +86,5 @@ def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open
         acceleration = p.beta / (2 * p.memory) * left_open.mean_over_mode(speed=2, memory=-1, persistence=-1)
         share = priors.sway_per_acceleration**2 + left_open.variance(lag=1)
         variance += share * acceleration * rows.mean_level(ROUGHNESS)
-    return np.sqrt(variance)[None]
+    receivers = data.derivative_of.count(POSITION)  # each one's own part of the sway averages out
+    return np.sqrt(variance * (SHARED_OFFSET + 1 / receivers) / (SHARED_OFFSET + 1))[None]

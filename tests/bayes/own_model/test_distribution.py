@@ -171,7 +171,8 @@ def test_a_value_of_the_wrong_length_is_refused():
 
 
 def test_ops_pickle():
-    assert pickle.loads(pickle.dumps(PairDensity())) == PairDensity() != ChainDensity()
+    structure = bv.VSplineNormal.dist(T, 1.0, 1.0, 1.0).owner.op.blueprint.for_kernels
+    assert pickle.loads(pickle.dumps(PairDensity(structure))) == PairDensity(structure) != ChainDensity(structure)
 
 
 def test_draws_have_the_covariance():
@@ -214,5 +215,5 @@ def test_bad_input(options, message):
 
 
 def test_the_plain_model_takes_the_two_state_filter():
-    assert bv.VSplineNormal.dist(np.arange(5.0), pt.scalar(), 1.0, 1.0, mu=[0, 0.5]).owner.op.structure.fast
-    assert not bv.VSplineNormal.dist(np.arange(5.0), 1.0, 1.0, 1.0, mu=pt.scalar()).owner.op.structure.fast
+    assert bv.VSplineNormal.dist(np.arange(5.0), pt.scalar(), 1.0, 1.0, mu=[0, 0.5]).owner.op.blueprint.fast
+    assert not bv.VSplineNormal.dist(np.arange(5.0), 1.0, 1.0, 1.0, mu=pt.scalar()).owner.op.blueprint.fast

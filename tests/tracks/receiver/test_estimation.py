@@ -10,16 +10,17 @@ from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
 
 from bayes_vspline.model.arguments import observe
+from bayes_vspline.model.noise import Noise
 from bayes_vspline.solvers import fastest
 from bayes_vspline.tracks.receiver.estimation import likelihood, outliers
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.rows import RowUnknowns
-from bayes_vspline.tracks.receiver.hyperparameters import Choices, Hyperparameters
+from bayes_vspline.tracks.receiver.hyperparameters import Choices, of_one_receiver
 from bayes_vspline.tracks.receiver.measurements import Measurements
 from bayes_vspline.tracks.receiver.priors import SOURCES
 from bayes_vspline.tracks.receiver.reckoning import running_median
 
-MODEL = Hyperparameters(SOURCES["gnss"], Choices(), axes=2, has_velocity=True, can_turn=True)
+MODEL = of_one_receiver(SOURCES["gnss"], Choices(), axes=2, has_velocity=True, can_turn=True)
 ACCURACY = 3.0
 NOT_THE_LAG = np.array(MODEL.names) != "lag"  # the engine has no path that runs late
 
@@ -47,18 +48,18 @@ def batch_of(lengths, alike):
 def on_the_engine(batch, variances, i, x):
     """The solver and the parameters of one track, with the bias and the turn undone by complex arithmetic."""
     data, rows, values = batch.tracks[i], batch.rows[i], MODEL.values(x, ACCURACY)
-    v = ([1, 1j] @ (data.values[..., 1] - values.bias[:, None])) * np.exp(-1j * values.turn)
-    y_noise, v_noise = MODEL.noises(float(values.slow_drift))
+    v = ([1, 1j] @ (data.values[..., 1] - values.bias[1, :, None])) * np.exp(-1j * values.turn[1])
+    y_noise, v_noise = (Noise(drift=each.drifts, factor=each.gain) for each in values.calibrations)
     rates = variances.rates[rows.start : rows.stop + 1]
     observations = replace(
         observe(data.t, data.values[..., 0].T, np.c_[v.real, v.imag], memory="estimate"),
         precision=data.seen / (variances.noise[:, rows] * values.noise + variances.floor[:, rows]),
         roughness=rates[:, 0],
         drift_rates=rates[:, 1:],
-        noise=(y_noise, replace(v_noise, factor=float(values.parameters.factor))),
+        noise=(y_noise, v_noise),
         damped=True,
     )
-    return fastest(observations), values.parameters
+    return fastest(observations), values.parameters._replace(factor=v_noise.factor)
 
 
 @pytest.mark.parametrize("alike", [True, False])

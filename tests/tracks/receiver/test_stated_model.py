@@ -43,7 +43,7 @@ def test_the_damped_path_agrees_with_its_dense_covariance():
     solver = fastest(replace(observe(t, *values.T, memory=1.5), damped=True))
 
     path, constant, x = damped_covariance(t, p), np.tile([1.0, 0.0], len(t)), values.ravel()
-    noise = np.diag(np.tile(p.variance, len(t)))
+    noise = np.diag(np.tile(p.variance[:2], len(t)))
     inverse = np.linalg.inv(path + noise)
     weight = constant @ inverse @ constant
     projection = inverse - np.outer(inverse @ constant, inverse @ constant) / weight

@@ -27,13 +27,13 @@ def draw(structure: kernels.Structure, columns: tuple[Array, ...], numbers: Arra
 
     last = np.zeros((1, size, size + 1))
     unpack(last[0], tape[..., 0], count - 1, size)
-    _draw_rows(last, states, count - 1)
+    draw_rows(last, states, count - 1)
     for stop in range(count - 1, 0, -_BLOCK_ROWS):
         rows = slice(max(stop - _BLOCK_ROWS, 0), stop)
         triangles = np.zeros((stop - rows.start, size, 2 * size + 1))
         block = *(each[rows] for each in per_row), rates[rows.start : stop + 1]
         _given_next_state(structure)(*block, numbers, tape[rows], triangles)
-        _draw_rows(triangles, states, rows.start)
+        draw_rows(triangles, states, rows.start)
 
 
 @step
@@ -52,7 +52,8 @@ def draw_row(triangle: Array, width: int, states: Array, row: int) -> None:
 
 
 @compiled
-def _draw_rows(triangles: Array, states: Array, first: int) -> None:
+def draw_rows(triangles: Array, states: Array, first: int) -> None:
+    """``draw_row`` for the rows from ``first`` on, beginning with the last."""
     for i in range(len(triangles) - 1, -1, -1):
         draw_row(triangles[i], triangles.shape[2] - 1, states, first + i)
 

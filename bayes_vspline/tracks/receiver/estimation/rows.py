@@ -74,7 +74,7 @@ def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Val
     smoothing = likelihood.smooth(batch, rows.variances(batch), model, values)
     rows.path = smoothing.path
 
-    reception = levels.walk(priors.reception, data.gaps, batch, centred)
+    reception = levels.autoregression(priors.reception, data.gaps, batch, centred)
     used = [c for c, sensor in enumerate(model.sensors) if sensor.used]
     for c in used:
         found = _judge(rows, c, smoothing, batch, model, values)
@@ -87,7 +87,7 @@ def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Val
 
     if model.choices.weights == "estimate":
         between_middles = np.where(data.pauses, data.gaps, (data.durations + np.roll(data.durations, -1)) / 2)
-        roughness = levels.walk(priors.roughness, between_middles, batch, centred=False)
+        roughness = levels.autoregression(priors.roughness, between_middles, batch, centred=False)
         square, freedom = smoothing.rates.square[0], smoothing.rates.freedom[0]
         improved = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
         rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = improved

@@ -1,7 +1,8 @@
-"""Find the mode of the receiver model's posterior, with the path and the drifts integrated out.
+"""Climb towards the mode of the receiver model's posterior, with the path and the drifts integrated out.
 
 The search alternates between the unknowns of the rows and the hyperparameters. It takes a fixed number of rounds, and
 blends where another search would choose, so that a tiny change in the data makes only a tiny change in the estimate.
+It has then not converged; ``docs/receiver.md`` says how far it is from that.
 """
 
 from collections import defaultdict
@@ -41,7 +42,7 @@ class Task(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """Of the hyperparameters, given the unknowns of these rows. They are all of a track's rows, or a subsample."""
+    """Where the climb ended, with the unknowns of these rows. They are all of a track's rows, or a subsample."""
 
     data: Measurements
     rows: RowUnknowns
