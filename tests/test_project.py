@@ -99,8 +99,11 @@ def slow_if_it_samples(page):
 
 
 @pytest.mark.parametrize("page", [slow_if_it_samples(page) for page in PAGES])
-def test_a_pages_code_runs(page):
+def test_a_pages_code_runs(page, request):
     names = {}
+    if page.name == "tutorial-latent.md":
+        for file in (request.getfixturevalue("real_data") / "series").iterdir():
+            Path(file.name).symlink_to(file)
     for block in python_blocks(page):
         exec(block, names)
 

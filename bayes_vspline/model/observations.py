@@ -280,8 +280,14 @@ class Observations:
         return replace(self, noise=self.noise[:-1], derivative_of=self.derivative_of[:-1], **fewer)
 
     def with_rows_at(self, times: Array) -> tuple["Observations", Array]:
-        """Add an empty row for each of ``times`` that has none, and return the row of each."""
-        new = np.unique(times[self.t.take(np.searchsorted(self.t, times), mode="clip") != times])
+        """Add an empty row for each of ``times`` that has none, and return the row of each.
+
+        A time that differs from a row's only by rounding is that row's.
+        """
+        rounding = 4 * np.spacing(np.abs(self.t[[0, -1]]).max())
+        nearest = self.t.take(np.searchsorted(self.t, times - rounding), mode="clip")
+        times = np.where(np.abs(nearest - times) <= rounding, nearest, times)
+        new = np.unique(times[nearest != times])
         if not len(new):
             return self, np.searchsorted(self.t, times)
         longer = self.spread(np.concatenate([self.t, new]))[0]

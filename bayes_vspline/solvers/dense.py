@@ -22,7 +22,6 @@ from bayes_vspline.support.inputs import Array, Number
 
 MAX_ROWS = 2000
 _TIMES_AT_ONCE = 1000
-_ROUNDING = 1e-28  # relative, and squared
 
 
 class IllConditionedError(InputError):
@@ -286,14 +285,7 @@ def _recursive_residuals(known: Array, equations: Array) -> Array:
     """The standardised error of each equation, given the triangle ``known`` and the equations before it."""
     size, out = len(known), np.full(len(equations), np.nan)
     for i, equation in enumerate(equations):
-        variance, news = absorb(known.copy(), equation.copy(), 1.0, size, size + 1)
-        only_rounding = variance == np.inf and news < _ROUNDING * np.sum(equation[:size] ** 2)  # as at a repeated time
-        still_open = np.flatnonzero((np.diag(known) == np.inf) & only_rounding)
-        for j in still_open:
-            known[j, j] = 0.0
         variance = absorb(known, equation, 1.0, size, size + 1)[0]
-        for j in still_open:
-            known[j, j] = np.inf
         if variance < np.inf:
             out[i] = equation[size] / np.sqrt(variance)
     return out

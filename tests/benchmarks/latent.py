@@ -55,9 +55,9 @@ def mixing(model, seed=0, draws=1000):
 
     with without_c():
         compiled = nutpie.compile_pymc_model(model, var_names=["beta", "path"])
-    options = {"draws": draws, "tune": 500, "chains": 2, "seed": seed, "progress_bar": False, "save_warmup": False}
+    options = {"draws": draws, "tune": 500, "chains": 4, "seed": seed, "progress_bar": False, "save_warmup": False}
     seconds, idata = once(lambda: nutpie.sample(compiled, **options))
-    f = idata.posterior["path"].values.reshape(2, draws, len(idata.posterior["path"][0, 0]), -1)[..., 0]
+    f = idata.posterior["path"].values.reshape(4, draws, len(idata.posterior["path"][0, 0]), -1)[..., 0]
     series = [idata.posterior["beta"].values, *np.moveaxis(f[..., :: max(f.shape[-1] // 200, 1)], -1, 0)]
     ess, r_hat = min(float(az.ess(each)) for each in series), max(float(az.rhat(each)) for each in series)
     stats = idata.sample_stats

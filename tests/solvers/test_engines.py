@@ -73,7 +73,9 @@ def test_smoothing_in_blocks_changes_nothing(engines, tau2, block_rows, monkeypa
 
 @pytest.mark.parametrize("tau2", [np.inf, 2.0])
 def test_every_quantity_agrees(engines, tau2):
-    assert_engines_agree(*engines, parameters(engines[0].data, tau2=tau2))
+    p = parameters(engines[0].data, tau2=tau2)
+    assert_engines_agree(*engines, p)
+    close(*(each.innovations(p, each.data.values) for each in engines))
 
 
 def assert_engines_agree(fast, dense, p):
@@ -92,7 +94,6 @@ def assert_engines_agree(fast, dense, p):
     both = seen[..., None] & seen[..., None, :]
     for a, b, where in zip(fast.influence(p), dense.influence(p), [seen, both, both], strict=True):
         close(a[where], b[where])
-    close(fast.innovations(p, data.values), dense.innovations(p, data.values))
     close(fast.whiten(p, data.values), dense.whiten(p, data.values))
 
 
@@ -101,7 +102,16 @@ def assert_engines_agree(fast, dense, p):
 @given(seed=st.integers(0, 1000))
 def test_any_mix_of_sensors_agrees(name, seed):
     data, p = mixed_track(name, seed)
-    assert_engines_agree(solver_for("statespace", data), solver_for("dense", data), p)
+    engines = solver_for("statespace", data), solver_for("dense", data)
+    assert_engines_agree(*engines, p)
+    # With a diffuse start, rounding can decide which of the first values is spent on it.
+    close(*(each.innovations(p._replace(tau2=2.0), data.values) for each in engines))
+
+
+def test_a_time_that_is_the_first_rows_but_for_rounding_is_that_row():
+    t, values = np.array([0.4, 0.8, 1.9, 3.0]), np.random.default_rng(0).standard_normal((2, 4))
+    data, times = observe(t, *values, order=3, y_noise=Noise(rho=0.5)), np.array([-1, np.nextafter(0.4, 1), 2])
+    close(StateSpace(data).moments(P, times, 0), Dense(data).moments(P, times, 0))
 
 
 def test_batches_agree(engines):

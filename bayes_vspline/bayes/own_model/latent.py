@@ -169,5 +169,5 @@ def _density(op: LatentRV, values: list[Tensor], rng: Tensor, size: Tensor, *par
         return marginal[0] + pm.logp(pm.Normal.dist(), normals).sum() - given_the_path
 
     own = Inputs(*params)
-    is_new = pt.neq(own.t, pt.roll(own.t, 1))[list(op.blueprint.tracks.starts)].set(True)
+    is_new = pt.neq(own.t, pt.roll(own.t, 1))[list(op.blueprint.tracks.starts)].set(np.array(True))
     return log_density(op, values, rng, size, *own._replace(precision=own.precision * is_new[:, None]))

@@ -5,16 +5,15 @@ model give each row its pseudo-observation. Then the other variables climb the l
 draws of the paths. At the mode alone, a noise variance would shrink with each round.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_for_pymc
 from pymc.pytensorf import rewrite_pregrad
-from scipy.optimize import minimize
+from pytensor.graph import Apply, Op, ancestors, graph_replace
+from scipy.optimize import Bounds, minimize
 
 from bayes_vspline.bayes.compat import Model, interpreted, pm, shape_of
 from bayes_vspline.bayes.own_model.latent import Whitened, weak_precision
@@ -22,7 +21,8 @@ from bayes_vspline.bayes.own_model.variable import Inputs
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Array, Tensor
 
-_ROUNDS, _NEWTON_STEPS, _CLIMBING_STEPS, _HALVINGS = 12, 60, 15, 50
+_ROUNDS, _NEWTON_STEPS, _CLIMBING_STEPS, _JOINT_STEPS, _HALVINGS = 12, 60, 15, 300, 50
+_PLAIN_STEPS = 8  # of Newton, before a quasi-Newton search helps them
 _SETTLED = 0.05  # the change in every other variable, on the sampler's scale, that ends the rounds
 _AT_THE_MODE = 1e-3  # the gain in log-density that Newton's method still expects
 _REACH = 2.0  # how far another variable may move in a round, beyond its own size
@@ -52,35 +52,59 @@ def precondition(model: Model = None) -> None:
     if not latents:
         raise InputError("the model has no VSplineLatent to precondition")
     try:
-        with _open_to_change(model, latents) as transforms, np.errstate(all="ignore"):
-            found = _Approximation(model, latents, transforms).find()
+        with np.errstate(all="ignore"):
+            found = _Approximation(model, latents).find()
     except (_NoModeError, NotImplementedError, pytensor.gradient.NullTypeGradError) as error:
         warn(
             f"precondition found no mode: {error}. The model is unchanged and still samples, but may mix slowly. "
             "If the data leave the path's level or slope open, as when all the counts are zero, give a finite tau2."
         )
         return
-    for transform, (values, precision) in zip(transforms, found, strict=True):
-        transform.pseudo = pt.constant(values), pt.constant(precision)
+    for rv, (values, precision) in zip(latents, found, strict=True):
+        model.rvs_to_transforms[rv].pseudo = pt.constant(values), pt.constant(precision)
 
 
 class _NoModeError(Exception):
     """The message says why."""
 
 
-@contextmanager
-def _open_to_change(model: Model, latents: list[Tensor]) -> Iterator[list[Whitened]]:
-    """Give the transforms shared variables for a while, so that one compiled function serves the whole search."""
+class _Slot(Op):
+    """Stands for a shared variable while PyMC builds the log-density, since a transform may bring in no new one."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shared = pytensor.shared(np.ones(shape))
+
+    def make_node(self) -> Apply:
+        return Apply(self, [], [self.shared.type()])
+
+    def do_constant_folding(self, *arguments: Any) -> bool:
+        return False
+
+    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+        outputs[0][0] = self.shared.get_value()
+
+
+class _Slots(NamedTuple):
+    """The attributes of one transform."""
+
+    values: _Slot
+    precision: _Slot
+    nudge: _Slot
+
+
+def _graphs(model: Model, latents: list[Tensor], slots: list[_Slots]) -> list[Tensor]:
+    """The log-density, the paths' own part of it, and the paths, so that one compiled function serves the search."""
     transforms = [model.rvs_to_transforms[rv] for rv in latents]
     before = [transform.pseudo for transform in transforms]
     try:
-        for rv, transform in zip(latents, transforms, strict=True):
-            values, precision, nudge = (pytensor.shared(np.ones(shape_of(rv))) for _ in range(3))
-            transform.pseudo, transform.nudge = (values, precision), nudge
-        yield transforms
+        for transform, each in zip(transforms, slots, strict=True):
+            transform.pseudo, transform.nudge = (each.values(), each.precision()), each.nudge()
+        graphs = [model.logp(), model.logp(latents), *model.replace_rvs_by_values(latents)]
     finally:
         for transform, pseudo in zip(transforms, before, strict=True):
             transform.pseudo, transform.nudge = pseudo, None
+    filled = {x: x.owner.op.shared for x in ancestors(graphs) if x.owner and isinstance(x.owner.op, _Slot)}
+    return graph_replace(graphs, filled)
 
 
 class _Reading(NamedTuple):
@@ -88,7 +112,7 @@ class _Reading(NamedTuple):
 
     logp: float
     rest: float  # the part of it that is not the paths' own
-    by_others: Array  # the slope in the other continuous variables, as one vector
+    slopes: dict[str, Array]  # in each continuous variable, on the sampler's scale
     paths: list[Array]
     by_paths: list[Array]  # the slope of the rest
 
@@ -96,10 +120,12 @@ class _Reading(NamedTuple):
 class _Approximation:
     """The search. The other variables are at ``_point``, on the sampler's scale."""
 
-    def __init__(self, model: Model, latents: list[Tensor], transforms: list[Whitened]) -> None:
-        self._transforms, self._rng = transforms, np.random.default_rng(0)
+    def __init__(self, model: Model, latents: list[Tensor]) -> None:
+        self._slots = [_Slots(*(_Slot(shape_of(rv)) for _ in _Slots._fields)) for rv in latents]
+        self._rng = np.random.default_rng(0)
         self._normals = [model.rvs_to_values[rv].name for rv in latents]
-        self._others = [each for each in model.continuous_value_vars if each.name not in self._normals]
+        self._continuous = model.continuous_value_vars
+        self._others = [each.name for each in self._continuous if each.name not in self._normals]
         self._weak = [
             interpreted([], weak_precision(Inputs(*rv.owner.inputs[2:]).t, shape_of(rv)[1]))() + np.zeros(shape_of(rv))
             for rv in latents
@@ -107,9 +133,10 @@ class _Approximation:
         self._set([(0 * weak, weak) for weak in self._weak])
         self._point = model.initial_point(random_seed=0)
 
-        logp, own = rewrite_pregrad(model.logp()), model.logp(latents)
-        slopes = pt.grad(logp, [*self._others, *(each.nudge for each in transforms)], disconnected_inputs="ignore")
-        outputs = [logp, logp - own, *model.replace_rvs_by_values(latents), *slopes]
+        logp, own, *paths = _graphs(model, latents, self._slots)
+        logp, nudges = rewrite_pregrad(logp), [each.nudge.shared for each in self._slots]
+        slopes = pt.grad(logp, [*self._continuous, *nudges], disconnected_inputs="ignore")
+        outputs = [logp, logp - own, *paths, *slopes]
         self._function = compile_for_pymc(model.value_vars, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def find(self) -> Pseudo:
@@ -127,23 +154,23 @@ class _Approximation:
 
     def _set(self, pseudo: Pseudo) -> None:
         self._pseudo = pseudo
-        for transform, arrays in zip(self._transforms, pseudo, strict=True):
-            for shared, array in zip(transform.pseudo or (), arrays, strict=True):
-                shared.set_value(array)
-            transform.nudge.set_value(np.zeros(arrays[0].shape))
+        for slots, (values, precision) in zip(self._slots, pseudo, strict=True):
+            slots.values.shared.set_value(values)
+            slots.precision.shared.set_value(precision)
+            slots.nudge.shared.set_value(np.zeros(values.shape))
 
     def _read(self, **changes: Array) -> _Reading:
         logp, rest, *arrays = self._function(**self._point | changes)
-        count = len(self._transforms)
-        by_others = np.concatenate([[], *map(np.ravel, arrays[count:-count])])
-        return _Reading(float(logp), float(rest), by_others, arrays[:count], arrays[-count:])
+        count = len(self._slots)
+        slopes = {each.name: slope for each, slope in zip(self._continuous, arrays[count:-count], strict=True)}
+        return _Reading(float(logp), float(rest), slopes, arrays[:count], arrays[-count:])
 
     def _move_paths_to_their_mode(self) -> None:
-        """Each step is halved until it gains. With several paths, each goes as if the others stood still."""
+        """Each step is halved until it gains."""
         here = self._read()
         if not np.isfinite(here.logp):
             raise _NoModeError("the model's log-density is not finite at its start")
-        for _ in range(_NEWTON_STEPS):
+        for step in range(_NEWTON_STEPS):
             prior_slopes = [
                 precision * (path - values) for path, (values, precision) in zip(here.paths, self._pseudo, strict=True)
             ]
@@ -157,10 +184,17 @@ class _Approximation:
                 gain, expected = self._gains(here, there, prior_slopes, slopes)
                 if np.isfinite(there.logp) and gain > expected / 10 - _AT_THE_MODE:
                     break
-            here = there
+            here = there if step < _PLAIN_STEPS else self._move_rows_together()
             if expected / length < _AT_THE_MODE:
                 return self._require_a_peak(here)
         raise _NoModeError("the path does not settle")
+
+    def _move_rows_together(self) -> _Reading:
+        """Newton's step takes each row's likelihood by itself, which is slow where rows or paths trade off."""
+        best = self._read(**self._maximise(self._normals, [{}], _JOINT_STEPS))
+        parts = zip(best.paths, best.by_paths, self._pseudo, strict=True)
+        self._set([(path + slope / precision, precision) for path, slope, (_, precision) in parts])
+        return self._read()
 
     def _gains(
         self, here: _Reading, there: _Reading, prior_slopes: list[Array], slopes: list[Array]
@@ -175,7 +209,7 @@ class _Approximation:
 
     def _curvature(self, index: int, here: _Reading) -> Array:
         """The diagonal, by random signs (Hutchinson, 1990). That is exact where each row has its own likelihood."""
-        nudge, slope = self._transforms[index].nudge, here.by_paths[index]
+        nudge, slope = self._slots[index].nudge.shared, here.by_paths[index]
         size = _PROBE_SIZE / np.sqrt(self._pseudo[index][1] + slope**2 + self._weak[index] * len(slope))
         total, rng = np.zeros(slope.shape), np.random.default_rng(0)
         for column in np.flatnonzero(slope.any(axis=0)):
@@ -199,23 +233,27 @@ class _Approximation:
 
     def _climb(self, draws: list[dict[str, Array]]) -> float:
         """Move the other variables, and return how far."""
-        start = np.concatenate([np.ravel(self._point[each.name]) for each in self._others])
+        before, end = dict(self._point), self._maximise(self._others, draws, _CLIMBING_STEPS, _REACH)
+        self._point |= end
+        return max(float(np.abs(end[name] - before[name]).max()) for name in end)
+
+    def _maximise(
+        self, names: list[str], draws: list[dict[str, Array]], steps: int, reach: float = np.inf
+    ) -> dict[str, Array]:
+        """The values of these variables at which the log-density, averaged over the draws, is highest."""
+        starts = [self._point[name] for name in names]
+        start = np.concatenate([np.ravel(each) for each in starts])
 
         def named(x: Array) -> dict[str, Array]:
-            ends = np.cumsum([self._point[each.name].size for each in self._others])
-            pieces = zip(self._others, np.split(x, ends[:-1]), strict=True)
-            return {each.name: piece.reshape(self._point[each.name].shape).astype(each.dtype) for each, piece in pieces}
+            pieces = zip(names, starts, np.split(x, np.cumsum([each.size for each in starts])[:-1]), strict=True)
+            return {name: piece.reshape(each.shape).astype(each.dtype) for name, each, piece in pieces}
 
         def loss(x: Array) -> tuple[float, Array]:
             readings = [self._read(**named(x), **normals) for normals in draws]
-            value, slope = (
-                -np.mean([each.logp for each in readings]),
-                -np.mean([each.by_others for each in readings], 0),
-            )
+            value = -np.mean([each.logp for each in readings])
+            slope = -np.mean([np.concatenate([each.slopes[name].ravel() for name in names]) for each in readings], 0)
             return (float(value), slope) if np.isfinite(value + slope.sum()) else (np.finfo(float).max / 1e10, 0 * x)
 
-        reach = _REACH + np.abs(start) / 2
-        bounds, options = np.column_stack([start - reach, start + reach]), {"maxiter": _CLIMBING_STEPS, "ftol": 1e-6}
-        end = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        self._point |= named(end)
-        return float(np.abs(end - start).max())
+        bounds = Bounds(start - reach - np.abs(start) / 2, start + reach + np.abs(start) / 2)
+        options = {"maxiter": steps, "ftol": 1e-9}
+        return named(minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)

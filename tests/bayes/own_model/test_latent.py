@@ -65,7 +65,7 @@ def test_every_gradient_is_that_of_finite_differences(tau2):
         options = {"memory": pm.LogNormal("memory"), "weights": pm.LogNormal("weights", shape=4), "track": T < 2.5}
         tau2 = pm.LogNormal("tau2") if tau2 == "tensor" else tau2
         path = bv.VSplineLatent("path", T, pm.LogNormal("beta", shape=2), tau2=tau2, tau2_slope=2.0, **options)
-        pm.StudentT("values", 3, path[:, 0] * pm.math.exp(path[:, 1] / 9), 1, observed=COUNTS / 4)
+        pm.StudentT("values", 3, mu=path[:, 0] * pm.math.exp(path[:, 1] / 9), sigma=1, observed=COUNTS / 4)
         bv.precondition()
     rng = np.random.default_rng(0)
     point = {name: rng.normal(0, 0.5, each.shape) for name, each in model.initial_point().items()}
@@ -150,6 +150,7 @@ SAMPLERS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_after_new_data_each_sampler_gives_the_dense_posterior(sampler):
     with counts_model(tau2=1.0):
@@ -160,7 +161,8 @@ def test_after_new_data_each_sampler_gives_the_dense_posterior(sampler):
     means = idata.posterior.mean(["chain", "draw"])
     assert_allclose(np.r_[means["beta"], means["path"][:, 0]], by_importance(COUNTS // 2), atol=0.07)
     assert az.loo(idata).n_data_points == 7
-    assert_allclose(drawn.mean(["chain", "draw"]), COUNTS // 2, atol=1.5)
+    rates = np.exp(idata.posterior["path"].values[..., 0]).mean(axis=(0, 1))
+    assert_allclose(drawn.mean(["chain", "draw"]), rates, atol=0.2)
 
 
 def test_the_times_may_change_too():
@@ -184,3 +186,15 @@ def test_without_a_mode_it_says_so_and_changes_nothing():
 def test_it_mixes_well_on_many_counts():
     cost, _, r_hat, divergences = latent.mixing(latent.model_of("near 50", *latent.data("near 50")))
     assert (cost < 100, r_hat < 1.01, divergences) == (True, True, 0)
+
+
+def test_paths_that_are_added_get_their_joint_mode():
+    t, y = np.linspace(0, 9, 40), np.sin(np.linspace(0, 9, 40)) + 3
+    with pm.Model() as model:
+        paths = [bv.VSplineLatent(name, t, beta, tau2=9.0) for name, beta in [("slow", 0.1), ("quick", 1.0)]]
+        pm.Normal("y", paths[0][:, 0] + paths[1][:, 0], 0.05, observed=y)
+        bv.precondition()
+    slow, quick = (value(bv.VSplineCov(beta, 9.0)(rows_of(t, 1))) for beta in (0.1, 1.0))
+    found = interpreted(model.value_vars, model.replace_rvs_by_values(paths)[0])(*model.initial_point().values())
+    gain = slow @ np.linalg.inv(slow + quick + 0.05**2 * np.eye(40))
+    assert_allclose((found[:, 0] - gain @ y) / np.sqrt(np.diag(slow - gain @ slow)), 0, atol=0.5)
