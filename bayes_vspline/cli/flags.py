@@ -80,6 +80,12 @@ model = together(
         metavar="SECONDS",
         help="How slowly the receiver's faster error wanders; estimated by default.",
     ),
+    option(
+        "--gain",
+        type=float,
+        help="The measured speed over the true one; 1 takes speeds as they are. Learnt by default.",
+    ),
+    option("--lag", type=float, metavar="SECONDS", help="How late the velocities are. Learnt by default."),
     option("--rho", callback=_rho, metavar="RHO|estimate", help="Gaussian AR(1) errors, in place of --noise."),
     option(
         "--memory",

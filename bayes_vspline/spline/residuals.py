@@ -22,6 +22,7 @@ _LEAST_EXCESS = 0.2  # see _differences_grow_slowly; AR(1) errors with a correla
 _MOST_GROWTH = 4.0  # of the differences' variance when the stride doubles; more is the path's own
 _BATCHES = 20
 _HEAVY_TAILS = 0.74  # Geary's ratio for Student's t with five degrees of freedom; a Gaussian has 0.80
+_UNEVEN_BENDS = 0.5  # the same ratio, if the path bent in only two fifths of its time
 _MOST_LEVERAGE = 0.5  # beyond this the curve follows the positions, and its residuals are not their errors
 
 
@@ -47,6 +48,17 @@ def error_faults(solver: Solver, p: Parameters) -> ErrorFaults:
     correlated = _neighbours_agree(residuals) or _differences_grow_slowly(data)
     heavy_tailed = leverage < _MOST_LEVERAGE and _has_heavy_tails(residuals, data)
     return ErrorFaults(bool(correlated), bool(heavy_tailed))
+
+
+def smooths_quick_moves_away(solver: Solver, p: Parameters) -> bool:
+    """Whether the path does nearly all its bending in a few moments, and is held back from the data there."""
+    data = solver.data.for_learning().subsample(_ROWS_DENSE if solver.name == "dense" else _ROWS, blocks=4)
+    if data.n < _FEWEST_VALUES or data.derivatives < 2:
+        return False
+    smoothed = solver.on(data).smooth(p)
+    bends = np.diff(smoothed.mean[..., 1])[:, data.gaps[:-1] > 0] / np.sqrt(data.gaps[:-1][data.gaps[:-1] > 0])
+    leverage = np.mean(smoothed.variance[..., 0] * data.precision[..., 0]) / p.sigma2
+    return bool(leverage < _MOST_LEVERAGE and bends.any() and geary_ratio(bends.ravel()) < _UNEVEN_BENDS)
 
 
 def _neighbours_agree(residuals: Array) -> bool:

@@ -1,5 +1,6 @@
 """Fit the parts of tracks by the plan: under the receiver model, or with plain noise."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +11,14 @@ from bayes_vspline.solvers import fastest, solver_for
 from bayes_vspline.spline import accelerations
 from bayes_vspline.spline.curve import Curve
 from bayes_vspline.spline.notes import UNLIKE_AXES, Kind, kind_of
-from bayes_vspline.spline.residuals import error_faults
+from bayes_vspline.spline.residuals import error_faults, smooths_quick_moves_away
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.spline.tuning import Tuned, tune
 from bayes_vspline.support.errors import collect_warnings
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import RECEIVER, AxisGroup, Fixes
 from bayes_vspline.tracks.plan import Plan
-from bayes_vspline.tracks.receiver import fusion, remarks
+from bayes_vspline.tracks.receiver import fusion, marks, remarks
 from bayes_vspline.tracks.receiver.fit import ReceiverFit, fit_receivers
 from bayes_vspline.tracks.receiver.measurements import row_scales
 from bayes_vspline.tracks.remark import Remark, for_a_track
@@ -31,6 +32,7 @@ class Fitted(NamedTuple):
     noise: str  # the noise model, as a sentence for the summary
     remarks: tuple[Remark, ...] = ()
     coarse: bool = False  # whether the rows are too far apart to give a speed
+    jumps: Sequence[Sequence[float]] = ()  # the first and last second of each stretch in which the path jumps
 
 
 def fit_parts(tracks: list[Fixes], plan: Plan) -> list[list[Fitted]]:
@@ -79,7 +81,7 @@ def _fused(fixes: Fixes, part: AxisGroup, plan: Plan) -> list[Fitted]:
 
 def _of_receiver(fixes: Fixes, part: AxisGroup, fit: ReceiverFit) -> list[Remark]:
     """What there is to say of one receiver's values."""
-    repeats = [] if part.is_height else remarks.of_repeats(fixes)
+    repeats = [] if part.is_height else [*remarks.of_scatter(fixes, fit), *remarks.of_repeats(fixes)]
     return [*remarks.of_fixes(fixes, fit), *remarks.of_velocities(fixes, fit), *repeats]
 
 
@@ -95,7 +97,14 @@ def _described(fixes: Fixes, part: AxisGroup, fit: ReceiverFit, plan: Plan, of_s
     if plan.sampling and not part.is_height:
         errors = "faults of the velocities" if fit.model.is_one_receiver else "sensors' errors"
         said.append(_conditional_on(f"outliers, changes in roughness and reception, and {errors}"))
-    return Fitted(part.names, curve, remarks.noise_in_words(fixes, fit), tuple(said), coarse)
+    return Fitted(
+        part.names,
+        curve,
+        remarks.noise_in_words(fixes, fit),
+        tuple(said),
+        coarse,
+        marks.stretches_of_jumps(fit.given, fit.marks),
+    )
 
 
 def _with_band_remark(fixes: Fixes, part: AxisGroup, fitted: Fitted) -> Fitted:
@@ -116,7 +125,7 @@ def _with_plain_noise(fixes: Fixes, part: AxisGroup, plan: Plan) -> list[Fitted]
     said = _warnings_of(curve)
     already_advised = any(kind_of(note) is Kind.UNSUITED_NOISE for note in curve.notes)
     if fixes.layout.axes and plan.noise is None and plan.rho is None and not already_advised:
-        said += _of_errors_that_are_not_white(tuned)
+        said += _of_what_the_plain_model_lacks(tuned, plan)
     if plan.sampling and plan.weights == "estimate" and not part.is_height:
         said.append(_conditional_on("weights"))
     return [Fitted(part.names, curve, _plain_noise_in_words(part, plan), tuple(said))]
@@ -160,16 +169,22 @@ def _sample(tuned: Tuned, plan: Plan) -> Curve:
         return sample_tuned(tuned, {}, engine=plan.engine, **plan.sampling._asdict())
 
 
-def _of_errors_that_are_not_white(tuned: Tuned) -> list[Remark]:
+def _of_what_the_plain_model_lacks(tuned: Tuned, plan: Plan) -> Iterator[Remark]:
     faults = error_faults(tuned.solver, tuned.parameters)
-    if not any(faults):
-        return []
-    kinds = {"last from row to row": faults.correlated, "have outliers": faults.heavy_tailed}
-    text = (
-        f"The errors {' and '.join(kind for kind, shown in kinds.items() if shown)}, which white noise does not allow "
-        "for, so the bands are too narrow. Give --noise receiver, with --accuracy if you know it."
-    )
-    return [Remark("Note", text, text)]
+    if any(faults):
+        kinds = {"last from row to row": faults.correlated, "have outliers": faults.heavy_tailed}
+        text = (
+            f"The errors {' and '.join(kind for kind, shown in kinds.items() if shown)}, which white noise does not "
+            "allow for, so the bands are too narrow, and the distance and the top speed may be too high. "
+            "Give --noise receiver, with --accuracy if you know it."
+        )
+        yield Remark("Note", text, text)
+    elif plan.weights is None and plan.lam is None and smooths_quick_moves_away(tuned.solver, tuned.parameters):
+        text = (
+            "A few moments are far rougher than the rest, and one smoothness for all rows flattens them, so the top "
+            "speed is likely to be too low. Give --weights estimate."
+        )
+        yield Remark("Warning", text, text)
 
 
 def _warnings_of(curve: Curve) -> list[Remark]:

@@ -18,6 +18,7 @@ Columns = Mapping[str, Any]  # of a standard table: a DataFrame, or its columns 
 
 RECEIVER = "receiver"  # the column that tells several receivers on one mover apart
 _FEWEST_HEIGHTS = 4
+_FEWEST_ROUND_VALUES = 4  # fewer may be round by chance
 _METRES_A_DEGREE = 111e3
 _FAR_OFF = 1000.0  # metres; a smaller error does not change which way north is
 
@@ -180,7 +181,11 @@ def _rough_places(seconds: Array, points: Array, order: Array) -> Array:
 
 
 def _rounding(lat: Array, lon: Array) -> float:
-    """For coordinates with five decimals or fewer, which leave about a metre. Finer steps do not matter."""
-    scaled = np.concatenate([lat[:200], lon[:200]]) * 1e5
-    has_more_decimals = np.any(np.abs(scaled - scaled.round()) > 1e-4)
-    return 0.0 if has_more_decimals else (1e-5 * _METRES_A_DEGREE) ** 2 / 12
+    """For coordinates with five decimals or fewer, which leave a metre or more. Finer steps do not matter."""
+    degrees = np.concatenate([lat[:200], lon[:200]])
+    moves = len(np.unique(degrees[~np.isnan(degrees)])) > _FEWEST_ROUND_VALUES
+    for decimals in (2, 3, 4, 5) if moves else (5,):
+        scaled = degrees * 10**decimals
+        if not np.any(np.abs(scaled - scaled.round()) > 1e-4):
+            return (_METRES_A_DEGREE / 10**decimals) ** 2 / 12
+    return 0.0

@@ -2,24 +2,31 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.spline.curve import Curve, typical
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks import gaps
 from bayes_vspline.tracks.fitting import Fitted, Remark, fit_parts
 from bayes_vspline.tracks.fixes import Columns, Fixes
+from bayes_vspline.tracks.gaps import NO_GAPS, Ends, Gaps, Passage
 from bayes_vspline.tracks.geodesy import Plane, as_complex
 from bayes_vspline.tracks.plan import Plan
+from bayes_vspline.tracks.receiver.priors import SLOPE, SOURCES
 from bayes_vspline.tracks.timeline import FEWEST_TIMES, Timeline
 
 TOO_SHORT = f"the track is too short: too few rows, where {FEWEST_TIMES} distinct times are needed"
 NEVER_MOVES = "The track never moves: all its fixes are at exactly one place."
 _AXES_APART = "The axes differ in noise or roughness, so each is fitted by itself."
 _NUMBERS_IN_A_BATCH = 2_000_000
+_PASSAGES = 64  # from which the bands in a gap are worked out
+_MUCH_TIME, _SOME_TIME = 0.5, 0.01  # shares of a track: in pauses for a warning, and in gaps for a note
 FEWEST_DRAWS = 4  # in a batch; they share one pass over the rows
 
 
@@ -49,6 +56,7 @@ class Axes(NamedTuple):
 
     curves: list[Curve]
     timeline: Timeline
+    stopping: Gaps = NO_GAPS  # the gaps that hold a stop, in which the curves do not count
 
     @property
     def has_velocity(self) -> bool:
@@ -56,23 +64,58 @@ class Axes(NamedTuple):
         return typical(self.curves[0]).data.derivatives > 1
 
     def mean(self, seconds: Array, nu: int = 0) -> Array:
-        """The posterior mean of derivative ``nu``."""
-        times = self.timeline.clock.labels(seconds)
-        return _side_by_side([curve.mean(times, nu) for curve in self.curves])
+        """The posterior mean of derivative ``nu``; in a gap that holds a stop, the likeliest way."""
+        times, inside = self.timeline.clock.labels(seconds), self.stopping.holding(seconds) >= 0
+        mean = _side_by_side([curve.mean(times, nu) for curve in self.curves])
+        if inside.any():
+            mean = mean.copy()
+            estimate = self.stopping.estimate(mean.shape[-1])
+            mean[inside] = self.stopping.path(self.ends(self.stopping.seconds), estimate, seconds[inside], nu)
+        return mean
 
     def std(self, seconds: Array, nu: int = 0) -> Array:
-        """The posterior standard deviation; NaN for a velocity that has none."""
+        """The posterior's root mean square about ``mean``; NaN for a velocity that has none."""
         if nu and not self.has_velocity:
             return np.nan * self.mean(seconds)
-        times = self.timeline.clock.labels(seconds)
-        return _side_by_side([curve.std(times, nu) for curve in self.curves])
+        times, inside = self.timeline.clock.labels(seconds), self.stopping.holding(seconds) >= 0
+        std = _side_by_side([curve.std(times, nu) for curve in self.curves])
+        if inside.any():
+            std = std.copy()
+            std[inside] = self._std_in_gaps(seconds[inside], nu)
+        return std
 
     def draws(self, seconds: Array, nu: int, size: int, seed: int | list[int]) -> Iterator[Array]:
         """Joint draws, in batches that fit in memory. One seed gives the same paths for every ``nu``."""
-        times, rng = self.timeline.clock.labels(seconds), np.random.default_rng(seed)
-        batch = max(FEWEST_DRAWS, _NUMBERS_IN_A_BATCH // len(seconds))
+        gap, rng = self.stopping.holding(seconds), np.random.default_rng(seed)
+        inside, gaps = gap >= 0, self.stopping.only(np.unique(gap[gap >= 0]))
+        times = self.timeline.clock.labels(np.append(seconds, gaps.seconds))
+        batch = max(FEWEST_DRAWS, _NUMBERS_IN_A_BATCH // len(times))
+        mean_ends = self.ends(gaps.seconds) if inside.any() else None
         for done in range(0, size, batch):
-            yield _side_by_side([curve.draw(times, min(batch, size - done), nu, rng) for curve in self.curves])
+            drawn = _side_by_side([curve.draw(times, min(batch, size - done), nu, rng) for curve in self.curves])
+            drawn, at_ends = drawn[:, : len(seconds)], drawn[:, len(seconds) :]
+            if mean_ends is not None:
+                ends = mean_ends if nu else mean_ends._replace(position=at_ends.reshape(-1, *mean_ends.position.shape))
+                drawn[:, inside] = gaps.path(ends, self._passages(gaps, len(drawn), rng), seconds[inside], nu)
+            yield drawn
+
+    def ends(self, seconds: Array) -> Ends:
+        """The mean at the two ends of each gap."""
+        return Ends(*(self.mean(seconds.ravel(), nu).reshape(*seconds.shape, -1) for nu in range(2)))
+
+    def ends_sd(self, seconds: Array) -> Ends:
+        """The standard deviation there."""
+        return Ends(*(self.std(seconds.ravel(), nu).reshape(*seconds.shape, -1) for nu in range(2)))
+
+    def _passages(self, gaps: Gaps, size: int, rng: np.random.Generator) -> Passage:
+        return gaps.draw(size, sum(typical(curve).data.axes for curve in self.curves), rng)
+
+    def _std_in_gaps(self, seconds: Array, nu: int) -> Array:
+        gaps, ends = self.stopping, self.ends(self.stopping.seconds)
+        mean = gaps.path(ends, gaps.estimate(ends.position.shape[-1]), seconds, nu)
+        passages = zip(*self._passages(gaps, _PASSAGES, np.random.default_rng(0)), strict=True)
+        variance = sum((gaps.path(ends, Passage(*each), seconds, nu) - mean) ** 2 for each in passages) / _PASSAGES
+        return np.sqrt(variance + np.mean(self.ends_sd(gaps.seconds)[nu] ** 2, axis=1)[gaps.holding(seconds)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +140,35 @@ class FittedPath:
     def ground(self) -> Axes:
         """The plane's two axes, or all the local axes."""
         parts = self.parts if self.plane is None else self.parts[:1]
-        return Axes([part.curve for part in parts], self.timeline)
+        return Axes([part.curve for part in parts], self.timeline, self.gaps.with_stops)
 
     @property
     def height(self) -> Axes | None:
         """The height of a geographic track that has one."""
         if self.plane is None or len(self.parts) == 1:
             return None
-        return Axes([self.parts[1].curve], self.timeline)
+        stopping = self.gaps.with_stops
+        return Axes([self.parts[1].curve], self.timeline, stopping._replace(speed=SLOPE * stopping.speed))
+
+    @cached_property
+    def measured_seconds(self) -> Array:
+        """The distinct times at which the fit has a position or a velocity, rising."""
+        tracks = [typical(part.curve).data for part in (self.parts if self.plane is None else self.parts[:1])]
+        return np.unique(self.timeline.seconds[np.concatenate([data.source_row[data.used] for data in tracks])])
+
+    @cached_property
+    def gaps(self) -> Gaps:
+        """Only a geographic track has any, since the length of a stop and of a manoeuvre need units."""
+        curves, measured = Axes([self.parts[0].curve], self.timeline), self.measured_seconds
+        if self.plane is None or self.coarse or not curves.has_velocity:
+            return NO_GAPS
+        seconds = gaps.find(measured, self.timeline.segment_at(measured))
+        if not len(seconds):
+            return NO_GAPS
+        speed = length(curves.mean(measured, 1))
+        usual_speed = float(np.average(speed, weights=speed + 1e-100))  # over the way, so that rest hardly counts
+        persistence = SOURCES[self.layout.source].persistence.median
+        return gaps.weigh(seconds, curves.ends(seconds), curves.ends_sd(seconds), usual_speed, persistence)
 
     @property
     def coarse(self) -> bool:
@@ -128,7 +192,24 @@ class FittedPath:
         for prefix, part in zip(prefixes, self.parts, strict=False):
             for kind, text, general in part.remarks:
                 remarks.append(Remark(kind, prefix + text, prefix + general if general else ""))
-        return remarks
+        return remarks + list(self._of_missing_time())
+
+    def _of_missing_time(self) -> Iterator[Remark]:
+        timeline, seconds = self.timeline, self.gaps.seconds
+        whole = timeline.ends[-1] - timeline.starts[0]
+        if (paused := timeline.pauses.sum() / whole) > _MUCH_TIME:
+            text = "of the track's time lies in pauses, which add nothing to the distance or the moving time"
+            advice = "To count the travel across those that the file does not mark, give a larger --max-gap."
+            yield Remark("Warning", f"{paused:.0%} {text}. {advice}", f"Most {text}. {advice}")
+        if (in_gaps := self.gaps.duration.sum() / whole) > _SOME_TIME:
+            steps = length(np.diff(self.ground.mean(self.measured_seconds), axis=0))
+            steps *= np.diff(timeline.segment_at(self.measured_seconds)) == 0
+            way = steps[np.searchsorted(self.measured_seconds, seconds[:, 0])].sum() / max(steps.sum(), 1e-100)
+            text = (
+                f"Gaps without fixes: {len(seconds):,}, with {in_gaps:.0%} of the time and about {way:.0%} of the "
+                f"distance. A stop is likely in {len(self.gaps.with_stops.seconds):,} of them."
+            )
+            yield Remark("Note", text, "")
 
     def scale_at(self, points: Array) -> Array:
         """How long a metre on the ground is at points of the plane, shape (…, 2). On local axes it is one."""

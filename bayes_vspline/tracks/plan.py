@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,8 @@ class Plan:
     noise: str | None = None
     accuracy: float | None = None
     drift_time: float | None = None
+    gain: float | None = None
+    lag: float | None = None
     rho: float | str | None = None
     order: int | None = None
     memory: float | str | None = None
@@ -47,11 +50,13 @@ class Plan:
     def __post_init__(self) -> None:
         if self.noise is not None:
             one_of("noise", self.noise, NOISE_MODELS)
-        for name in ("accuracy", "drift_time", "lam", "gamma"):
+        for name in ("accuracy", "drift_time", "gain", "lam", "gamma"):
             if getattr(self, name) is not None:
                 positive(name, getattr(self, name), zero=name == "gamma")
-                if name in ("accuracy", "drift_time") and (self.noise == "white" or self.rho is not None):
-                    raise InputError(f"{name} belongs to the receiver model, not to white or AR(1) noise")
+        if self.lag is not None and not (isinstance(self.lag, Real) and np.isfinite(float(self.lag))):
+            raise InputError(f"lag must be a number of seconds, not {self.lag!r}")
+        if self._of_the_receiver and (self.noise == "white" or self.rho is not None):
+            raise InputError(f"{self._of_the_receiver[0]} belongs to the receiver model, not to white or AR(1) noise")
         if self.criterion is not None:
             one_of("criterion", self.criterion, CRITERIA)
         if not isinstance(self.weights, str | None):
@@ -60,7 +65,7 @@ class Plan:
             raise InputError(f"combine must be True or False, not {self.combine!r}")
         if self.combine:
             conflicts = {"noise": self.noise == "white", "criterion": self.criterion in ("gcv", "loocv")}
-            conflicts |= {name: getattr(self, name) is not None for name in ("rho", "lam")} | {
+            conflicts |= {name: getattr(self, name) is not None for name in ("rho", "lam", "gain", "lag")} | {
                 "gamma": bool(self.gamma)
             }
             if given := [name for name, is_given in conflicts.items() if is_given]:
@@ -68,9 +73,14 @@ class Plan:
         if self.rho is not None and self.noise == "receiver":
             raise InputError("rho replaces the receiver model; give one of them")
 
+    @property
+    def _of_the_receiver(self) -> list[str]:
+        """The options given that only the receiver model has."""
+        return [name for name in ("accuracy", "drift_time", "gain", "lag") if getattr(self, name) is not None]
+
     def uses_receiver(self, geographic: bool) -> bool:
         """By default a geographic track has the receiver model, and a local one white noise."""
-        asked = self.noise == "receiver" or self.combine or self.accuracy is not None or self.drift_time is not None
+        asked = self.noise == "receiver" or self.combine or bool(self._of_the_receiver)
         return self.rho is None and self.noise != "white" and (geographic or asked)
 
     def with_sampling_progress(self, shown: bool) -> "Plan":

@@ -6,6 +6,7 @@ from bayes_vspline.support.inputs import Array
 
 _SHOULD_HAVE_MOVED = 1.0  # metres, by the row's own speed
 _UNDER_WAY = 1.0  # m/s; a moored ship repeats a fix with a smaller speed, and goes nowhere
+_FIRST_FIXES, _TOO_QUICK = 10, 2.0
 _HABIT = 0.25  # the share of stale rows that shows a logger writing faster than its receiver
 
 
@@ -34,7 +35,15 @@ def repeated(t: Array, points: Array, speed: Array) -> Array:
     if repeated_while_moving.mean() > _HABIT:
         usual_wait = np.median(waited[repeated_while_moving])
         stale[rows] |= ~fresh & (waited <= usual_wait)
+    stale[rows] |= (run == 0) & (not fresh[1]) & _is_cached(points[fresh], waits)
     return stale
+
+
+def _is_cached(points: Array, waits: Array) -> bool:
+    """Whether the first place is too far from the next for the mover to have come from there, at its pace after that."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pace = np.abs(np.diff(points[: _FIRST_FIXES + 1])) / waits[:_FIRST_FIXES][: len(points) - 1]
+    return bool(len(pace) == _FIRST_FIXES and pace[0] > _TOO_QUICK * np.median(pace[1:]))
 
 
 def _made_up_for(points: Array, waits: Array) -> Array:

@@ -16,6 +16,7 @@ PAUSED = -1  # in place of a segment's number
 # By default, a pause is a gap that is longer than a tunnel takes, and also far longer than the track's usual gaps.
 _SHORTEST_PAUSE = 15 * 60.0
 _USUAL_GAPS_IN_A_PAUSE, _SHARE_OF_USUAL_GAPS = 20, 0.9
+_FEWEST_BURSTS, _LONGEST_BURST = 3, 300.0  # for a tag that records in bursts, the usual gaps are those between them
 _YEAR = 365.25 * 86_400
 _DATES = np.array(["1678-01-01", "2262-01-01"], "datetime64[s]").astype(float)  # what nanoseconds can hold
 
@@ -46,7 +47,10 @@ def find_segments(seconds: Array, located: Array, marks: Array | None, max_gap: 
 def _default_max_gap(gaps: Array) -> float:
     if not (gaps > _SHORTEST_PAUSE).any():
         return np.inf
-    usual = np.quantile(gaps[gaps > 0], _SHARE_OF_USUAL_GAPS, method="lower")
+    is_long = gaps > _SHORTEST_PAUSE
+    recordings = np.bincount(np.cumsum(is_long), gaps * ~is_long)
+    in_bursts = is_long.sum() >= _FEWEST_BURSTS and 0 < np.median(recordings) < _LONGEST_BURST
+    usual = np.quantile(gaps[is_long if in_bursts else gaps > 0], _SHARE_OF_USUAL_GAPS, method="lower")
     return max(_SHORTEST_PAUSE, _USUAL_GAPS_IN_A_PAUSE * float(usual))
 
 

@@ -47,7 +47,7 @@ def model_of(kind, t, values, hsgp=False):
     return model
 
 
-def mixing(model, seed=0, draws=1000):
+def mixing(model, seed=0, chains=4):
     """For the worst of β and f: gradients for an effective draw, effective draws a second, R-hat, divergences."""
     import nutpie
 
@@ -55,9 +55,17 @@ def mixing(model, seed=0, draws=1000):
 
     with without_c():
         compiled = nutpie.compile_pymc_model(model, var_names=["beta", "path"])
-    options = {"draws": draws, "tune": 500, "chains": 4, "seed": seed, "progress_bar": False, "save_warmup": False}
+    options = {
+        "draws": 1000,
+        "tune": 500,
+        "chains": chains,
+        "cores": 1,
+        "seed": seed,
+        "progress_bar": False,
+        "save_warmup": False,
+    }
     seconds, idata = once(lambda: nutpie.sample(compiled, **options))
-    f = idata.posterior["path"].values.reshape(4, draws, len(idata.posterior["path"][0, 0]), -1)[..., 0]
+    f = idata.posterior["path"].values.reshape(chains, 1000, len(idata.posterior["path"][0, 0]), -1)[..., 0]
     series = [idata.posterior["beta"].values, *np.moveaxis(f[..., :: max(f.shape[-1] // 200, 1)], -1, 0)]
     ess, r_hat = min(float(az.ess(each)) for each in series), max(float(az.rhat(each)) for each in series)
     stats = idata.sample_stats
@@ -67,11 +75,9 @@ def mixing(model, seed=0, draws=1000):
 def against_hsgp():
     header("data", "gradients an effective draw", "R-hat", "divergences", "effective draws a second", "over HSGP's")
     cases = [("near 1", 1000), ("near 50", 1000), ("binary", 2000), ("near 1", 10_000)]
-    for kind, rows in cases + [("discoveries", 100)] * ("BAYES_VSPLINE_DATA" in os.environ):
+    for kind, rows in [("discoveries", 100)] * ("BAYES_VSPLINE_DATA" in os.environ) + cases:
         cost, speed, r_hat, divergences = mixing(model_of(kind, *data(kind, rows)))
-        peer = max(
-            mixing(model_of(kind, *data(kind, rows), form), draws=300)[1] for form in ("noncentered", "centered")
-        )
+        peer = max(mixing(model_of(kind, *data(kind, rows), form), chains=2)[1] for form in ("noncentered", "centered"))
         row(f"{kind}, {rows:,} rows", cost, f"{r_hat:.3f}", divergences, speed, speed / peer)
 
 

@@ -35,6 +35,7 @@ _OTHERS = ["position", "pos", "positionx positiony positionz", "ebaseline nbasel
 _HEIGHTS = ["height", "altitude"]
 _COMPASS = (["east", "north"], ["easting", "northing"], ["x", "y"])  # axes on which a course has a meaning
 _ALSO_LOCAL = {"time", "date", "utc_offset", "id", "segment", "speed", "course", "accuracy", "speed_accuracy"}
+_ALSO_LOCAL |= {"confidence"}
 
 
 class NoPositionError(InputError):

@@ -10,6 +10,7 @@ from bayes_vspline.files.vocabulary.timescales import DAY, as_durations, is_date
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
+_MOST_STEPS_BACK = 100  # that are looked at
 _COARSE_TICKS = (1, 60)  # seconds
 
 
@@ -33,10 +34,27 @@ def mend(table: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
             f"The clock jumps from {table['time'].iloc[row]} to {table['time'].iloc[row + 1]}. The rows are fitted in "
             "the order of their times, so check those, or split the file if it holds several tracks."
         )
+    elif (step_back := _first_step_back(onward, tick)) is not None:
+        row = np.flatnonzero(same_vehicle)[step_back]
+        warn(
+            f"The clock is set back from {table['time'].iloc[row]} to {table['time'].iloc[row + 1]}, so two stretches "
+            "share their times, and the top speed and the distance there are not real. Add the difference to the "
+            "later rows' times, or split the file there."
+        )
     is_coarse = not axes and runs_forward and np.mean(onward == 0) >= 0.4 and tick in _COARSE_TICKS
     if is_coarse and advances_within_ticks(points_of(table, axes), same_vehicle & (steps == 0)):
         return _spread(table, steps, same_vehicle, tick)
     return table
+
+
+def _first_step_back(steps: Array, tick: float) -> int | None:
+    """Where the clock ticks on as usual from an earlier time. After rows that only came late, it would leap ahead."""
+    for row in np.flatnonzero(steps < -tick)[:_MOST_STEPS_BACK]:
+        overlap = int(np.ceil(-steps[row] / tick))
+        around = np.append(steps[max(row - overlap - 1, 0) : row], steps[row + 1 : row + overlap + 2])
+        if len(around) == 2 * overlap + 2 and np.all(np.abs(around - tick) < tick / 2):
+            return int(row)
+    return None
 
 
 def _spread(table: pd.DataFrame, steps: Array, same_vehicle: Array, tick: float) -> pd.DataFrame:

@@ -21,6 +21,8 @@ _VALID_FLAGS = "gnssfixok fixok valid validity"
 _MADE_UP_FLAGS = "deadreckoning isdeadreckoning ismock mocked mocklocation isfrommockprovider"
 _VAGUE_NAMES = "status mode quality"
 _NEAR_NULL_ISLAND = 0.1  # degrees
+_NEAR_SEA_LEVEL = 20.0  # metres
+_LEAST_CONFIDENCE = 0.5
 
 
 class _Faulty(NamedTuple):
@@ -31,8 +33,11 @@ class _Faulty(NamedTuple):
 def usable_rows(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.DataFrame:
     """The standard table without those rows. The summary counts them by reason."""
     faults = [_Faulty(table[name].isna().to_numpy(), f"with no {name}") for name in ("id", "time") if name in table]
+    if "confidence" in columns and columns.axes:
+        faults += _by_their_confidence(columns)
     if not columns.axes:
         _blank_invalid_heights(table, summary)
+        _blank_zero_heights(table, summary)
         faults += _by_their_values(table, columns)
     faults += [fault for fault in _by_their_marks(columns) if not fault.rows.all()]  # a mark on every row means nothing
     bad = np.zeros(len(table), bool)
@@ -67,6 +72,15 @@ def _blank_invalid_heights(table: pd.DataFrame, summary: Summary) -> None:
         table.loc[negative, ["height", "sd_up"]] = np.nan
 
 
+def _blank_zero_heights(table: pd.DataFrame, summary: Summary) -> None:
+    """Many loggers write 0 for a height that they do not have. It is a height only if others come near it."""
+    if "height" in table and (zero := table["height"] == 0).any():
+        others = table["height"][~zero].abs()
+        if others.min() > _NEAR_SEA_LEVEL:
+            summary.count(zero.sum(), "Height unknown, as it is 0 and no other is near that")
+            table.loc[zero, "height"] = np.nan
+
+
 def _by_their_values(table: pd.DataFrame, columns: Columns) -> Iterator[_Faulty]:
     lat, lon = table["lat"].to_numpy(), table["lon"].to_numpy()
     at_zero = (lat == 0) & (lon == 0)
@@ -79,6 +93,14 @@ def _by_their_values(table: pd.DataFrame, columns: Columns) -> Iterator[_Faulty]
     if "location_class" in columns:
         classes = argos.location_classes(columns["location_class"])
         yield _Faulty(where(classes == argos.INVALID_CLASS), "of Argos class Z, which is invalid")
+
+
+def _by_their_confidence(columns: Columns) -> Iterator[_Faulty]:
+    """A tracker's probability, or percentage, that it found its object in a frame."""
+    confidence = pd.to_numeric(columns["confidence"], errors="coerce").to_numpy(float)
+    least = _LEAST_CONFIDENCE * (100 if (confidence > 1).any() else 1)
+    if np.mean(confidence >= least) > 0.1:  # otherwise it is on some other scale
+        yield _Faulty(confidence < least, f"whose {columns.names['confidence']!r} is under {least:g}")
 
 
 def _by_their_marks(columns: Columns) -> Iterator[_Faulty]:

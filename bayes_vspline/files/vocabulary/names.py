@@ -99,6 +99,7 @@ ROLES = {
     ),
     "speed_accuracy": Role("speed", "speedaccuracy sacc"),
     "hdop": Role(None, "hdop"),
+    "confidence": Role(None, "likelihood confidence"),
     "fix": Role(None, "fixtype gpsfix fixquality fixmode fixstatus fix gpsquality posmode valid validity"),
     # Argos has these four, and its record among the producers spells them.
     "location_class": Role(None, ""),

@@ -5,6 +5,7 @@ from scipy.ndimage import maximum_filter1d, percentile_filter
 
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.gaps import Gaps
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
@@ -14,6 +15,7 @@ _BEND, _CHANGE = 0.001, 0.25
 _MOST_PIECES = 32  # of one gap between rows
 _FEWEST_TIMES, _MOST_ADDED = 200, 200_000
 _REFINED_TIMES, _REFINED_PIECES = 2000, 8
+_PIECES_TO_A_STOP, _SUDDEN = 8, 1e-3  # in a gap; and the share of its moving time that the halt takes
 _SAME_TIME = 0.1  # of the gaps nearby; between rows that are closer, a speed would be mostly noise
 
 
@@ -31,7 +33,17 @@ def grid_for(path: FittedPath) -> Array:
     added = np.where(recorded, np.clip(pieces, 1, _MOST_PIECES) - 1, 0)
     if added.sum() > _MOST_ADDED:
         added = np.floor(added * _MOST_ADDED / added.sum())
-    return _subdivided(rows, 1 + added.astype(int))
+    return _with_stops_in_gaps(_subdivided(rows, 1 + added.astype(int)), path.gaps.with_stops)
+
+
+def _with_stops_in_gaps(seconds: Array, gaps: Gaps) -> Array:
+    """The way to each stop and on from it is cut finely, and the sudden halt has a time on either side."""
+    if not len(gaps.seconds):
+        return seconds
+    shares = np.append(np.linspace(0, 0.5, _PIECES_TO_A_STOP, endpoint=False), [0.5 - _SUDDEN, 0.5 + _SUDDEN])
+    ways = np.minimum(np.outer(gaps.moving_time, shares), gaps.duration[:, None] / 2)
+    inside = np.append(gaps.seconds[:, :1] + ways, gaps.seconds[:, 1:] - ways)
+    return np.union1d(seconds[gaps.holding(seconds) < 0], inside)
 
 
 def refined(seconds: Array, steps: Array) -> Array:

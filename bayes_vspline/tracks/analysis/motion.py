@@ -25,7 +25,7 @@ class Motion:
     seconds : array
         The grid.
     recorded : array of bool
-        Which steps lie in no pause.
+        Which steps lie in no pause, and between the first measurement and the last.
     states : States
         On the ground's axes.
     scale : array
@@ -36,14 +36,25 @@ class Motion:
         if not path.ground.has_velocity:
             raise InputError("a path of order 1 has no finite length or speed; fit it without order=1 (--order 1)")
         self.path, self.seconds = path, grid_for(path)
-        self.recorded = path.timeline.segment_at(middles(self.seconds)) != PAUSED
+        middle, measured = middles(self.seconds), path.measured_seconds
+        self.recorded = (path.timeline.segment_at(middle) != PAUSED) & (measured[0] < middle) & (middle < measured[-1])
         self.states = self._states(path.ground)
         self.scale = path.scale_at(self.states.position)
 
     @cached_property
     def movement(self) -> Movement:
         """Where the path moves over the ground."""
-        return find_movement(self.states, self.recorded, self._times_of(self.path.measured.rows))
+        found = find_movement(self.states, self._outside_stops_in_gaps, self._times_of(self.path.measured.rows))
+        gaps, middle = self.path.gaps.with_stops, middles(self.seconds)
+        steps = np.flatnonzero(gaps.holding(middle) >= 0)
+        gap = gaps.holding(middle[steps])
+        start, end = gaps.stops[gap].T
+        found.moving[steps] = gaps.goes_somewhere[gap] & ((middle[steps] < start) | (middle[steps] > end))
+        return found
+
+    @cached_property
+    def _outside_stops_in_gaps(self) -> Array:
+        return self.recorded & (self.path.gaps.with_stops.holding(middles(self.seconds)) < 0)
 
     @cached_property
     def height_states(self) -> States:
@@ -56,7 +67,7 @@ class Motion:
         """The steps in which the height clearly changes, whether or not the vehicle moves over the ground."""
         assert self.path.measured.height is not None
         has_value = ~np.isnan(self.path.measured.height)
-        return find_movement(self.height_states, self.recorded, self._times_of(has_value)).moving
+        return find_movement(self.height_states, self._outside_stops_in_gaps, self._times_of(has_value)).moving
 
     def draw_count(self, most: int) -> int:
         """Each draw takes a pass over all the rows, so a long track has fewer."""

@@ -20,6 +20,7 @@ from bayes_vspline.support.inputs import Array, Times, probability
 from bayes_vspline.tracks.analysis.grid import middles
 from bayes_vspline.tracks.analysis.legs import Legs, legs_of, mean_at, period_of
 from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, normal_limits
+from bayes_vspline.tracks.fitting import Fitted
 from bayes_vspline.tracks.path import Axes
 
 _DRAWS = 100
@@ -92,8 +93,15 @@ class _Journey:
         self.distance = float(np.where(legs.moving, self.duration * average, onward) @ legs.counted)
         self.lost_length = float((self.duration * average - self.straight) @ legs.moving)
         self.moving_time = float(self.duration @ legs.moving)
-        self.top_speed = float(np.max(greatest, where=legs.moving, initial=0))
-        self.mean_speed = min(self.distance / self.moving_time, self.top_speed) if self.moving_time else 0.0
+        self.shows_speed = legs.moving & (motion.path.gaps.holding(middles(legs.seconds)) < 0)
+        self.shows_speed &= ~_at_jumps(motion.path.parts[0], legs)
+        if not self.shows_speed.any():
+            self.shows_speed = legs.moving
+        self.top_speed = float(np.max(greatest, where=self.shows_speed, initial=0))
+        self.mean_speed = self.distance / self.moving_time if self.moving_time else 0.0
+        if np.array_equal(self.shows_speed, legs.moving):
+            self.mean_speed = min(self.mean_speed, self.top_speed)
+        self.top_speed = max(self.top_speed, self.mean_speed)
 
     @cached_property
     def least_speed(self) -> Array:
@@ -133,13 +141,21 @@ class _Journey:
         time = np.where(motion.movement.doubtful, np.diff(np.clip(motion.seconds, seconds[0], seconds[-1])), 0)
         return float(time.sum()), float(time @ middles(length(motion.states.velocity) / motion.scale))
 
+    def unknown_in_gaps(self) -> tuple[float, float, float]:
+        """How much less and how much more the moving time in the gaps may be, and how much longer the way."""
+        gaps, seconds = self.motion.path.gaps, self.legs.seconds
+        share = np.diff(np.clip(gaps.seconds, seconds[0], seconds[-1]))[:, 0] / gaps.duration
+        least, most = gaps.moving_time_limits
+        more = share * (most - gaps.moving_time * gaps.goes_somewhere) * (gaps.moving_time < gaps.duration)
+        return float(share @ (gaps.moving_time - least)), float(more.sum()), float(more @ gaps.speed)
+
     def bounds(self, positions: Array) -> _Bounds:
         """For a batch of draws at the ends of the legs."""
         legs, duration = self.legs, self.duration
         steps = np.diff(positions, axis=1) / self.scale
         whole, along = length(steps), np.einsum("dla,la->dl", steps, self.direction)
         # A draw is read along straight legs, which lose a little of its length and of its peak of speed.
-        leg_speed = np.where(legs.moving, self.straight / duration, 0)
+        leg_speed = np.where(self.shows_speed, self.straight / duration, 0)
         fastest = np.argmax(leg_speed)
         lost_speed = self.top_speed - leg_speed[fastest]
         certain = legs.moving | (legs.counted & (self.straight > self.position_sd))  # a smaller shift may be drift
@@ -147,7 +163,7 @@ class _Journey:
             least_distance=self.lost_length + along @ certain,
             most_distance=self.lost_length + whole @ (legs.moving | legs.resting),
             least_speed=lost_speed + along[:, fastest] / duration[fastest],
-            most_speed=lost_speed + np.max(np.where(legs.moving, whole / duration, 0), axis=1),
+            most_speed=lost_speed + np.max(np.where(self.shows_speed, whole / duration, 0), axis=1),
             least_time=(legs.moving & (along > self.least_speed * duration)) @ duration,
         )
 
@@ -157,12 +173,14 @@ def _over_the_ground(motion: Motion, legs: Legs, prob: float) -> dict[str, Answe
     batches = motion.path.ground.draws(legs.seconds, 0, motion.draw_count(_DRAWS), SEED)
     drawn = _Bounds(*np.hstack([journey.bounds(batch) for batch in batches]))
     doubtful_time, doubtful_length = journey.doubtful()
+    less_time, more_time, more_length = journey.unknown_in_gaps()
+    doubtful_time, doubtful_length = doubtful_time + more_time, doubtful_length + more_length
     least_distance = drawn.least_distance - _bias(drawn.most_distance, journey.distance)
     distance = _answer(
         journey.distance, least_distance, drawn.most_distance + doubtful_length, prob, journey.drift_sd()
     )
     most_time = np.full(len(drawn.least_time), journey.moving_time + doubtful_time)
-    time = _answer(journey.moving_time, drawn.least_time, most_time, prob)
+    time = _answer(journey.moving_time, drawn.least_time - less_time, most_time, prob)
     if journey.moving_time:
         least_speed = drawn.least_speed - _bias(drawn.most_speed, journey.top_speed)
         top_speed = _answer(journey.top_speed, least_speed, drawn.most_speed, prob)
@@ -172,6 +190,12 @@ def _over_the_ground(motion: Motion, legs: Legs, prob: float) -> dict[str, Answe
     else:
         mean_speed = top_speed = Answer(0.0, 0.0, float(np.max(journey.least_speed[legs.resting])))
     return {"distance": distance, "moving_time": time, "mean_speed": mean_speed, "top_speed": top_speed}
+
+
+def _at_jumps(part: Fitted, legs: Legs) -> Array:
+    """The legs in which the path jumps with the fixes."""
+    middle = middles(legs.seconds)
+    return np.any([(start < middle) & (middle < end) for start, end in [(0.0, 0.0), *part.jumps]], axis=0)
 
 
 def _shift_around(position: Array, sd: Array) -> Array:
@@ -195,13 +219,14 @@ def _up_and_down(motion: Motion, height: Axes, period: tuple[float, float], prob
     legs, states = legs_of(motion, motion.movement.moving | motion.rising_or_sinking, period), motion.height_states
     mean = mean_at(motion, height, states.position, legs.seconds, 0)
     sd = np.interp(middles(legs.seconds), motion.seconds, states.position_sd[:, 0])
-    on_slope = legs.counted & (up_and_down(_shift_around(mean, sd)[:, 0]) > 0)
+    real = ~_at_jumps(motion.path.parts[1], legs)
+    on_slope = real & legs.counted & (up_and_down(_shift_around(mean, sd)[:, 0]) > 0)
     lower, upper = [], []
     for drawn in height.draws(legs.seconds, 0, motion.draw_count(_DRAWS), OTHER_SEED):
         changes = up_and_down(np.diff(drawn[..., 0], axis=1))
         lower.append(np.sum(changes, axis=-1, where=on_slope[:, None]))
-        upper.append(np.maximum(changes, 0) @ (legs.moving | legs.resting))
-    of_mean = np.maximum(up_and_down(np.diff(mean[:, 0])), 0) @ legs.counted
+        upper.append(np.maximum(changes, 0) @ (real & (legs.moving | legs.resting)))
+    of_mean = np.maximum(up_and_down(np.diff(mean[:, 0])), 0) @ (real & legs.counted)
     ascent, descent = (_answer(*each, prob) for each in zip(of_mean, np.hstack(lower), np.hstack(upper), strict=True))
     return {"ascent": ascent, "descent": descent}
 

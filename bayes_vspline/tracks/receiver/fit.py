@@ -90,6 +90,8 @@ def _choices(plan: Plan, rows: int) -> Choices:
         damped=memory is not None and plan.engine == "statespace",
         weights=None if weights is None else str(weights),
         drift_time=plan.drift_time,
+        gain=plan.gain,
+        lag=plan.lag,
         n_lam=None if plan.lam is None else rows * plan.lam,
         gamma=plan.gamma or None,
     )

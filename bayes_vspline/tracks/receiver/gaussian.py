@@ -63,7 +63,7 @@ def observations(
         sway=error.sway[np.maximum(rows_before[1:] - 1, 0)],
         sway_time=given.priors.sway_time,
     )
-    return observations.broken_between(fixes.segment[source_row])
+    return observations.broken_between(fixes.segment[source_row] + np.searchsorted(given.steps, observations.t))
 
 
 def parameters_of(values: Values, data: Measurements, choices: Choices) -> Parameters:

@@ -16,6 +16,9 @@ from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.priors import LogNormal, Priors
 
 _FAULT_DOF = 3.0  # of the Student-t priors on the faults of the velocities
+_QUIET = (
+    0.03  # nominal accuracies. Fixes that scatter less are filtered, and have less slow drift than their velocities
+)
 _FOR_EVER = 1e8  # timescales
 _FAULT_REACH = 100.0  # in scales of its prior: how far such a fault may move in one step of the search
 
@@ -28,6 +31,8 @@ class Choices(NamedTuple):
     damped: bool = True  # whether the velocity dies away; it needs a memory
     weights: str | None = "estimate"
     drift_time: float | None = None
+    gain: float | None = None  # of the velocities
+    lag: float | None = None
     n_lam: float | None = None  # n·λ, which ties β to σ²
     gamma: float | None = None
 
@@ -127,7 +132,7 @@ class Hyperparameters:
             if sensor.derivative == VELOCITY and sensor.used:
                 own = {"gain": priors.gain, "lag": priors.lag} | ({"turn": priors.turn} if self.can_turn else {})
                 own |= {f"bias {axis}": priors.bias for axis in range(self.axes)}
-            faults |= {sensor.name(what): scale for what, scale in own.items()}
+            faults |= {sensor.name(what): own[what] for what in own if getattr(self.choices, what, None) is None}
         return faults
 
     @cached_property
@@ -231,12 +236,16 @@ class Hyperparameters:
         timescale = get(sensor.own("drift_time"), self.choices.drift_time)
         if sensor.derivative == POSITION:
             unit, priors = accuracy * sensor.accuracy, sensor.priors
-            slow = unit * get("slow_drift", priors.slow_drift), get("slow_drift_time", priors.slow_drift_time)
+            usual = priors.slow_drift * np.tanh(np.hypot(noise, drift) / _QUIET)
+            slow = unit * get("slow_drift", usual), get("slow_drift_time", priors.slow_drift_time)
             steady = [(unit * get("offset"), _FOR_EVER * priors.offset_time)] if priors.own_offset else []
             drifts = (unit * drift, timescale), slow, *steady
             return Calibration((unit * noise) ** 2, drifts=drifts, lag=get("y_lag", 0.0))
         errors = Calibration(noise**2, drifts=((drift, timescale),))
-        return errors._replace(gain=np.exp(get("gain")), lag=get("lag")) if sensor.derivative == VELOCITY else errors
+        if sensor.derivative != VELOCITY:
+            return errors
+        gain, lag = np.exp(get("gain", np.log(self.choices.gain or 1.0))), get("lag", self.choices.lag or 0.0)
+        return errors._replace(gain=gain + 0 * noise, lag=lag + 0 * noise)
 
     def _intensity(self, speed: Number, memory: Number, persistence: Number) -> Number:
         """The β at which each axis has this root mean square velocity.

@@ -4,10 +4,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import rank_filter
 
 from bayes_vspline.model.sensors import POSITION
-from bayes_vspline.support.arrays import length
+from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver import reckoning
 from bayes_vspline.tracks.receiver.estimation import likelihood
@@ -18,9 +17,7 @@ from bayes_vspline.tracks.receiver.measurements import Given, Measurements, Orig
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
 _WITHIN_CLAIMS = 4.0  # nominal accuracies
-_JUMP = 20.0  # times the move that errors and manoeuvres explain
-_LONG_GAP = 1.5  # usual steps, beyond which even a steady mover may have done anything
-_NEARBY, _MOST_GAPS = 11, 0.95  # the gaps, and the quantile of all gaps, that show how the mover manoeuvres
+_SWING = 2  # rows
 
 
 class Marks(NamedTuple):
@@ -33,10 +30,18 @@ class Marks(NamedTuple):
 
 def find(given: Given, model: Hyperparameters, found: Estimate) -> Marks:
     """Compare the values with the estimated path."""
-    jumps = _jumps(given, found)
+    data, path = given.measurements, found.rows.path[..., 0].T
+    jumps = reckoning.jumps(given.priors, data.t, path, data.step, given.accuracy.size) & ~data.pauses[:-1]
     misses = found.by_blocks(given.measurements, partial(_misses_of_outliers, given=given, model=model))
     outliers = misses > 0
-    return Marks(outliers, misses[POSITION, outliers[POSITION]], jumps)
+    return Marks(outliers, misses[POSITION, outliers[POSITION]], jumps | np.isin(data.t[:-1], given.steps))
+
+
+def stretches_of_jumps(given: Given, marks: Marks) -> list[list[float]]:
+    """The first and last second of each, with the rows on either side in which the path still swings."""
+    first, stop = runs(marks.jumps)
+    t = given.measurements.t
+    return t.take(np.column_stack([first - _SWING, stop + _SWING]), mode="clip").tolist()
 
 
 def _misses_of_outliers(data: Measurements, found: Estimate, given: Given, model: Hyperparameters) -> Array:
@@ -61,17 +66,3 @@ def _misses(data: Measurements, found: Estimate, model: Hyperparameters) -> Arra
     loadings: Array = np.array([sensor.loadings(own) for sensor, own in sensors])[:, : path.shape[-1]]
     errors = data.seen * (likelihood.corrected(data.values, found.values.bias, found.values.turn) - path @ loadings.T)
     return length(errors.T)
-
-
-def _jumps(given: Given, found: Estimate) -> Array:
-    """For each gap, whether the path moves far further in it than the gaps around it would suggest."""
-    data = given.measurements
-    if len(data.t) <= _NEARBY:
-        return np.zeros(len(data.t) - 1, bool)
-    gaps, steps = np.maximum(data.gaps[:-1], data.step / 10), np.diff(found.rows.path[..., 0], axis=1).T
-    excess = length(steps - gaps[:, None] * reckoning.running_median(steps / gaps[:, None], _NEARBY))
-    manoeuvre = reckoning.manoeuvre(given.priors, gaps)
-    nearby = rank_filter(excess, -3, _NEARBY, mode="mirror")  # the third largest, as a jump may take two gaps
-    shown = np.minimum(manoeuvre, np.maximum(nearby, reckoning.quantile(excess, _MOST_GAPS)))
-    explained = np.hypot(given.accuracy.size, np.where(gaps > _LONG_GAP * data.step, manoeuvre, shown))
-    return (excess > _JUMP * explained) & ~data.pauses[:-1]

@@ -1,6 +1,7 @@
 """What the receiver model is given: one part of a track, with the accuracy that is claimed for it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
@@ -13,8 +14,9 @@ from bayes_vspline.model.sensors import ACCELERATION, POSITION, VELOCITY
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import AxisGroup, Fixes
 from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, Priors, for_heights, for_local_axes
-from bayes_vspline.tracks.receiver.reckoning import quantile, scatter
+from bayes_vspline.tracks.receiver.reckoning import jumps, quantile, running_median, scatter
 
+_ALTIMETER, _STAYS = 0.25, 21  # its least error, in nominal accuracies; and twice the rows for which a step lasts
 _PER_VALUE = ("values", "seen", "scale", "floor")
 
 
@@ -29,6 +31,7 @@ class Measurements:
     t: Array
     pauses: Array  # (rows,); whether the path breaks after each row, as it does after the last
     derivative_of: tuple[int, ...] = (POSITION, VELOCITY)  # what each channel measures
+    doubted: Array = field(default_factory=lambda: np.zeros(0))  # the times of fixes that state no accuracy, as most do
 
     @classmethod
     def joined(cls, tracks: list["Measurements"]) -> "Measurements":
@@ -146,6 +149,7 @@ class Given(NamedTuple):
     priors: Priors
     accuracy: Accuracy
     rows: Array  # where the track has each row of the measurements
+    steps: Sequence[float] = ()  # the seconds after which an altimeter steps, where the path breaks
 
 
 def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_velocities: bool, order: int) -> Given:
@@ -164,12 +168,29 @@ def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_vel
     floor = np.zeros(2)  # of each channel. All rows share it, once the priors have settled it
     measurements = Measurements(values, seen, scale, np.broadcast_to(floor, values.shape), fixes.seconds[rows], pauses)
 
+    if part.y_sd is not None and np.mean(part.y_sd > 0) > 0.5:
+        measurements = replace(measurements, doubted=fixes.seconds[(part.y_sd == 0).any(axis=1)])
+
     priors = _priors(fixes, part, measurements, stated_accuracy)
     accuracy = _nominal_accuracy(fixes, part, priors, stated_accuracy)
     rounding = 0.0 if part.is_height else fixes.rounding
     floor[POSITION] = (priors.resolution * accuracy.size) ** 2 + rounding
     floor[VELOCITY] = priors.v_resolution**2
-    return Given(measurements, priors, accuracy, rows)
+    given = Given(measurements, priors, accuracy, rows)
+    return _broken_at_steps(given) if part.is_height else given
+
+
+def _broken_at_steps(given: Given) -> Given:
+    """An altimeter that is reset steps to another level and stays there, which neither a path nor an outlier does."""
+    data = given.measurements
+    rows, y = data.filled(POSITION)
+    error = max(scatter(y), _ALTIMETER * given.accuracy.size)
+    steps = rows[:-1][jumps(given.priors, data.t[rows], running_median(y, _STAYS), data.step, error)]
+    steps = steps[~data.pauses[steps]]
+    if not len(steps):
+        return given
+    pauses = data.pauses | np.isin(np.arange(len(data.t)), steps)
+    return given._replace(measurements=replace(data, pauses=pauses), steps=data.t[steps].tolist())
 
 
 def row_scales(fixes: Fixes, part: AxisGroup) -> tuple[Array | None, Array | None]:

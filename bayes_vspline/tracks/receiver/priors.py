@@ -30,6 +30,8 @@ class Level(NamedTuple):
 class Priors(NamedTuple):
     """In metres and seconds, for each horizontal axis. The defaults are for a satellite receiver on land."""
 
+    is_height: bool = False
+
     # The path.
     speed: LogNormal = LogNormal(3.0, 2.5)  # from parked to airborne
     memory: LogNormal = LogNormal(2.0, 1.2)  # how long braking or a turn lasts
@@ -72,7 +74,7 @@ class Priors(NamedTuple):
     # The unseen error, which positions and velocities share, so that it passes for motion.
     offset: LogNormal = LogNormal(0.78, 0.7)  # times the nominal accuracy, when that is only the source's default
     stated_offset: LogNormal = LogNormal(0.62, 0.5)  # the same, when the file or the user states it
-    offset_per_scatter: float = 0.5  # fixes that scatter widely are also further off
+    offset_per_scatter: float = 2.4  # a default is only a guess, and fixes that scatter widely are also further off
     offset_time: float = 600.0  # the time over which the offset changes
     sway: float = 0.025  # a quick error in the velocity; this much of it is there even at rest
     sway_per_noise: float = 0.5  # some of what looks like the velocities' noise is real motion, and the reverse
@@ -90,6 +92,7 @@ SOURCES = {
         persistence=LogNormal(1000.0, 2.0),
         roughness=Level(3.0, 300.0, 30.0),
         accuracy=5.0,
+        offset_per_scatter=0.5,
         noise=LogNormal(0.4, 1.0),
         v_noise=LogNormal(0.1, 1.0),
         v_drift=LogNormal(0.05, 1.0),
@@ -106,6 +109,7 @@ SOURCES = {
         persistence=LogNormal(2000.0, 2.0),
         roughness=Level(3.0, 200.0, 30.0),
         accuracy=10.0,
+        offset_per_scatter=0.5,
         noise=LogNormal(1.0, 1.2),
         v_noise=LogNormal(0.4, 1.0),
         v_drift=LogNormal(0.3, 1.0),
@@ -152,7 +156,7 @@ def among_others(priors: Priors, stated: bool) -> Priors:
 
 
 HEIGHT_FACTOR = 2.0  # of the errors: satellites are never below the horizon
-_SLOPE = 0.05  # the usual vertical speed over the horizontal one
+SLOPE = 0.05  # the usual vertical speed over the horizontal one
 
 
 def for_heights(priors: Priors) -> Priors:
@@ -161,13 +165,16 @@ def for_heights(priors: Priors) -> Priors:
     Vertical velocities drift more, so less of a disagreement with them is laid on the heights' own drifts.
     """
     return priors._replace(
-        speed=priors.speed.times(_SLOPE),
-        persistence=priors.persistence.times(0.5),
+        speed=priors.speed.times(SLOPE),
+        persistence=LogNormal(priors.persistence.median / 2, 0.7, priors.persistence.spread),
         v_noise=priors.v_noise.times(HEIGHT_FACTOR),
         v_drift=LogNormal(priors.v_drift.median * 2 * HEIGHT_FACTOR, 0.6),
-        drift=priors.drift.times(0.5),
+        drift=LogNormal(priors.drift.median / 2, 0.5, 1.5),
+        drift_time=LogNormal(4 * priors.drift_time.median, 1.0, 0.7),
+        is_height=True,
         slow_drift=priors.slow_drift * 0.4,
         sway=priors.sway * HEIGHT_FACTOR,
+        offset_per_scatter=min(priors.offset_per_scatter, 0.5),
     )
 
 
@@ -213,6 +220,7 @@ def for_local_axes(t: Array, y: Array, step: float, scatter: float, accuracy: fl
         y_lag=GNSS.y_lag * step,
         reception=Level(GNSS.reception.spread, 0.0, 300.0),
         offset=GNSS.offset.times(0),
+        offset_per_scatter=0.5,
         offset_time=GNSS.offset_time * second,
         sway=GNSS.sway * metre_a_second,
         sway_per_acceleration=GNSS.sway_per_acceleration * step,

@@ -1,15 +1,19 @@
 """Dead reckoning: tools for comparing the steps between fixes with the velocities, before any fit."""
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, rank_filter
 
 from bayes_vspline.solvers.codegen.threads import by_blocks
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.priors import Priors
 
 NEIGHBOURS = 5  # rows; their median is free of lone outliers and of jumps
 _BRISK = 3.0  # times the usual speed
 _STEADY = 10.0  # a step over the scatter, beyond which a mover counts as steady
+_JUMP = 20.0  # times the move that errors and manoeuvres explain
+_LONG_GAP = 1.5  # usual steps, beyond which even a steady mover may have done anything
+_NEARBY, _MOST_GAPS = 11, 0.95  # the gaps, and the quantile of all gaps, that show how the mover manoeuvres
 
 
 def manoeuvre(priors: Priors, step: Number) -> Number:
@@ -73,3 +77,15 @@ def quantile(x: Array, share: float) -> float:
     """Without the overhead of NumPy's own, which a fleet of short tracks would feel."""
     rank = int(share * len(x))
     return float(np.partition(x, rank)[rank])
+
+
+def jumps(priors: Priors, t: Array, y: Array, step: float, error: float) -> Array:
+    """For each gap, whether positions with this error move far further in it than the gaps around it would suggest."""
+    if len(t) <= _NEARBY:
+        return np.zeros(len(t) - 1, bool)
+    gaps, steps = np.maximum(np.diff(t), step / 10), np.diff(y, axis=0)
+    excess = length(steps - gaps[:, None] * running_median(steps / gaps[:, None], _NEARBY))
+    possible = manoeuvre(priors, gaps)
+    nearby = rank_filter(excess, -3, _NEARBY, mode="mirror")  # the third largest, as a jump may take two gaps
+    shown = np.minimum(possible, np.maximum(nearby, quantile(excess, _MOST_GAPS)))
+    return excess > _JUMP * np.hypot(error, np.where(gaps > _LONG_GAP * step, possible, shown))

@@ -19,6 +19,7 @@ from bayes_vspline.tracks.remark import Remark
 _SURE = 4.0  # standard errors
 _LEAST_GAIN, _LEAST_TURN = 0.02, np.radians(1)  # smaller faults are not worth a note
 _LEAST_LAG, _LEAST_BIAS = 1.0, 10.0  # likewise, in scales of their priors
+_WIDE_SCATTER = 10.0  # nominal accuracies
 _RUN = 3  # outliers in a row
 _NAMED = 3  # stretches in one warning
 _COARSE = 2.5  # persistences between rows, at which half of the velocity's variance is lost between them
@@ -84,8 +85,20 @@ def of_fixes(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
         yield Remark("Warning", f"{named} {advice}", f"Runs of fixes {text}. {advice}")
     if jumps := [(first, last + 1) for first, last in _runs(fit.marks.jumps)]:
         text = "The path jumps with the fixes"
-        meaning = "If the receiver jumped and the mover did not, the speed and the distance there are not real."
+        meaning = (
+            "The top speed and the climb leave that moment out. If the receiver jumped and the mover did not, the "
+            "speed and the distance there are not real: measure the periods before and after it apart."
+        )
         yield Remark("Warning", f"{text} {_stretches(fixes, fit, jumps)}. {meaning}", f"{text}. {meaning}")
+
+
+def of_scatter(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
+    """Errors that are far beyond what the source should have may be motion."""
+    scatter, accuracy = unseen.scatter(fit.estimate), fit.given.accuracy
+    if accuracy.origin is not Origin.TRACK and scatter > _WIDE_SCATTER * accuracy.size:
+        sizes = f", {_round(scatter)}{_unit(fixes)} against {_round(accuracy.size)}{_unit(fixes)}"
+        text = "The fixes scatter far more than their nominal accuracy allows{}. That is taken for error; if it is motion, the distance is too low."
+        yield Remark("Warning", text.format(sizes), text.format(""))
 
 
 def of_repeats(fixes: Fixes) -> Iterator[Remark]:
@@ -120,7 +133,6 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     if fit.from_speeds:
         text = "Speed: used along the path's own direction, since the file has no course."
         yield Remark("Note", text, text)
-        return
     if len(fit.set_aside):
         marked = np.zeros(len(fit.given.rows), bool)
         marked[fit.set_aside] = True
@@ -143,10 +155,14 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
         0 if bias_shows else _bias_as_gain(fit)
     )
     factor, turn, known = abs(gain), abs(np.angle(gain)), [] if bias_shows else biases
+    applied = values.calibrations[VELOCITY].gain
     if abs(np.log(factor)) > _LEAST_GAIN and _is_sure(fit, np.log(factor), ["gain"], known):
         text = f"too {'low' if factor < 1 else 'high'}, which is allowed for"
         exact = f"The speeds read {abs(factor - 1):.0%} {text}; their factor is {factor:.3g}."
         yield Remark("Note", exact, f"The speeds read {text}.")
+    elif abs(np.log(applied)) > priors.gain and "gain" in fit.model.names:
+        text = "divided by a learnt gain{}, so that they agree with the positions. To take them as they are, give --gain 1."
+        yield Remark("Note", "The speeds are " + text.format(f" of {applied:.3f}"), "The speeds are " + text.format(""))
     if turn > _LEAST_TURN and _is_sure(fit, turn, ["turn"], known):
         text = "off, which is allowed for."
         yield Remark("Note", f"The courses are {np.degrees(turn):.3g} degrees {text}", f"The courses are {text}")
@@ -164,7 +180,7 @@ def _is_sure(fit: ReceiverFit, size: float, names: list[str], known: list[str]) 
     free = [i for i, name in enumerate(model.names) if name not in known]
     covariance = np.linalg.inv((mode.information + np.diag(precision))[np.ix_(free, free)])
     variances = [variance for i, variance in zip(free, np.diag(covariance), strict=True) if model.names[i] in names]
-    return bool(size**2 > _SURE**2 * np.abs(variances).max())
+    return bool(variances and size**2 > _SURE**2 * np.abs(variances).max())
 
 
 def _bias_as_gain(fit: ReceiverFit) -> complex:

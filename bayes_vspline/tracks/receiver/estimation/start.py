@@ -34,11 +34,14 @@ _BEND_WINDOW, _BENDS_IN_A_MISS = 15, 30.0  # rows; and the squared miss that suc
 _SPARSE = 5.0  # memories between rows, at which half of the bends are taken for roughness
 _STEP_WINDOW = 9  # fixes that go to and fro make many steps alike, so the median of steps needs more rows
 _WILD_POWER = 8  # turns a first factor into a chance of being wild, which is near a half at a factor of 100
+_DOUBT = 1e12  # the first factor on a fix that lacks the accuracy which the others state
 _LEGS = 100  # into which a track is cut to measure its speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
+_BEYOND_THE_SOURCE = 10.0  # nominal accuracies
 # The two starts, as changes to the logarithms of the prior's medians.
 _AS_MOTION = {"drift": -1, "v_drift": 1, "memory": -1, "persistence": -1}
 _AS_ERROR = {"drift": 2, "memory": 1}
+_AS_ERROR_IN_HEIGHT = _AS_ERROR | {"speed": -2, "persistence": 1}  # all of a height's motion may be error
 
 
 class Starts(NamedTuple):
@@ -55,6 +58,7 @@ def row_unknowns(batch: Batch, model: Hyperparameters) -> RowUnknowns:
     for data, rows, accuracy in zip(batch.tracks, batch.rows, batch.accuracy, strict=True):
         bends = _bends(data) + (model.priors.noise.median * accuracy) ** 2
         unknowns.factor[:, rows] = _noise_factors(data, model.priors, accuracy, bends)
+        unknowns.factor[POSITION, rows][np.isin(data.t, data.doubted)] = _DOUBT
         if model.choices.weights == "estimate":  # on sparse rows, the bends are mostly the path's own
             sparseness = data.step / (data.step + _SPARSE * model.priors.memory.median)
             excess = maximum_filter1d(bends, NEIGHBOURS) / quantile(bends, _USUAL_QUANTILE)
@@ -104,9 +108,15 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
         return np.array([by_name.get(name, 0) for name in model.names])
 
     far_apart = noise_excess > _FAR_NOISIER
+    # Errors cannot be many times what the source allows, if a mover could have made that scatter between two rows.
+    reach = np.array([manoeuvre(model.priors, data.step) for data in batch.tracks])
+    scatters = noise_excess * model.priors.noise.median * batch.accuracy
+    only_motion = (scatters > _BEYOND_THE_SOURCE * np.asarray(batch.accuracy)) & (scatters < reach)
+    wiggles = _AS_ERROR_IN_HEIGHT if model.priors.is_height else _AS_ERROR
     to_scatter = np.log(np.maximum(noise_excess, 1))[:, None] * changes({"noise": 1})
-    as_error = middles + np.where(far_apart[:, None], to_scatter, changes(_AS_ERROR))
-    return Starts(middles + changes(_AS_MOTION), as_error, far_apart)
+    as_error = middles + np.where(far_apart[:, None], to_scatter, changes(wiggles))
+    as_motion = middles + changes(_AS_MOTION)
+    return Starts(as_motion, np.where(only_motion[:, None], as_motion, as_error), far_apart)
 
 
 def _bends(data: Measurements) -> Array:
