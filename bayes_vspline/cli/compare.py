@@ -46,7 +46,9 @@ def compare(job: Job) -> None:
         findings = describe.findings(path, checked=True)
         assert findings.checks is not None
         details = Details(findings.checks, findings.tables | {"Tunings": result}, scores=True)
-        page = render(job.title, path, answers_of(path) if path.ground.has_velocity else {}, details, summary)
+        page = render(
+            job.title, path, answers_of(path) if path.ground.has_velocity else {}, details, summary, job.style
+        )
     job.finish(result.reset_index(names="tuning"), page, [*summary, "", describe.as_text(result.T)], [])
 
 

@@ -53,19 +53,19 @@ def findings(path: FittedPath, checked: bool) -> Findings:
     return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)
 
 
-def journey(answers: Answers, estimates: Mapping[str, float], path: FittedPath) -> list[str]:
+def journey(answers: Answers, estimates: Mapping[str, float], path: FittedPath, style: wording.Style) -> list[str]:
     """The lines that end the summary of one track, with intervals if there are ``answers``."""
-    units = wording.Units.of(path)
+    units = wording.Units.of(path, style)
     words = wording.figures(answers, units) if answers else wording.plain_figures(estimates, units)
     return [str(words[name]) for name in ("distance", "moving_time", "top_speed") if name in words]
 
 
-def fleet_totals(totals: Mapping[Hashable, Mapping[str, float]], source: Source) -> list[str]:
+def fleet_totals(totals: Mapping[Hashable, Mapping[str, float]], source: Source, style: wording.Style) -> list[str]:
     """The same for a fleet. Tracks whose rows are too far apart have only a distance, which is a lower bound."""
     table = pd.DataFrame(list(totals.values()))
     if table.empty:
         return []
-    units = wording.Units.of_layout(source.layout, source.dated)
+    units = wording.Units.of_layout(source.layout, source.dated, style)
     least = "at least " if table["top_speed"].isna().any() else ""
     lines = [
         f"Distance: {least}{wording.amount('distance', table['distance'].sum(), units)} over all tracks; "

@@ -42,6 +42,12 @@ results = together(
     option(
         "--report", metavar="FILE.html", help="Also write a page with the journey's figures, charts and model checks."
     ),
+    option(
+        "--units",
+        "shown_units",
+        type=click.Choice(["metric", "imperial", "nautical"]),
+        help="Show km/h, mph or knots in the summary and the report. Tables stay in metres and seconds.",
+    ),
 )
 smoothing = together(
     option("--every", metavar="STEP", help="Give results on a grid, such as 1s or 500ms, not at the input times."),

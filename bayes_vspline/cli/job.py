@@ -13,6 +13,7 @@ import pandas as pd
 from bayes_vspline.cli.console import say
 from bayes_vspline.files import writing
 from bayes_vspline.files.options import ReadOptions
+from bayes_vspline.report.wording import Style
 from bayes_vspline.support.atomic import replacing, require_writable
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.progress import working
@@ -32,6 +33,9 @@ class Job:
     track: str | None
     truth: str | None
     scheduler: str | None
+    split: str | None
+    best: str | None
+    shown_units: str | None
     reading: dict[str, Any]  # the options of read_tracks
     plan: Plan
 
@@ -57,6 +61,9 @@ class Job:
             track=flags["track"],
             truth=flags.get("truth"),
             scheduler=flags.get("scheduler"),
+            split=flags.get("split"),
+            best=flags.get("best"),
+            shown_units=flags.get("shown_units"),
             reading=for_fields(ReadOptions),
             plan=Plan(**plan),
         )
@@ -68,6 +75,16 @@ class Job:
         """For the report."""
         name = Path(self.files[0]).resolve().name if Path(self.files[0]).is_dir() else Path(self.files[0]).name
         return name if len(self.files) == 1 else f"{name} and {len(self.files) - 1:,} more"
+
+    @property
+    def style(self) -> Style:
+        """How figures and times are shown to a reader."""
+        zone = self.reading.get("timezone")
+        try:
+            pd.Timestamp(0, tz=zone)
+        except Exception:  # GPS time is no zone. Pandas lets through the errors of whichever zone library it uses
+            zone = None
+        return Style(self.shown_units, zone)
 
     def read(self) -> Source:
         """The tracks. The reader's warnings go in their summary."""

@@ -59,6 +59,12 @@ def sample(**given: Any) -> None:
 @click.option(
     "--out", metavar="FILE", help="Write the table here, as .csv or .parquet; by default, to standard output."
 )
+@click.option(
+    "--split", metavar="LENGTH", help="Give a row for each split of this distance or duration, such as 1km or 10min."
+)
+@click.option(
+    "--best", metavar="LENGTH", help="Give the fastest stretch of this distance or duration, such as 500m or 10s."
+)
 @flags.scheduler
 @flags.tuning
 @flags.model

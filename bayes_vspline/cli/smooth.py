@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_vspline.cli import describe
 from bayes_vspline.cli.job import Job
@@ -14,18 +15,22 @@ from bayes_vspline.files.reading import read_times
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
+from bayes_vspline.tracks.analysis import splits
 from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.analysis.stats import TOO_COARSE, estimates
 from bayes_vspline.tracks.batch.run import Run, fit_each
 from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.path import FittedPath, fit_paths
-from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track
+from bayes_vspline.tracks.plan import metres_of, seconds_of
+from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track, with_ids
 from bayes_vspline.tracks.tables.assembly import MAX_OUTPUT_ROWS, assemble, require_few_enough
 from bayes_vspline.tracks.tables.columns import Piece, When, tabulate
 from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
 if TYPE_CHECKING:
     from bayes_vspline.report.view import Outline
+
+_PROB = 0.95
 
 
 class _Share(NamedTuple):
@@ -70,9 +75,9 @@ def smooth(job: Job) -> None:
                 page = _page(job, shares, longest, path, findings, summary)
     if alone:
         assert path is not None
-        ending = describe.journey(shares[longest].answers, shares[longest].totals, path)
+        ending = describe.journey(shares[longest].answers, shares[longest].totals, path, job.style)
     else:
-        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source)
+        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source, job.style)
     job.finish(table, page, summary + lines, ending)
     _require_all_finished(run)
 
@@ -82,6 +87,8 @@ def stats(job: Job) -> None:
     writer = writing.writer_for(job.out) if job.out else writing.write_csv
     if writer is not writing.write_csv and not str(job.out).lower().endswith(".parquet"):
         raise InputError(f"cannot write {job.out}: the statistics are a .csv or .parquet table")
+    if job.split is not None or job.best is not None:
+        return _stretches(job)
     source = job.read()
     run = _fit(job, source, answers_of)
     table = row_for_each_track(run.results).reset_index(drop=None in run.results)
@@ -92,9 +99,46 @@ def stats(job: Job) -> None:
     if not job.out and sys.stdout.isatty():  # a terminal gets no more digits than a reader can use
         figures = table.select_dtypes("float").columns
         table[figures] = table[figures].map(lambda value: float(f"{value:.7g}"))
-    units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"
-    job.finish(table, None, [*summary, f"The figures are in {units}; _lo and _hi are the limits of 95% intervals."], [])
+    job.finish(table, None, [*summary, _in_what_units(source)], [])
     _require_all_finished(run)
+
+
+def _stretches(job: Job) -> None:
+    """``stats --split`` or ``stats --best``."""
+    if job.split is not None and job.best is not None:
+        raise InputError("give either --split or --best, not both")
+    flag, text = ("--best", job.best) if job.split is None else ("--split", job.split)
+    try:
+        distance, duration = metres_of(flag, text), None
+    except InputError:
+        try:
+            distance, duration = None, seconds_of(flag, text)
+        except InputError:
+            raise InputError(f"{flag} must be a distance or a duration, such as 1km or 10min, not {text!r}") from None
+    source = job.read()
+    run = _fit(job, source, partial(_splits if job.best is None else _best, distance=distance, duration=duration))
+    table = run.results[None] if None in run.results else with_ids(run.results)
+    job.finish(table, None, [*source.summary, *run.summary, _in_what_units(source)], [])
+    _require_all_finished(run)
+
+
+def _splits(path: FittedPath, distance: float | None, duration: float | None) -> pd.DataFrame:
+    if duration is not None:
+        return splits.by_duration(Motion(path), duration, _PROB)
+    assert distance is not None
+    return splits.by_distance(Motion(path), distance, _PROB)
+
+
+def _best(path: FittedPath, distance: float | None, duration: float | None) -> pd.DataFrame:
+    """As one row."""
+    found = splits.best(Motion(path), distance, duration, _PROB)
+    suffixes = {"estimate": "", "lo": "_lo", "hi": "_hi"}
+    return pd.DataFrame([{f"{name}{suffixes[end]}": found.at[name, end] for name in found.index for end in suffixes}])
+
+
+def _in_what_units(source: Source) -> str:
+    units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"
+    return f"The figures are in {units}; _lo and _hi are the limits of 95% intervals."
 
 
 def _when(job: Job, source: Source) -> When:
@@ -159,7 +203,9 @@ def _page(
     assert findings.checks is not None
     outlines = {key: share.outline for key, share in shares.items() if share.outline is not None}
     fleet = FleetParts({key: share.answers for key, share in shares.items()}, outlines, longest) if outlines else None
-    return render(job.title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, fleet)
+    return render(
+        job.title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, job.style, fleet
+    )
 
 
 def _require_all_finished(run: Run) -> None:

@@ -20,11 +20,13 @@ _FLEET_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000
 _BAND = "rgba(0, 114, 178, 0.22)"
 _AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "exponentformat": "none"}
 _DOTS = {"color": GREY, "size": 4, "opacity": 0.55}
+_STAR = {"color": VERMILION, "symbol": "star", "size": 14}
+_DIAMOND = {"color": "black", "symbol": "diamond", "size": 9}
 _LABELLED_PAUSES = 3
 
 
 def from_above(view: View) -> str:
-    """The path, the fixes, the outliers and the stops."""
+    """The path in its band and coloured by speed, with the fixes and what stands out."""
     titles, size = view.plan_axes()
     clock, place = view.path.timeline.clock, _place_template(view.path.layout.axes)
 
@@ -34,23 +36,31 @@ def from_above(view: View) -> str:
         return go.Scatter(x=x, y=y, name=name, **({"mode": "markers"} | hover | style))
 
     def when(seconds: Array) -> Array:
-        return _times_as_text(clock.labels(seconds))
+        return view.units.as_text(clock.labels(seconds))
 
-    line = {"mode": "lines", "line": {"color": BLUE, "width": 2}}
+    speed, top, before_pauses = view.series[0], [view.top_speed_at], np.flatnonzero(np.isnan(view.line[:, 0])) - 1
+    bar = {"title": {"text": _literal(speed.unit), "side": "top"}, "thickness": 12, "len": 0.6, "outlinewidth": 0}
+    by_speed = {
+        "color": np.nan_to_num(speed.mean).astype("float32"),
+        "colorscale": "Viridis",
+        "size": 4,
+        "colorbar": bar,
+    }
+    line = {"mode": "lines+markers", "line": {"color": BLUE, "width": 1}, "marker": by_speed, "meta": "line"}
     cross = {"color": VERMILION, "symbol": "x-thin", "size": 6, "line": {"color": VERMILION, "width": 1.5}}
     ring = {"color": ORANGE, "symbol": "circle-open", "size": 15, "line": {"width": 3}}
     stops = [f"{duration_in_words(end - start)} from {when(np.array([start]))[0]}" for start, end in view.stops]
+    pauses = [f"pause of {duration_in_words(each)}" for each in view.path.timeline.pauses[: len(before_pauses)]]
+    x, y = (view.corridor().T / size).astype("float32")
     traces = [
+        go.Scatter(x=x, y=y, name="95% band", mode="none", fill="toself", fillcolor=_BAND, hoverinfo="skip"),
         trace(view.fixes_label, view.fixes, when(view.fix_seconds), marker=_DOTS),
         trace("smoothed path", view.line, when(view.line_seconds), **line),
         trace("outliers", view.outliers, when(view.outlier_seconds), marker=cross),
-        trace("stops", view.stop_places, stops, marker=ring),
-        trace(
-            "start",
-            view.line[:1],
-            when(view.line_seconds[:1]),
-            marker={"color": "black", "symbol": "diamond", "size": 9},
-        ),
+        trace("pauses", view.line[before_pauses], pauses, marker={"color": GREY, "symbol": "square", "size": 10}),
+        trace("top speed", view.line[top], when(view.line_seconds[top]), marker=_STAR),
+        trace("stops", view.stop_places, stops, marker=ring, meta="stops"),
+        trace("start", view.line[:1], when(view.line_seconds[:1]), marker=_DIAMOND, meta="start"),
     ]
     return _plan([each for each in traces if len(each.x)], titles, np.array(view.plan_limits()) / size)
 
@@ -85,20 +95,21 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
         if len(shown) > 2:
             shown = np.union1d(shown, np.flatnonzero(np.isnan(outline.places[:, 0]))[: len(shown)])
         name = _literal(str(key)[:40])
-        texts.append([*(f"{name}<br>{time}" for time in _times_as_text(outline.times[shown])), ""])
+        texts.append([*(f"{name}<br>{time}" for time in units.as_text(outline.times[shown])), ""])
         places.append(np.pad(outline.on(axes)[shown], [(0, 1), (0, 0)], constant_values=np.nan))
         times.append(outline.times[np.append(shown, shown[-1])])
     all_places = np.concatenate(places)
     points = all_places if axes else as_pairs(Plane.about(*all_places.T).project(*all_places.T))
     titles, size = plan_axes(axes, units, points)
     x, y = (np.concatenate(times), points[:, 0]) if len(axes) == 1 else points.T / size
-    colour = np.repeat(np.arange(len(places)), [len(each) for each in places]) % len(_FLEET_COLOURS)
+    track = np.repeat(np.arange(len(places)), [len(each) for each in places])
+    colour = track % len(_FLEET_COLOURS)
     text, traces = np.concatenate(texts), []
     for i, shade in enumerate(_FLEET_COLOURS):
         own = colour == i
         ends = np.isnan(np.append(np.nan, y[own])[:-1])  # a dot at each start, so that a moored ship shows too
         style = {"line": {"color": shade, "width": 1.5}, "marker": {"color": shade, "size": 6 * ends.astype("uint8")}}
-        hover = {"text": text[own], "customdata": all_places[own]}
+        hover = {"text": text[own], "customdata": all_places[own], "meta": {"track": track[own].tolist()}}
         template = f"%{{text}}<br>{_place_template(axes)}<extra></extra>"
         traces.append(
             go.Scatter(
@@ -146,14 +157,15 @@ def _series_traces(view: View, series: Series, axis: str, in_legend: bool) -> li
     band = {"mode": "none", "fill": "toself", "fillcolor": _BAND, "hoverinfo": "skip"}
     traces = [trace("95% band", view.line_seconds[around], edge.astype("float32"), **band)]
     if series.measured is not None:
-        hover = f"%{{y:.4~g}} {unit}"
+        hover = f"%{{y:.5~r}} {unit}"
         traces.append(
             trace("measured", view.fix_seconds, series.measured, mode="markers", marker=_DOTS, hovertemplate=hover)
         )
     hover_values = {
-        "text": _times_as_text(clock.labels(view.line_seconds)),
+        "meta": "line",
+        "text": view.units.as_text(clock.labels(view.line_seconds)),
         "customdata": np.column_stack([series.lower, series.upper]).astype("float32"),
-        "hovertemplate": f"%{{text}}<br>%{{y:.4~g}} {unit} (95%: %{{customdata[0]:.4~g}} to %{{customdata[1]:.4~g}})",
+        "hovertemplate": f"%{{text}}<br>%{{y:.5~r}} {unit} (95%: %{{customdata[0]:.5~r}} to %{{customdata[1]:.5~r}})",
     }
     line = {"mode": "lines", "line": {"color": BLUE, "width": 1.5}}
     return [*traces, trace("smoothed", view.line_seconds, series.mean, **line, **hover_values)]
@@ -167,9 +179,3 @@ def _literal(text: str) -> str:
 def _place_template(axes: list[str]) -> str:
     digits = ".6~g" if axes else ".6f"
     return ", ".join(f"%{{customdata[{i}]:{digits}}}" for i in range(min(len(axes) or 2, 2)))
-
-
-def _times_as_text(times: Array) -> Array:
-    if times.dtype.kind != "M":
-        return np.char.mod("t = %.10g", times)
-    return np.char.replace(np.datetime_as_string(times, "s"), "T", " ") if len(times) else np.array([], str)

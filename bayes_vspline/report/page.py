@@ -13,13 +13,17 @@ from bayes_vspline.bayes.checks.verdict import Checks
 from bayes_vspline.report import charts, explanations
 from bayes_vspline.report.card import CAPTIONS, png
 from bayes_vspline.report.view import Outline, View
-from bayes_vspline.report.wording import Units, figures
+from bayes_vspline.report.wording import AS_STORED, Style, Units, amount, figures
 from bayes_vspline.spline.spline import Spline
-from bayes_vspline.tracks.analysis.motion import Motion
+from bayes_vspline.tracks.analysis import splits
+from bayes_vspline.tracks.analysis.motion import Answer, Motion
+from bayes_vspline.tracks.analysis.stats import estimates
+from bayes_vspline.tracks.analysis.stops import find_stops
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.tables.answers import Answers
 
 _MOST_TRACKS_LISTED, _MOST_TRACKS_DRAWN = 2000, 10_000
+_MOST_ROWS, _MOST_SPLITS = 500, 60
 _FAR_FROM_CENTRE = 300e3  # metres
 _FLEET_COLUMNS = ("distance", "moving_time", "mean_speed", "top_speed")
 
@@ -31,6 +35,15 @@ class Chart(NamedTuple):
     title: str
     caption: str
     json: str
+
+
+class Listing(NamedTuple):
+    """A table in words."""
+
+    name: str  # its id in the page
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
 
 
 class Details(NamedTuple):
@@ -55,15 +68,17 @@ def render(
     answers: Answers,
     details: Details,
     summary: list[str],
+    style: Style = AS_STORED,
     fleet: FleetParts | None = None,
 ) -> str:
     """The page for one track, or for a fleet and its longest track."""
-    units, checks = Units.of(path), details.checks
+    units, checks = Units.of(path, style), details.checks
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     return template.render(
         title=title,
-        span=path.timeline.span(),
+        span=_span(path, units),
+        lists=_lists(path, units) if fleet is None and path.ground.has_velocity else [],
         figures=list(figures(answers, units).values()),
         fleet=fleet and _fleet(fleet, path, units),
         charts=_charts(path, units) if fleet is None else [],
@@ -81,12 +96,44 @@ def render(
     )
 
 
+def _span(path: FittedPath, units: Units) -> str:
+    timeline = path.timeline
+    first, last = units.as_text(timeline.clock.labels(np.array([timeline.starts[0], timeline.ends[-1]])))
+    return f"from {first} to {last}" + (f", and all times are in {units.zone}" if timeline.clock.dated else "")
+
+
+def _lists(path: FittedPath, units: Units) -> list[Listing]:
+    """The stops, and splits of a round distance."""
+    motion, found = Motion(path), []
+
+    def when(second: float) -> str:
+        return str(units.as_text(path.timeline.clock.labels(np.array([second])))[0])
+
+    stops = [motion.seconds[[stop.first, stop.last]] for stop in find_stops(motion)][:_MOST_ROWS]
+    if stops:
+        rows = [[when(start), when(end), amount("duration", end - start, units)] for start, end in stops]
+        found.append(Listing("stops", "Stops", ["From", "To", "Time"], rows))
+    unit, size = units.system.long if units.system else ("km", 1000.0)
+    whole = estimates(motion)["distance"] / size
+    if path.plane is not None and whole > 1 and not path.coarse:
+        step = 10 ** max(int(np.ceil(np.log10(whole / _MOST_SPLITS))), 0)
+        table, rows = splits.by_distance(motion, step * size, 0.95), []
+        names = [name for name in ("duration", "mean_speed", "ascent") if name in table]
+        for reached, (_, split) in zip(table["distance"].cumsum(), table.iterrows(), strict=True):
+            words = figures({name: Answer(*split[[name, f"{name}_lo", f"{name}_hi"]]) for name in names}, units)
+            rows.append(
+                [f"{reached / size:,.2f} {unit}", *(f"{each.value} ({each.interval})" for each in words.values())]
+            )
+        found.append(Listing("splits", "Splits", ["Up to", "Time", "Mean speed", "Ascent"][: len(names) + 1], rows))
+    return found
+
+
 def _charts(path: FittedPath, units: Units) -> list[Chart]:
     if not path.ground.has_velocity:
         return []
     view, found = View(Motion(path), units), []
     if view.has_plan:
-        caption = "The receiver's fixes, the path that best explains them, the fixes it set aside, and the stops."
+        caption = "The receiver's fixes, and the path that best explains them, coloured by speed and in its 95% band."
         if path.plane is not None and np.nanmax(np.abs(view.line)) > _FAR_FROM_CENTRE:
             caption += " On so long a track, north is straight up only in the middle."
         found.append(Chart("plan", "From above", caption, charts.from_above(view)))
@@ -103,7 +150,7 @@ def _fleet(fleet: FleetParts, path: FittedPath, units: Units) -> dict[str, Any]:
 
     farthest_first = sorted(fleet.answers, key=distance, reverse=True)
     outlines = {key: fleet.outlines[key] for key in farthest_first[:_MOST_TRACKS_DRAWN]}
-    caption = "The smoothed path of each track, with a dot where it starts."
+    caption = "The smoothed path of each track, with a dot where it starts. Choose a row below to pick out its track."
     if len(outlines) < len(farthest_first):
         caption += f" Only the {len(outlines):,} that went farthest are drawn."
     rows = []

@@ -9,9 +9,10 @@ from bayes_vspline.report.wording import Units
 from bayes_vspline.support.arrays import evenly, length
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.analysis.motion import Motion
+from bayes_vspline.tracks.analysis.stats import shows_speed
 from bayes_vspline.tracks.analysis.stops import find_stops
 from bayes_vspline.tracks.batch.summary import duration_in_words
-from bayes_vspline.tracks.geodesy import as_complex
+from bayes_vspline.tracks.geodesy import as_complex, as_pairs
 from bayes_vspline.tracks.path import FittedPath
 
 _LINE_POINTS, _FIXES, _STOPS, _PAUSES = 8000, 4000, 500, 100  # the most that are drawn
@@ -71,6 +72,9 @@ class View:
     line, fixes, outliers, stop_places : array, shape (points, axes)
         In the plane or on the local axes. The line has a row of NaN at each pause.
     line_seconds, fix_seconds, outlier_seconds : array
+    line_sd : array, shape (points, axes)
+    top_speed_at : int
+        Its place on the line.
     stops : list of (float, float)
         The seconds at which each starts and ends.
     series : list of Series
@@ -85,6 +89,9 @@ class View:
         self._shown, self._breaks = shown, _breaks(path, motion.seconds[shown])
         self.line = self._on_line(states.position)
         self.line_seconds = np.insert(motion.seconds[shown], self._breaks, motion.seconds[shown][self._breaks])
+
+        self.line_sd = self._on_line(states.position_sd)
+        self.top_speed_at = int(np.nanargmax(self._on_line(speed * np.append(shows_speed(motion), False))))
 
         located = ~np.isnan(path.measured.position).all(axis=1)
         marked = located & np.any([curve.outliers[:, 0] for curve in path.ground.curves], axis=0)
@@ -125,6 +132,17 @@ class View:
         points = np.vstack([self.line, np.nanquantile(self.fixes, [0.005, 0.995], axis=0)])
         return [_with_margin(axis) for axis in points.T[:2]]
 
+    def corridor(self) -> Array:
+        """The outline of the band that holds the path sideways with a probability of 95%, a shape for each segment."""
+        line, sd = as_complex(self.line), np.nanmax(np.nan_to_num(self.line_sd[:, :2]), axis=1)
+        shapes = []
+        for piece in np.split(np.arange(len(line)), np.flatnonzero(np.isnan(line))):
+            piece = piece[~np.isnan(line[piece])]
+            if len(piece) > 1:
+                side = 1j * np.exp(1j * np.angle(np.gradient(line[piece]))) * _REACH * sd[piece]
+                shapes += [line[piece] + side, (line[piece] - side)[::-1], [np.nan * 1j]]
+        return as_pairs(np.concatenate(shapes))
+
     def plan_axes(self) -> tuple[list[str], float]:
         """The titles of the two axes from above, and the length of their unit."""
         return plan_axes(self.path.layout.axes, self.units, self.line)
@@ -137,7 +155,7 @@ class View:
         """Times as they are drawn. Pauses are cut out, or a long one would leave no room for the track."""
         timeline = self.path.timeline
         if not len(timeline.pauses):
-            return timeline.clock.labels(seconds)
+            return self.units.local(timeline.clock.labels(seconds))
         paused_before = np.append(0, np.cumsum(timeline.pauses))[timeline.segment_at(seconds)]
         return (seconds - timeline.starts[0] - paused_before) / self._time_unit()[1]
 
@@ -146,7 +164,7 @@ class View:
         """The title of ``time_axis``."""
         if len(self.path.timeline.pauses):
             return f"time since the start, without the pauses ({self._time_unit()[0]})"
-        return "time (UTC)" if self.path.timeline.clock.dated else f"time ({self.units.time})"
+        return f"time ({self.units.zone})" if self.path.timeline.clock.dated else f"time ({self.units.time})"
 
     def pauses(self) -> list[tuple[float, str]]:
         """The place on the time axis and a label, for each of the longest pauses."""
@@ -166,15 +184,19 @@ class View:
         return np.insert(values[self._shown], self._breaks, np.nan, axis=0)
 
     def _series(self, name: str, unit: str, mean: Array, sd: Array, measured: Array | None) -> Series:
-        mean, reach = self._on_line(mean), _REACH * self._on_line(sd)
-        return Series(name, unit, mean, mean - reach, mean + reach, measured)
+        system, size = self.units.system, 1.0
+        if system is not None:
+            unit, size = system.speed if name == "speed" else system.short
+        mean, reach = self._on_line(mean) / size, _REACH * self._on_line(sd) / size
+        return Series(name, unit, mean, mean - reach, mean + reach, None if measured is None else measured / size)
 
 
 def plan_axes(axes: list[str], units: Units, points: Array) -> tuple[list[str], float]:
     """The titles of the two axes of a view from above, and the length of their unit."""
     if axes:
         return [f"{name} ({units.length})" for name in axes[:2]], 1.0
-    unit, size = ("km", 1000.0) if np.nanmax(np.abs(points)) > 3000 else ("m", 1.0)
+    long, short = units.system[1:] if units.system else [("km", 1000.0), ("m", 1.0)]
+    unit, size = long if np.nanmax(np.abs(points)) > 3000 else short
     return [f"east ({unit})", f"north ({unit})"], size
 
 

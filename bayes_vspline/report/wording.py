@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.vocabulary.units import KNOT, split_unit
-from bayes_vspline.tracks.analysis.stats import Answer
+from bayes_vspline.support.inputs import Array
+from bayes_vspline.tracks.analysis.motion import Answer
 from bayes_vspline.tracks.batch.summary import duration_in_words
 from bayes_vspline.tracks.path import FittedPath
 
@@ -17,10 +19,36 @@ _TITLES = {
     "distance": "Distance",
     "moving_time": "Moving time",
     "mean_speed": "Mean speed while moving",
+    "duration": "Time",
     "top_speed": "Top speed",
     "ascent": "Ascent",
     "descent": "Descent",
 }
+
+
+class _System(NamedTuple):
+    """Everyday units, each with its size in metres and seconds."""
+
+    speed: tuple[str, float]
+    long: tuple[str, float]
+    short: tuple[str, float]
+
+
+_SYSTEMS = {
+    "metric": _System(("km/h", _KM_AN_HOUR), ("km", 1000.0), ("m", 1.0)),
+    "imperial": _System(("mph", 0.44704), ("mi", 1609.344), ("ft", 0.3048)),
+    "nautical": _System(("knots", KNOT), ("nmi", 1852.0), ("m", 1.0)),
+}
+
+
+class Style(NamedTuple):
+    """What a reader asked to be shown in: a system of units, and a time zone."""
+
+    system: str | None = None
+    zone: str | None = None
+
+
+AS_STORED = Style()
 
 
 class Units(NamedTuple):
@@ -29,24 +57,44 @@ class Units(NamedTuple):
     length: str
     time: str
     everyday_speed: tuple[str, float] | None
+    system: _System | None = None  # in which everything is shown instead
+    zone: str = "UTC"
 
     @classmethod
-    def of(cls, path: FittedPath) -> "Units":
+    def of(cls, path: FittedPath, style: Style = AS_STORED) -> "Units":
         """Those of one track."""
-        return cls.of_layout(path.layout, path.timeline.clock.dated)
+        return cls.of_layout(path.layout, path.timeline.clock.dated, style)
 
     @classmethod
-    def of_layout(cls, layout: Layout, dated: bool) -> "Units":
+    def of_layout(cls, layout: Layout, dated: bool, style: Style = AS_STORED) -> "Units":
         """A local axis may name its unit, as in ``x_mm``."""
+        zone = style.zone or "UTC"
         if not layout.axes:
-            return cls("m", "s", ("knots", KNOT) if layout.source in ("ais", "adsb") else ("km/h", _KM_AN_HOUR))
+            usual = _SYSTEMS["nautical" if layout.source in ("ais", "adsb") else "metric"]
+            return cls("m", "s", usual.speed, _SYSTEMS.get(style.system or ""), zone)
         unit = split_unit(layout.axes[0], "length")[1]
-        return cls(unit.name if unit else "units", "s" if dated else "time unit", None)
+        return cls(unit.name if unit else "units", "s" if dated else "time unit", None, None, zone)
 
     @property
     def speed(self) -> str:
         """Such as m/s."""
         return f"{self.length}/{self.time}"
+
+    def local(self, times: Array) -> Array:
+        """Datetimes in UTC as the zone's clocks show them. Numbers stay as they are."""
+        if times.dtype.kind != "M" or self.zone == "UTC":
+            return times
+        return pd.DatetimeIndex(times, tz="UTC").tz_convert(self.zone).tz_localize(None).to_numpy()
+
+    def as_text(self, times: Array) -> Array:
+        """The same, to the second."""
+        if times.dtype.kind != "M":
+            return np.char.mod("t = %.10g", times)
+        return (
+            np.char.replace(np.datetime_as_string(self.local(times), "s"), "T", " ")
+            if len(times)
+            else np.array([], str)
+        )
 
 
 class Figure(NamedTuple):
@@ -100,8 +148,13 @@ class _Scale(NamedTuple):
     @classmethod
     def of(cls, name: str, value: float, width: float, units: Units) -> "_Scale":
         unit, size, everyday = units.length, 1.0, None
-        if name == "moving_time":
+        if name in ("moving_time", "duration"):
             unit = "" if units.time == "s" else "time units"
+        elif units.system is not None:
+            is_long = name == "distance" and value >= units.system.long[1]
+            unit, size = units.system.long if is_long else units.system.short
+            if name.endswith("speed"):
+                (unit, size), width = units.system.speed, max(width, value / 200)
         elif name.endswith("speed"):
             unit, everyday, width = units.speed, units.everyday_speed, max(width, value / 200)
         elif name == "distance" and unit == "m" and value >= 1000:
@@ -129,5 +182,5 @@ class _Scale(NamedTuple):
     def interval(self, lo: float, hi: float) -> str:
         first, last = (self.number(each) if self.unit else duration_in_words(each) for each in (lo, hi))
         if first == last:
-            return "95%: no different"
+            return "95%: the same, to these digits"
         return f"95%: {first} to {last} {self.unit}".rstrip()

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from math import prod
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -21,7 +22,7 @@ from bayes_vspline.spline.bands.query import Query
 from bayes_vspline.spline.bands.simultaneous import critical_value
 from bayes_vspline.spline.reweighting import robust
 from bayes_vspline.support.errors import InputError
-from bayes_vspline.support.inputs import Array, Number, Seed, Times, probability, whole
+from bayes_vspline.support.inputs import Array, Number, Seed, Times, probability, require_room, whole
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -184,7 +185,9 @@ class Curve(ABC):
         (100, 50, 2)
         """
         query, rng = self._query(t, nu), np.random.default_rng(random_seed)
-        paths = np.empty((whole("size", size, 0), self._data.axes, len(query.times)))
+        shape = whole("size", size, 0), self._data.axes, len(query.times)
+        require_room(prod(shape), f"{size:,} paths at {len(query.times):,} times")
+        paths = np.empty(shape)
         slots = rng.permutation(size)
         for batch in draws(self._cases, query, size, rng):
             paths[slots[: len(batch)]], slots = batch, slots[len(batch) :]

@@ -1,6 +1,7 @@
 """Turn what users pass into float arrays and numbers, or say why not."""
 
 import numbers
+import os
 from collections.abc import Collection
 from typing import Any, TypeAlias
 
@@ -84,3 +85,11 @@ def is_symbolic(value: object) -> bool:
 def to_estimate(value: object) -> bool:
     """Whether the user asked for this value to be estimated."""
     return isinstance(value, str) and value == "estimate"
+
+
+def require_room(numbers: int, what: str) -> None:
+    """Refuse at once a result of so many numbers that it cannot fit in this machine's memory."""
+    if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+        needed, memory = 8 * numbers, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if needed > memory:
+            raise InputError(f"{what} need {needed / 1e9:,.0f} GB, and there are {memory / 1e9:,.0f}; ask for fewer")

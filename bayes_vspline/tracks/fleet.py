@@ -1,24 +1,26 @@
 """``Fleet`` and ``fit_tracks``: one fit for each vehicle, on as many cores or machines as there are."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
-from bayes_vspline.support.inputs import Times
-from bayes_vspline.tracks.analysis.stats import TOO_COARSE
+from bayes_vspline.support.inputs import Times, probability
+from bayes_vspline.tracks.analysis.encounters import encounters
+from bayes_vspline.tracks.analysis.stats import TOO_COARSE, too_coarse
 from bayes_vspline.tracks.batch.run import fit_each
 from bayes_vspline.tracks.batch.summary import Account, summarise
 from bayes_vspline.tracks.batch.workers import Failure, Workload, run_each
 from bayes_vspline.tracks.options import request
 from bayes_vspline.tracks.path import FittedPath
-from bayes_vspline.tracks.plan import Duration
+from bayes_vspline.tracks.plan import Distance, Duration, metres_of
 from bayes_vspline.tracks.saving import Contents, write
-from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track
+from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track, with_ids
 from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
 from bayes_vspline.tracks.tables.columns import When, tabulate
 from bayes_vspline.tracks.track import Track
@@ -188,6 +190,47 @@ class Fleet(Mapping[Hashable, Track]):
         if coarse := int((table["distance_hi"] == float("inf")).sum()):
             warn(f"For {coarse} of the tracks: {TOO_COARSE}")
         return table
+
+    def stops(self, *, radius: float | None = None, duration: Duration | None = None) -> pd.DataFrame:
+        """``Track.stops`` for every track, in one table with the column ``id``."""
+        return self._of_each(lambda track: track.stops(radius=radius, duration=duration))
+
+    def crossings(self, a: ArrayLike, b: ArrayLike, *, prob: float = 0.95) -> pd.DataFrame:
+        """``Track.crossings`` for every track, in one table with the column ``id``."""
+        return self._of_each(lambda track: track.crossings(a, b, prob=prob))
+
+    def visits(self, area: Any, *, prob: float = 0.95) -> pd.DataFrame:
+        """``Track.visits`` for every track, in one table with the column ``id``."""
+        return self._of_each(lambda track: track.visits(area, prob=prob))
+
+    def encounters(self, within: Distance, *, moving: bool = True, prob: float = 0.95) -> pd.DataFrame:
+        """Every close pass of two tracks, in time order.
+
+        Parameters
+        ----------
+        within : float or str
+            How near they must come, in metres or as text such as "0.5nmi".
+        moving : bool
+            Whether both must be moving. With False, passing a moored ship counts too, and so does lying beside it.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pass: ``id`` and ``other_id``; its ``time`` and least ``distance``, each with ``_lo`` and
+            ``_hi``; and the ``probability`` that it came that near. Those under 0.05 are left out.
+        """
+        metres, prob = metres_of("within", within), probability(prob)
+        if metres is None:
+            raise InputError("within must be a distance, such as 500 or '0.5nmi'")
+        motions = {key: track._motion for key, track in self.items()}
+        if coarse := sum(map(too_coarse, motions.values())):
+            warn(
+                f"For {coarse} of the tracks the rows are too far apart to show the movement, so passes may be missed."
+            )
+        return encounters(motions, metres, moving, prob)
+
+    def _of_each(self, question: Callable[[Track], pd.DataFrame]) -> pd.DataFrame:
+        return with_ids({key: question(track) for key, track in self.items()})
 
     def save(self, path: AnyPath) -> None:
         """Write one netCDF file, from which ``bayes_vspline.load`` gives the same fleet back."""

@@ -1,8 +1,8 @@
 """Gaps in a recording, which may hold a stop. ``docs/answers.md`` states the model.
 
 The fitted path never rests, so across a gap that a logger left at a stop it draws a loop. Each gap therefore has an
-unknown *moving time*, from none of the gap to all of it, and the shift between its ends decides how much. Where a stop is
-the likelier, the path is a cubic through the two ends that takes only the moving time, and waits on the way.
+unknown *moving time*, from none of the gap to all of it, and the shift between its ends decides how much. Where a stop
+is the likelier, the path is a cubic through the two ends that takes only the moving time, and waits on the way.
 """
 
 from typing import NamedTuple
@@ -48,7 +48,8 @@ class Gaps(NamedTuple):
     moving_time: Array  # its estimate: the whole gap, unless a stop is the likelier
     speed: Array  # the root mean square speed that is expected while it moves
     persistence: float  # how long a velocity usually lasts
-    goes_somewhere: Array  # whether the shift is beyond the errors of the two ends
+    shift: Array  # the distance between the two ends
+    goes_somewhere: Array  # whether that is beyond the errors of the two ends
 
     @property
     def duration(self) -> Array:
@@ -147,7 +148,7 @@ def weigh(seconds: Array, ends: Ends, ends_sd: Ends, usual_speed: float, persist
     probability /= probability.sum(axis=1, keepdims=True)
     share = np.where(probability[:, -1] > 0.5, 1.0, _SHARES[np.argmax(log_likelihood, axis=1)])
     goes_somewhere = length(ends.shift) > 3 * np.sqrt(position_variance)
-    return Gaps(seconds, probability, share * duration, speed, persistence, goes_somewhere)
+    return Gaps(seconds, probability, share * duration, speed, persistence, length(ends.shift), goes_somewhere)
 
 
 def _shift_variance(time: Array, speed: Array, persistence: Array | float) -> Array:
@@ -155,4 +156,6 @@ def _shift_variance(time: Array, speed: Array, persistence: Array | float) -> Ar
     return np.maximum(speed**2 * persistence * (time - 2 * persistence * np.tanh(time / (2 * persistence))), 0)
 
 
-NO_GAPS = Gaps(np.zeros((0, 2)), np.zeros((0, len(_SHARES))), np.zeros(0), np.zeros(0), 1.0, np.zeros(0, bool))
+NO_GAPS = Gaps(
+    np.zeros((0, 2)), np.zeros((0, len(_SHARES))), np.zeros(0), np.zeros(0), 1.0, np.zeros(0), np.zeros(0, bool)
+)

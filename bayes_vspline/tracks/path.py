@@ -61,7 +61,11 @@ class Axes(NamedTuple):
     @property
     def has_velocity(self) -> bool:
         """False for a spline of order 1, whose velocity has a mean but an infinite variance."""
-        return typical(self.curves[0]).data.derivatives > 1
+        return self.has(1)
+
+    def has(self, nu: int) -> bool:
+        """Whether this derivative has a finite variance."""
+        return typical(self.curves[0]).data.derivatives > nu
 
     def mean(self, seconds: Array, nu: int = 0) -> Array:
         """The posterior mean of derivative ``nu``; in a gap that holds a stop, the likeliest way."""
@@ -74,8 +78,8 @@ class Axes(NamedTuple):
         return mean
 
     def std(self, seconds: Array, nu: int = 0) -> Array:
-        """The posterior's root mean square about ``mean``; NaN for a velocity that has none."""
-        if nu and not self.has_velocity:
+        """The posterior's root mean square about ``mean``; NaN for a derivative that has none."""
+        if not self.has(nu):
             return np.nan * self.mean(seconds)
         times, inside = self.timeline.clock.labels(seconds), self.stopping.holding(seconds) >= 0
         std = _side_by_side([curve.std(times, nu) for curve in self.curves])
@@ -115,7 +119,8 @@ class Axes(NamedTuple):
         mean = gaps.path(ends, gaps.estimate(ends.position.shape[-1]), seconds, nu)
         passages = zip(*self._passages(gaps, _PASSAGES, np.random.default_rng(0)), strict=True)
         variance = sum((gaps.path(ends, Passage(*each), seconds, nu) - mean) ** 2 for each in passages) / _PASSAGES
-        return np.sqrt(variance + np.mean(self.ends_sd(gaps.seconds)[nu] ** 2, axis=1)[gaps.holding(seconds)])
+        at_ends = self.std(gaps.seconds.ravel(), nu).reshape(*gaps.seconds.shape, -1)
+        return np.sqrt(variance + np.mean(at_ends**2, axis=1)[gaps.holding(seconds)])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """How each track of a fleet is to be smoothed."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from numbers import Real
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.files.options import NOISE_MODELS
+from bayes_vspline.files.vocabulary.units import UNITS, squash
 from bayes_vspline.spline.optimisation.scores import CRITERIA
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import one_of, positive
 
+Distance = float | str
 Duration = float | str | timedelta | np.timedelta64
 
 
@@ -115,6 +118,16 @@ def seconds_of(name: str, duration: Duration | None, *, infinite: bool = False) 
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a duration such as 1s or 500ms, not {duration!r}") from None
     return positive(name, seconds, infinite=infinite)
+
+
+def metres_of(name: str, distance: Distance | None) -> float | None:
+    """An option that is a number of metres, or text such as "1km", as a positive number."""
+    if isinstance(distance, str) and not _is_number(distance):
+        number, unit = re.fullmatch(r"\s*([\d.]*)\s*(.*?)\s*", distance, re.DOTALL).groups()  # type: ignore[union-attr]
+        if not _is_number(number) or squash(unit) not in UNITS["length"]:
+            raise InputError(f"{name} must be a number of metres or a length such as 1km or 1mi, not {distance!r}")
+        distance = float(number) * UNITS["length"][squash(unit)].size
+    return None if distance is None else positive(name, float(distance) if isinstance(distance, str) else distance)
 
 
 def _is_number(value: float | str) -> bool:

@@ -40,7 +40,7 @@ def repeated(t: Array, points: Array, speed: Array) -> Array:
 
 
 def _is_cached(points: Array, waits: Array) -> bool:
-    """Whether the first place is too far from the next for the mover to have come from there, at its pace after that."""
+    """Whether the first place is too far from the next for the mover to have come from there, at its later pace."""
     with np.errstate(divide="ignore", invalid="ignore"):
         pace = np.abs(np.diff(points[: _FIRST_FIXES + 1])) / waits[:_FIRST_FIXES][: len(points) - 1]
     return bool(len(pace) == _FIRST_FIXES and pace[0] > _TOO_QUICK * np.median(pace[1:]))

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
-from bayes_vspline.support.inputs import Seed, Times, positive, whole
-from bayes_vspline.tracks.analysis import approach, crossings, stats, stops
+from bayes_vspline.support.inputs import Seed, Times, positive, probability, whole
+from bayes_vspline.tracks.analysis import approach, crossings, splits, stats, stops, visits
+from bayes_vspline.tracks.analysis.legs import period_of
 from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.batch.run import fit_each
 from bayes_vspline.tracks.batch.source import some_ids
 from bayes_vspline.tracks.options import Request, request
-from bayes_vspline.tracks.plan import Duration, seconds_of
+from bayes_vspline.tracks.plan import Distance, Duration, metres_of, seconds_of
 from bayes_vspline.tracks.saving import Contents, write
 from bayes_vspline.tracks.tables.answers import row_for_each_quantity
 from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
@@ -141,7 +142,8 @@ class Track:
         Returns
         -------
         xarray.Dataset
-            On the dimensions (draw, time): ``lat``, ``lon``, ``v_east``, ``v_north``, ``speed`` and ``course``, with
+            On the dimensions (draw, time): ``lat``, ``lon``, ``v_east``, ``v_north``, ``speed``, ``course``,
+            ``acceleration`` and ``lateral_acceleration``, with
             ``height`` and ``v_up`` if there are heights; or each local axis ``A`` and its ``v_A``.
         """
         from bayes_vspline.tracks.tables.draws import draw_paths
@@ -214,8 +216,82 @@ class Track:
         self._warn_if_coarse("crossings")
         return table
 
-    def closest_approach(self, other: "Track", *, prob: float = 0.95) -> pd.DataFrame:
+    def splits(
+        self,
+        *,
+        distance: Distance | None = None,
+        duration: Duration | None = None,
+        gate: ArrayLike | None = None,
+        prob: float = 0.95,
+    ) -> pd.DataFrame:
+        """Cut the track into splits or laps. Give one of the first three arguments.
+
+        Parameters
+        ----------
+        distance, duration : float or str
+            The length of a split, such as "1km" or "10min". The last has what is left. Days run from midnight, UTC.
+        gate : pair of points
+            The ends of a line, as for ``crossings``. Each row is then a whole lap, from one crossing to the next.
+
+        Returns
+        -------
+        DataFrame
+            A row for each split: ``start`` and ``end``; and, each with ``_lo`` and ``_hi``, ``distance``, ``duration``,
+            ``mean_speed`` (with any rest included) and, if there are heights, ``ascent``.
+        """
+        _require_one(distance=distance, duration=duration, gate=gate)
+        prob = probability(prob)
+        if stats.too_coarse(self._motion):
+            warn(stats.TOO_COARSE)
+        if metres := metres_of("distance", distance):
+            return splits.by_distance(self._motion, metres, prob)
+        if seconds := seconds_of("duration", duration):
+            return splits.by_duration(self._motion, seconds, prob)
+        return splits.at_a_gate(self._motion, gate, prob)
+
+    def best(
+        self, *, distance: Distance | None = None, duration: Duration | None = None, prob: float = 0.95
+    ) -> pd.DataFrame:
+        """The fastest stretch of a distance, such as "500m", or of a duration, such as "10s". It spans no pause.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``estimate``, ``lo`` and ``hi``, for the rows ``speed``, ``distance``, ``duration`` and
+            ``start``.
+        """
+        _require_one(distance=distance, duration=duration)
+        return splits.best(
+            self._motion, metres_of("distance", distance), seconds_of("duration", duration), probability(prob)
+        )
+
+    def visits(self, area: Any, *, prob: float = 0.95) -> pd.DataFrame:
+        """When the vehicle was inside a polygon.
+
+        Parameters
+        ----------
+        area : list of points, or anything with ``__geo_interface__``
+            The corners, as (lat, lon) or on the first two local axes; or a polygon such as Shapely's, longitude first.
+
+        Returns
+        -------
+        DataFrame
+            A row for each visit: ``start``, ``end`` and ``duration``, each with ``_lo`` and ``_hi``, and the
+            ``probability`` that it happened. Visits with a probability under 0.05 are left out.
+        """
+        table = visits.visits(self._motion, area, probability(prob))
+        self._warn_if_coarse("visits")
+        return table
+
+    def closest_approach(
+        self, other: "Track", *, start: Times | None = None, end: Times | None = None, prob: float = 0.95
+    ) -> pd.DataFrame:
         """How near the two vehicles came while both were recording, and when. On the globe, heights do not count.
+
+        Parameters
+        ----------
+        start, end : time, optional
+            The period; by default the whole of both tracks.
 
         Returns
         -------
@@ -224,7 +300,7 @@ class Track:
         """
         if not isinstance(other, Track):
             raise InputError(f"other must be a Track, not a {type(other).__name__}; make one with Track.fit")
-        table = approach.closest_approach(self._motion, other._motion, prob)
+        table = approach.closest_approach(self._motion, other._motion, period_of(self._path.timeline, start, end), prob)
         (self if stats.too_coarse(self._motion) else other)._warn_if_coarse("a closer approach")
         return table
 
@@ -263,3 +339,8 @@ class Track:
     def _warn_if_coarse(self, what: str) -> None:
         if stats.too_coarse(self._motion):
             warn(f"The rows are too far apart to show the movement between them, so {what} there may be missed.")
+
+
+def _require_one(**arguments: Any) -> None:
+    if sum(value is not None for value in arguments.values()) != 1:
+        raise InputError(f"give exactly one of {' or '.join(arguments)}")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -16,8 +17,16 @@ _BLOCK_ROWS = 2**15
 
 
 def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use, within any container's limit."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(allowed, _within_the_quota())
+
+
+@cache
+def _within_the_quota() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 def share(work: Callable[[Job], Result], jobs: Iterable[Job], rows: int) -> list[Result]:

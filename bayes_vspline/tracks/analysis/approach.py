@@ -1,4 +1,7 @@
-"""The closest approach of two tracks."""
+"""The closest approach of two tracks, and their close passes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -6,14 +9,23 @@ import pandas as pd
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, probability
-from bayes_vspline.tracks.analysis.grid import middles, refined, step_of
-from bayes_vspline.tracks.analysis.motion import OTHER_SEED, REACH, SEED, Motion, limits
+from bayes_vspline.tracks.analysis.grid import episodes, middles, refined, step_of
+from bayes_vspline.tracks.analysis.motion import LEAST_PROBABILITY, OTHER_SEED, REACH, SEED, Answer, Motion
 from bayes_vspline.tracks.geodesy import as_complex, geocentric
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.timeline import PAUSED
 
-_DRAWS = 400
+_DRAWS, _PASS_DRAWS = 400, 200
+PASS_REACH = 3.0  # standard deviations, beyond which a pass is too unlikely to be listed
 _MEAN_RADIUS = 6_371_008.8  # of the Earth, in metres
+
+
+class Pass(NamedTuple):
+    """One close pass of two tracks. Its time is by the first one's clock."""
+
+    distance: Answer
+    time: Answer
+    probability: float
 
 
 class _Pair:
@@ -31,50 +43,84 @@ class _Pair:
             None
         ]
 
-    def draws(self, seconds: Array) -> list[Array]:
+    def draws(self, seconds: Array, most: int) -> list[Array]:
         """The same between independent draws, in batches."""
-        size = min(self.own.draw_count(_DRAWS), self.other.draw_count(_DRAWS))
+        size = min(self.own.draw_count(most), self.other.draw_count(most))
         own = self.own.path.ground.draws(seconds, 0, size, SEED)
         other = self.other.path.ground.draws(seconds + self.shift, 0, size, OTHER_SEED)
         return [self._between(*batches) for batches in zip(own, other, strict=True)]
 
-    def candidates(self) -> tuple[Array, Array]:
-        """Fine times, and the steps between them in which the two might be at their closest."""
+    def shared_steps(self, period: tuple[float, float] = (-np.inf, np.inf)) -> tuple[Array, Array]:
+        """The times of both grids, and the steps between them in which both tracks record."""
         own, other = self.own, self.other
         grid = np.union1d(own.seconds, other.seconds - self.shift)
+        grid = np.unique(np.clip(grid, *period))
         middle = middles(grid)
-        shared = _is_recorded(own.path, middle) & _is_recorded(other.path, middle + self.shift)
-        if not shared.any():
-            raise InputError(
-                f"the tracks do not overlap in time, outside their pauses: one runs {own.path.timeline.span()}, "
-                f"and the other {other.path.timeline.span()}"
-            )
-        distance = _nearest_in_steps(self.mean(grid))[0][0]
-        reach = REACH * np.hypot(_position_sd(own, middle), _position_sd(other, middle + self.shift))
-        possible = shared & (distance - reach <= np.min((distance + reach)[shared]))
-        seconds = refined(grid, possible)
-        return seconds, possible[step_of(grid, seconds)]
+        return grid, _is_recorded(own.path, middle) & _is_recorded(other.path, middle + self.shift)
+
+    def sd(self, seconds: Array) -> Array:
+        """Of the vector between them."""
+        return np.hypot(_position_sd(self.own, seconds), _position_sd(self.other, seconds + self.shift))
+
+    def both_move(self, grid: Array) -> Array:
+        """For each step."""
+        own, other = self.own, self.other
+        return (
+            own.movement.moving[step_of(own.seconds, grid)]
+            & other.movement.moving[step_of(other.seconds, grid + self.shift)]
+        )
+
+    def closest(self, mean: Array, drawn: Array, prob: float) -> tuple[Answer, Answer]:
+        """The distance and the time, from those of the mean paths and of the draws."""
+        (least, time), (distances, times) = mean[:, 0], drawn
+        _, lo, hi = Answer.among(least, distances, prob)
+        # A distance is never negative, so no central interval of draws reaches zero, even for tracks that did meet.
+        lengths = np.array([least, 0.0 if least <= hi - least else max(lo, 0), hi])
+        if self.own.path.plane is not None:  # from a straight line through the Earth to the way over its surface
+            lengths = 2 * _MEAN_RADIUS * np.arcsin(np.minimum(lengths / (2 * _MEAN_RADIUS), 1))
+        return Answer(*lengths.tolist()), Answer.among(time, times, prob)
 
     def _between(self, own: Array, other: Array) -> Array:
-        return _cartesian(self.own.path, own, self.axes) - _cartesian(self.other.path, other, self.axes)
+        return cartesian(self.own.path, own, self.axes) - cartesian(self.other.path, other, self.axes)
 
 
-def closest_approach(own: Motion, other: Motion, prob: float) -> pd.DataFrame:
+def closest_approach(own: Motion, other: Motion, period: tuple[float, float], prob: float) -> pd.DataFrame:
     """See ``Track.closest_approach``."""
     prob, pair = probability(prob), _Pair(own, other)
-    seconds, possible = pair.candidates()
-    least, time = _closest(pair.mean(seconds), seconds, possible)[:, 0]
-    distances, times = np.hstack([_closest(batch, seconds, possible) for batch in pair.draws(seconds)])
+    grid, shared = pair.shared_steps(period)
+    if not shared.any():
+        raise InputError(
+            f"the tracks do not overlap in time, outside their pauses and within the period: one runs "
+            f"{own.path.timeline.span()}, and the other {other.path.timeline.span()}"
+        )
+    distance, reach = _nearest_in_steps(pair.mean(grid))[0][0], REACH * pair.sd(middles(grid))
+    possible = shared & (distance - reach <= np.min((distance + reach)[shared]))
+    seconds = refined(grid, possible)
+    possible = possible[step_of(grid, seconds)]
+    drawn = np.hstack([_closest(batch, seconds, possible) for batch in pair.draws(seconds, _DRAWS)])
+    lengths, time = pair.closest(_closest(pair.mean(seconds), seconds, possible), drawn, prob)
+    when = own.path.timeline.labels(np.array(time))
+    return pd.DataFrame([list(lengths), list(when)], ["distance", "time"], Answer._fields)
 
-    lo, hi = limits(distances, prob)
-    # A distance is never negative, so no central interval of draws reaches zero, even for tracks that did meet.
-    could_have_met = least <= hi - least
-    lengths = np.array([least, 0.0 if could_have_met else np.clip(lo, 0, least), max(hi, least)])
-    if own.path.plane is not None:  # from a straight line through the Earth to the way over its surface
-        lengths = 2 * _MEAN_RADIUS * np.arcsin(np.minimum(lengths / (2 * _MEAN_RADIUS), 1))
-    earliest, latest = limits(times, prob)
-    when = own.path.timeline.labels(np.array([time, min(earliest, time), max(latest, time)]))
-    return pd.DataFrame([lengths.tolist(), list(when)], ["distance", "time"], ["estimate", "lo", "hi"])
+
+def close_passes(own: Motion, other: Motion, within: float, moving: bool, prob: float) -> Iterator[Pass]:
+    """Each time that the two may have come within this distance of each other."""
+    pair = _Pair(own, other)
+    grid, shared = pair.shared_steps()
+    if moving:
+        shared &= pair.both_move(grid)
+    if not shared.any():
+        return
+    possible = shared & (_nearest_in_steps(pair.mean(grid))[0][0] - PASS_REACH * pair.sd(middles(grid)) < within)
+    if not possible.any():
+        return
+    seconds = refined(grid, possible)
+    possible = possible[step_of(grid, seconds)]
+    mean, drawn = pair.mean(seconds), np.concatenate(pair.draws(seconds, _PASS_DRAWS))
+    for part in episodes(length(mean[0]) - within, pair.sd(seconds), possible):
+        of_mean, of_draws = (_closest(each[:, part], seconds[part], True) for each in (mean, drawn))
+        if (chance := float(np.mean(of_draws[0] < within))) >= LEAST_PROBABILITY:
+            yield Pass(*pair.closest(of_mean, of_draws, prob), chance)
 
 
 def _require_comparable(own: FittedPath, other: FittedPath) -> None:
@@ -96,14 +142,14 @@ def _position_sd(motion: Motion, seconds: Array) -> Array:
     return np.interp(seconds, motion.seconds, length(motion.states.position_sd) / motion.scale)
 
 
-def _cartesian(path: FittedPath, positions: Array, axes: list[str]) -> Array:
+def cartesian(path: FittedPath, positions: Array, axes: list[str]) -> Array:
     """Coordinates that two tracks share: these local axes, or Earth-centred ones, since each has its own plane."""
     if path.plane is None:
         return positions[..., [path.layout.axes.index(axis) for axis in axes]]
     return geocentric(*path.plane.unproject(as_complex(positions)))
 
 
-def _closest(between: Array, seconds: Array, possible: Array) -> Array:
+def _closest(between: Array, seconds: Array, possible: Array | bool) -> Array:
     """The least distance of each pair of paths, and its time."""
     distances, shares = _nearest_in_steps(between)
     pairs, step = np.arange(len(between)), np.argmin(np.where(possible, distances, np.inf), axis=1)

@@ -1,6 +1,7 @@
 """When a track crosses a line, such as a finish line or a harbour's mouth."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,12 @@ from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, floats, probability
 from bayes_vspline.tracks.analysis.grid import refined, step_of
-from bayes_vspline.tracks.analysis.motion import REACH, SEED, Motion, limits
+from bayes_vspline.tracks.analysis.motion import LEAST_PROBABILITY, REACH, SEED, Answer, Motion
 from bayes_vspline.tracks.geodesy import Plane, as_complex
 from bayes_vspline.tracks.path import FittedPath
+from bayes_vspline.tracks.tables.answers import with_limits
 
 _DRAWS = 400
-_LEAST_PROBABILITY = 0.05  # of a crossing that is listed
 _SHORTEST_LINE = 1e-6  # metres, on the globe
 
 
@@ -23,7 +24,7 @@ class _Line:
     """Coordinates in which the line runs along the real axis, from zero to ``length``, with its left side above."""
 
     def __init__(self, path: FittedPath, a: ArrayLike, b: ArrayLike) -> None:
-        ends = np.array([_point(path, "a", a), _point(path, "b", b)])
+        ends = np.array([checked_point(path, "a", a), checked_point(path, "b", b)])
         self._track_plane = path.plane
         if path.plane is None:
             self._start, end = as_complex(ends)
@@ -43,7 +44,7 @@ class _Line:
         return (points - self._start) * self._turn
 
     def times_across(self, points: Array, seconds: Array, direction: int) -> Array:
-        """When each path first crosses in this direction, for those that do so more often than back.
+        """When each path first crosses in this direction, if it does so more often than back; else NaN.
 
         ``points`` has shape (paths, seconds). The direction is 1 from left to right, and -1 from right to left.
         """
@@ -54,36 +55,55 @@ class _Line:
         crosses = np.where((along >= 0) & (along <= self.length), changes_side * direction, 0)
         across = np.flatnonzero(crosses.sum(axis=1) > 0)
         step = np.argmax(crosses[across], axis=1)
-        return seconds[step] + share[across, step] * np.diff(seconds)[step]
+        times = np.full(len(points), np.nan)
+        times[across] = seconds[step] + share[across, step] * np.diff(seconds)[step]
+        return times
+
+
+class Crossing(NamedTuple):
+    """One pass across a line."""
+
+    second: float
+    direction: int
+    drawn: Array  # when each draw crosses; NaN for one that does not
+
+    @property
+    def probability(self) -> float:
+        """That it happened."""
+        return float(np.mean(~np.isnan(self.drawn)))
+
+
+def find(motion: Motion, a: ArrayLike, b: ArrayLike) -> Iterator[Crossing]:
+    """In time order."""
+    line = _Line(motion.path, a, b)
+    near = _steps_near(motion, line)
+    if not near.any():
+        return
+    ground, seconds = motion.path.ground, refined(motion.seconds, near)
+    mean = line.coordinates(ground.mean(seconds))
+    batches = ground.draws(seconds, 0, motion.draw_count(_DRAWS), SEED)
+    drawn = np.concatenate([line.coordinates(batch) for batch in batches])
+    for part, direction in _passes(motion, near, seconds, mean.imag):
+        times = line.times_across(drawn[:, part], seconds[part], direction)
+        if np.mean(~np.isnan(times)) >= LEAST_PROBABILITY:
+            (of_mean,) = line.times_across(mean[None, part], seconds[part], direction)
+            yield Crossing(np.nanmedian(times) if np.isnan(of_mean) else of_mean, direction, times)
 
 
 def crossings(motion: Motion, a: ArrayLike, b: ArrayLike, prob: float) -> pd.DataFrame:
     """See ``Track.crossings``."""
-    path, prob = motion.path, probability(prob)
-    line, rows = _Line(path, a, b), []
-    near = _steps_near(motion, line)
-    if near.any():
-        seconds = refined(motion.seconds, near)
-        mean = line.coordinates(path.ground.mean(seconds))
-        batches = path.ground.draws(seconds, 0, motion.draw_count(_DRAWS), SEED)
-        drawn = np.concatenate([line.coordinates(batch) for batch in batches])
-        for part, direction in _passes(motion, near, seconds, mean.imag):
-            times = line.times_across(drawn[:, part], seconds[part], direction)
-            if len(times) >= _LEAST_PROBABILITY * len(drawn):
-                of_mean = line.times_across(mean[None, part], seconds[part], direction)
-                time = of_mean[0] if len(of_mean) else np.median(times)
-                lo, hi = limits(times, prob)
-                rows.append((time, min(lo, time), max(hi, time), direction, len(times) / len(drawn)))
-    estimates, earliest, latest, directions, chances = np.reshape(rows, (-1, 5)).T
-    labels = path.timeline.labels
-    table = {"time": labels(estimates), "time_lo": labels(earliest), "time_hi": labels(latest)}
-    return pd.DataFrame(table | {"direction": directions.astype(int), "probability": chances})
+    prob, found = probability(prob), list(find(motion, a, b))
+    times = [Answer.among(each.second, each.drawn, prob) for each in found]
+    table = with_limits({"time": times}, motion.path.timeline.labels)
+    table["direction"] = np.array([each.direction for each in found], int)
+    return pd.DataFrame(table | {"probability": np.array([each.probability for each in found])})
 
 
-def _point(path: FittedPath, name: str, point: ArrayLike) -> Array:
+def checked_point(path: FittedPath, name: str, point: ArrayLike) -> Array:
+    """A user's point, as (lat, lon) or on the first two local axes."""
     values, axes = floats(name, point), path.layout.axes
     if len(axes) == 1:
-        raise InputError(f"a line needs a track with two axes, and this one has only {axes[0]!r}")
+        raise InputError(f"a line or an area needs a track with two axes, and this one has only {axes[0]!r}")
     if values.shape not in [(2,), (len(axes) or 2,)] or not np.isfinite(values).all():
         raise InputError(f"{name} must be a point ({', '.join(axes[:2] or ['lat', 'lon'])}), not {point!r}")
     if not axes and (abs(values[0]) > 90 or abs(values[1]) > 360):

@@ -1,9 +1,12 @@
 """The times at which a path is read to answer a question: its rows, and more where it bends between them."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d, percentile_filter
 
-from bayes_vspline.support.arrays import length
+from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.gaps import Gaps
 from bayes_vspline.tracks.path import FittedPath
@@ -16,6 +19,7 @@ _MOST_PIECES = 32  # of one gap between rows
 _FEWEST_TIMES, _MOST_ADDED = 200, 200_000
 _REFINED_TIMES, _REFINED_PIECES = 2000, 8
 _PIECES_TO_A_STOP, _SUDDEN = 8, 1e-3  # in a gap; and the share of its moving time that the halt takes
+_CLEARLY = 2.0  # standard deviations
 _SAME_TIME = 0.1  # of the gaps nearby; between rows that are closer, a speed would be mostly noise
 
 
@@ -91,3 +95,19 @@ def _pieces_for_shape(path: FittedPath, rows: Array, recorded: Array) -> Array:
     bend = maximum_filter1d(np.where(recorded, bend, 0), 3)
     change = length(np.diff(velocity, axis=0))
     return np.ceil(np.maximum(np.sqrt(bend / (_BEND * fastest)), change / (_CHANGE * fastest)))
+
+
+def episodes(margin: Array, sd: Array, possible: Array) -> Iterator[slice]:
+    """Runs of ``possible`` steps, cut so that the margin goes below zero once in each. The slices are of times.
+
+    A margin that comes back above zero by less than its noise does not end an episode.
+    """
+    for first, last in zip(*runs(possible), strict=True):
+        below = first + np.flatnonzero(margin[first : last + 1] < 0)
+        cuts = []
+        for i in np.flatnonzero(np.diff(below) > 1):
+            farthest = below[i] + np.argmax(margin[below[i] : below[i + 1]])
+            if margin[farthest] > _CLEARLY * sd[farthest]:
+                cuts.append(farthest)
+        for start, end in pairwise([first, *cuts, last]):
+            yield slice(start, end + 1)

@@ -1,6 +1,7 @@
 """A path read on its grid, with its rest recognised. Every answer starts from this."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -13,8 +14,24 @@ from bayes_vspline.tracks.path import FEWEST_DRAWS, Axes, FittedPath
 from bayes_vspline.tracks.timeline import PAUSED
 
 REACH = 7.0  # standard deviations, beyond which no draw is expected, although their tails are heavy
+LEAST_PROBABILITY = 0.05  # of a crossing, a visit or an encounter that is listed
 SEED, OTHER_SEED = 0, 1  # fixed, so that a question always has the same answer
 _POSITIONS_DRAWN = 2_000_000
+
+
+class Answer(NamedTuple):
+    """A quantity, and the limits of its interval."""
+
+    estimate: float
+    lo: float
+    hi: float
+
+    @classmethod
+    def among(cls, estimate: float, draws: Array, prob: float) -> "Answer":
+        """With the central interval of the draws that have a value, widened to hold the estimate."""
+        draws = draws[~np.isnan(draws)]
+        lo, hi = limits(draws, prob) if len(draws) else (estimate, estimate)
+        return cls(float(estimate), min(lo, estimate), max(hi, estimate))
 
 
 class Motion:

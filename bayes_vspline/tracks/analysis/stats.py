@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.support.arrays import length, runs
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array, Times, probability
-from bayes_vspline.tracks.analysis.grid import middles
+from bayes_vspline.tracks.analysis.grid import middles, step_of
 from bayes_vspline.tracks.analysis.legs import Legs, legs_of, mean_at, period_of
-from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Motion, normal_limits
+from bayes_vspline.tracks.analysis.motion import OTHER_SEED, SEED, Answer, Motion, normal_limits
+from bayes_vspline.tracks.analysis.odometer import Odometer
 from bayes_vspline.tracks.fitting import Fitted
-from bayes_vspline.tracks.path import Axes
 
 _DRAWS = 100
 _CLEAR = 2.0  # how many times its noise a speed, or a detail of the path, must be to give a direction
@@ -31,14 +31,6 @@ TOO_COARSE = (
 )
 
 
-class Answer(NamedTuple):
-    """A quantity, and the limits of its interval."""
-
-    estimate: float
-    lo: float
-    hi: float
-
-
 def stats(motion: Motion, start: Times | None, end: Times | None, prob: float) -> dict[str, Answer]:
     """See ``Track.stats``."""
     prob, period = probability(prob), period_of(motion.path.timeline, start, end)
@@ -46,13 +38,13 @@ def stats(motion: Motion, start: Times | None, end: Times | None, prob: float) -
     if too_coarse(motion):
         answers = _as_lower_bounds(answers, period)
     if motion.path.height is not None:
-        answers |= _up_and_down(motion, motion.path.height, period, prob)
+        answers |= _up_and_down(motion, period, prob)
     return answers
 
 
 def estimates(motion: Motion) -> dict[str, float]:
     """The whole track's distance, moving time and top speed without their intervals, which takes no draws."""
-    journey = _Journey(motion, legs_of(motion, motion.movement.moving, (motion.seconds[0], motion.seconds[-1])))
+    journey = _Journey.whole(motion)
     if too_coarse(motion):
         return {"distance": journey.distance, "moving_time": np.nan, "top_speed": np.nan}
     return {"distance": journey.distance, "moving_time": journey.moving_time, "top_speed": journey.top_speed}
@@ -90,8 +82,9 @@ class _Journey:
             speed = length(mean_at(motion, ground, motion.states.velocity, legs.seconds, 1)) / scale
             average, greatest = middles(speed), np.maximum(speed[:-1], speed[1:])
         onward = np.maximum(np.sum(step * self.direction, axis=1), 0)  # a sideways shift during a rest is drift
-        self.distance = float(np.where(legs.moving, self.duration * average, onward) @ legs.counted)
-        self.lost_length = float((self.duration * average - self.straight) @ legs.moving)
+        self.lengths = np.where(legs.moving, self.duration * average, onward) * legs.counted
+        self.lost_lengths = (self.duration * average - self.straight) * legs.moving
+        self.distance = float(self.lengths.sum())
         self.moving_time = float(self.duration @ legs.moving)
         self.shows_speed = legs.moving & (motion.path.gaps.holding(middles(legs.seconds)) < 0)
         self.shows_speed &= ~_at_jumps(motion.path.parts[0], legs)
@@ -102,6 +95,11 @@ class _Journey:
         if np.array_equal(self.shows_speed, legs.moving):
             self.mean_speed = min(self.mean_speed, self.top_speed)
         self.top_speed = max(self.top_speed, self.mean_speed)
+
+    @classmethod
+    def whole(cls, motion: Motion) -> "_Journey":
+        """From the track's start to its end."""
+        return cls(motion, legs_of(motion, motion.movement.moving, (motion.seconds[0], motion.seconds[-1])))
 
     @cached_property
     def least_speed(self) -> Array:
@@ -125,15 +123,13 @@ class _Journey:
         vector = np.where(is_clear[:, None], np.diff(self.position, axis=0), _shift_around(self.position, sd))
         return vector / np.maximum(length(vector), 1e-100)[:, None]
 
-    def drift_sd(self) -> float:
-        """The error in distance from a receiver's unseen error changing faster than it does in the draws.
+    def drift_sds(self) -> Array:
+        """The error in each leg's length from a receiver's unseen error changing faster than it does in the draws.
 
         No fit can tell how fast that error changes, so it is allowed to change by its own size in each movement.
         """
-        if not self.motion.path.uses_receiver:
-            return 0.0
-        first_legs, _ = runs(self.legs.moving)
-        return float(np.linalg.norm(self.position_sd[first_legs] / self.scale[first_legs, 0]))
+        starts_moving = self.legs.moving & ~np.append(False, self.legs.moving[:-1])
+        return self.position_sd / self.scale[:, 0] * starts_moving * self.motion.path.uses_receiver
 
     def doubtful(self) -> tuple[float, float]:
         """The time and the mean path's length in the steps that count as rest, but may not be."""
@@ -141,27 +137,38 @@ class _Journey:
         time = np.where(motion.movement.doubtful, np.diff(np.clip(motion.seconds, seconds[0], seconds[-1])), 0)
         return float(time.sum()), float(time @ middles(length(motion.states.velocity) / motion.scale))
 
-    def unknown_in_gaps(self) -> tuple[float, float, float]:
-        """How much less and how much more the moving time in the gaps may be, and how much longer the way."""
+    def unknown_in_gaps(self) -> tuple[float, float, Array]:
+        """How much less and how much more the moving time in the gaps may be, and how much longer the way in each."""
         gaps, seconds = self.motion.path.gaps, self.legs.seconds
         share = np.diff(np.clip(gaps.seconds, seconds[0], seconds[-1]))[:, 0] / gaps.duration
         least, most = gaps.moving_time_limits
         more = share * (most - gaps.moving_time * gaps.goes_somewhere) * (gaps.moving_time < gaps.duration)
-        return float(share @ (gaps.moving_time - least)), float(more.sum()), float(more @ gaps.speed)
+        detour = share * np.maximum(most * gaps.speed - gaps.shift * gaps.goes_somewhere, 0)
+        return float(share @ (gaps.moving_time - least)), float(more.sum()), detour
+
+    def along_and_whole(self, positions: Array) -> tuple[Array, Array]:
+        """How far each of a batch of draws goes in each leg: in the mean path's direction, and in all."""
+        steps = np.diff(positions, axis=1) / self.scale
+        return np.einsum("dla,la->dl", steps, self.direction), length(steps)
+
+    def least_and_most(self, along: Array, whole: Array) -> tuple[Array, Array]:
+        """From those, bounds on the length of each leg."""
+        legs = self.legs
+        certain = legs.moving | (legs.counted & (self.straight > self.position_sd))  # a smaller shift may be drift
+        return self.lost_lengths + along * certain, self.lost_lengths + whole * (legs.moving | legs.resting)
 
     def bounds(self, positions: Array) -> _Bounds:
         """For a batch of draws at the ends of the legs."""
         legs, duration = self.legs, self.duration
-        steps = np.diff(positions, axis=1) / self.scale
-        whole, along = length(steps), np.einsum("dla,la->dl", steps, self.direction)
+        along, whole = self.along_and_whole(positions)
+        least, most = self.least_and_most(along, whole)
         # A draw is read along straight legs, which lose a little of its length and of its peak of speed.
         leg_speed = np.where(self.shows_speed, self.straight / duration, 0)
         fastest = np.argmax(leg_speed)
         lost_speed = self.top_speed - leg_speed[fastest]
-        certain = legs.moving | (legs.counted & (self.straight > self.position_sd))  # a smaller shift may be drift
         return _Bounds(
-            least_distance=self.lost_length + along @ certain,
-            most_distance=self.lost_length + whole @ (legs.moving | legs.resting),
+            least_distance=least.sum(axis=1),
+            most_distance=most.sum(axis=1),
             least_speed=lost_speed + along[:, fastest] / duration[fastest],
             most_speed=lost_speed + np.max(np.where(self.shows_speed, whole / duration, 0), axis=1),
             least_time=(legs.moving & (along > self.least_speed * duration)) @ duration,
@@ -174,10 +181,14 @@ def _over_the_ground(motion: Motion, legs: Legs, prob: float) -> dict[str, Answe
     drawn = _Bounds(*np.hstack([journey.bounds(batch) for batch in batches]))
     doubtful_time, doubtful_length = journey.doubtful()
     less_time, more_time, more_length = journey.unknown_in_gaps()
-    doubtful_time, doubtful_length = doubtful_time + more_time, doubtful_length + more_length
+    doubtful_time, doubtful_length = doubtful_time + more_time, doubtful_length + more_length.sum()
     least_distance = drawn.least_distance - _bias(drawn.most_distance, journey.distance)
     distance = _answer(
-        journey.distance, least_distance, drawn.most_distance + doubtful_length, prob, journey.drift_sd()
+        journey.distance,
+        least_distance,
+        drawn.most_distance + doubtful_length,
+        prob,
+        float(length(journey.drift_sds())),
     )
     most_time = np.full(len(drawn.least_time), journey.moving_time + doubtful_time)
     time = _answer(journey.moving_time, drawn.least_time - less_time, most_time, prob)
@@ -210,25 +221,56 @@ def _bias(draws: Array, estimate: float) -> float:
     return max(float(draws.mean()) - estimate, 0.0)
 
 
-def _up_and_down(motion: Motion, height: Axes, period: tuple[float, float], prob: float) -> dict[str, Answer]:
-    """The height may change wherever the vehicle moves. The lower limits leave out bumps that are within its error."""
+def _up_and_down(motion: Motion, period: tuple[float, float], prob: float) -> dict[str, Answer]:
+    answers = {}
+    for name, climb in zip(["ascent", "descent"], climbs(motion, period), strict=True):
+        answers[name] = _answer(climb.estimate[-1], climb.least[:, -1], climb.most[:, -1], prob)
+    return answers
 
-    def up_and_down(rises: Array) -> Array:
-        return np.array([rises, -rises])
 
-    legs, states = legs_of(motion, motion.movement.moving | motion.rising_or_sinking, period), motion.height_states
+def climbs(motion: Motion, period: tuple[float, float]) -> list[Odometer]:
+    """The ascent and the descent so far. The lower bounds leave out bumps that are within the height's error."""
+    height, states = motion.path.height, motion.height_states
+    assert height is not None
+    legs = legs_of(motion, motion.movement.moving | motion.rising_or_sinking, period)
     mean = mean_at(motion, height, states.position, legs.seconds, 0)
     sd = np.interp(middles(legs.seconds), motion.seconds, states.position_sd[:, 0])
-    real = ~_at_jumps(motion.path.parts[1], legs)
-    on_slope = real & legs.counted & (up_and_down(_shift_around(mean, sd)[:, 0]) > 0)
-    lower, upper = [], []
-    for drawn in height.draws(legs.seconds, 0, motion.draw_count(_DRAWS), OTHER_SEED):
-        changes = up_and_down(np.diff(drawn[..., 0], axis=1))
-        lower.append(np.sum(changes, axis=-1, where=on_slope[:, None]))
-        upper.append(np.maximum(changes, 0) @ (real & (legs.moving | legs.resting)))
-    of_mean = np.maximum(up_and_down(np.diff(mean[:, 0])), 0) @ (real & legs.counted)
-    ascent, descent = (_answer(*each, prob) for each in zip(of_mean, np.hstack(lower), np.hstack(upper), strict=True))
-    return {"ascent": ascent, "descent": descent}
+    real, trend = ~_at_jumps(motion.path.parts[1], legs), _shift_around(mean, sd)[:, 0]
+    batches = height.draws(legs.seconds, 0, motion.draw_count(_DRAWS), OTHER_SEED)
+    changes = np.concatenate([np.diff(batch[..., 0], axis=1) for batch in batches])
+    return [
+        Odometer.of_legs(
+            legs.seconds,
+            estimate=np.maximum(sign * np.diff(mean[:, 0]), 0) * (real & legs.counted),
+            least=sign * changes * (real & legs.counted & (sign * trend > 0)),
+            most=np.maximum(sign * changes, 0) * (real & (legs.moving | legs.resting)),
+        )
+        for sign in (1, -1)
+    ]
+
+
+def shows_speed(motion: Motion) -> Array:
+    """The steps of the grid that count for the top speed."""
+    journey = _Journey.whole(motion)
+    return journey.shows_speed[step_of(journey.legs.seconds, motion.seconds)]
+
+
+def distance_so_far(motion: Motion, seconds: Array) -> Array:
+    """The estimate alone, which takes no draws."""
+    journey = _Journey.whole(motion)
+    return np.interp(seconds, journey.legs.seconds, np.append(0, np.cumsum(journey.lengths)))
+
+
+def odometer(motion: Motion) -> Odometer:
+    """The distance so far."""
+    journey, rng = _Journey.whole(motion), np.random.default_rng(SEED)
+    seconds, gaps = journey.legs.seconds, motion.path.gaps
+    batches = motion.path.ground.draws(seconds, 0, motion.draw_count(_DRAWS), SEED)
+    least, most = np.hstack([journey.least_and_most(*journey.along_and_whole(batch)) for batch in batches])
+    drift = journey.drift_sds() * rng.standard_normal(least.shape)
+    in_gaps = np.bincount(step_of(seconds, gaps.seconds.ravel())[::2], journey.unknown_in_gaps()[2], least.shape[1])
+    found = Odometer.of_legs(seconds, journey.lengths, least + drift, most + drift)
+    return found._replace(most=found.most + np.append(0, np.cumsum(in_gaps)))
 
 
 def _answer(estimate: float, least: Array, most: Array, prob: float, other_sd: float = 0.0) -> Answer:

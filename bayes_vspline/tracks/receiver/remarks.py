@@ -97,7 +97,10 @@ def of_scatter(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     scatter, accuracy = unseen.scatter(fit.estimate), fit.given.accuracy
     if accuracy.origin is not Origin.TRACK and scatter > _WIDE_SCATTER * accuracy.size:
         sizes = f", {_round(scatter)}{_unit(fixes)} against {_round(accuracy.size)}{_unit(fixes)}"
-        text = "The fixes scatter far more than their nominal accuracy allows{}. That is taken for error; if it is motion, the distance is too low."
+        text = (
+            "The fixes scatter far more than their nominal accuracy allows{}. That is taken for error; if it is "
+            "motion, the distance is too low."
+        )
         yield Remark("Warning", text.format(sizes), text.format(""))
 
 
@@ -161,7 +164,7 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
         exact = f"The speeds read {abs(factor - 1):.0%} {text}; their factor is {factor:.3g}."
         yield Remark("Note", exact, f"The speeds read {text}.")
     elif abs(np.log(applied)) > priors.gain and "gain" in fit.model.names:
-        text = "divided by a learnt gain{}, so that they agree with the positions. To take them as they are, give --gain 1."
+        text = "divided by a learnt gain{}, to agree with the positions. To take them as they are, give --gain 1."
         yield Remark("Note", "The speeds are " + text.format(f" of {applied:.3f}"), "The speeds are " + text.format(""))
     if turn > _LEAST_TURN and _is_sure(fit, turn, ["turn"], known):
         text = "off, which is allowed for."

@@ -13,10 +13,13 @@ from bayes_vspline.tracks.tables.columns import Piece, When
 from bayes_vspline.tracks.timeline import PAUSED
 
 MAX_OUTPUT_ROWS = 20_000_000
+# A kept column of one of these names keeps it, since programs may count on that. Ours then gains "_fitted".
+_YIELDING = ("distance", "lateral_acceleration", "acceleration_sd", "lateral_acceleration_sd")
 # The order of a geographic table after its positions and velocities. Programs may count on it, so add only at the end.
 _LAST_COLUMNS = (
     *("height", "height_sd", "v_up", "v_up_sd", "outlier", "v_outlier", "id"),
     *("speed_sd", "course_sd", "acceleration", "turn_rate", "segment"),
+    *_YIELDING,
 )
 
 
@@ -52,8 +55,12 @@ def assemble(pieces: Mapping[Hashable, Piece], carried: Carried, layout: Layout,
     if not layout.axes or any(len(piece.timeline.pauses) for piece in pieces.values()):
         columns["segment"] = segment if when.at_rows else pd.arrays.IntegerArray(segment, segment == PAUSED)
     last = ("outlier", "v_outlier", "id", "segment") if layout.axes else _LAST_COLUMNS
+    if layout.axes and "distance" not in layout.axes:
+        last += ("distance",)
     columns = dict(sorted(columns.items(), key=lambda item: last.index(item[0]) if item[0] in last else -1))
 
+    taken = {name for name in _YIELDING if name in carried.frame and name not in layout.axes}
+    columns = {f"{name}_fitted" if name in taken else name: values for name, values in columns.items()}
     kept = []
     own_rows = np.concatenate([carried.rows[key] for key in pieces])
     for name, values in carried.frame.items():

@@ -10,11 +10,15 @@ from bayes_vspline.solvers.codegen.threads import by_blocks
 from bayes_vspline.spline.curve import columns as curve_columns
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Times
+from bayes_vspline.tracks.analysis.motion import Motion
+from bayes_vspline.tracks.analysis.stats import distance_so_far
 from bayes_vspline.tracks.geodesy import as_complex, turn_spread
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.plan import Duration, seconds_of
 from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
+_ALONG_THE_TRACK: tuple[str, ...] = ("speed_sd", "course_sd", "acceleration", "turn_rate", "lateral_acceleration")
+_ALONG_THE_TRACK += ("acceleration_sd", "lateral_acceleration_sd")
 _CLEAR_SPEED = 30.0  # in standard deviations; above it the errors of speed and course are those of a straight line
 
 
@@ -67,6 +71,8 @@ def tabulate(path: FittedPath, when: When) -> Piece:
         # The start of the track is added, so that there is always a time from which to learn the columns.
         found = values_at(path, np.append(seconds[recorded], timeline.starts[0]))
         values = {name: with_blanks(column[:-1], recorded) for name, column in found.items()}
+    if path.ground.has_velocity and "distance" not in values:
+        values["distance"] = np.where(recorded, distance_so_far(Motion(path), seconds), np.nan)
     if when.at_rows and path.uses_receiver:
         values["outlier"], values["v_outlier"] = path.outliers.T
     return Piece({"time": times, **values, "segment": segment}, timeline)
@@ -102,13 +108,15 @@ def _geographic(path: FittedPath, seconds: Array) -> dict[str, Array]:
         for nu, name in enumerate(["height", "v_up"]):
             table[name], table[f"{name}_sd"] = height.mean(seconds, nu)[:, 0], height.std(seconds, nu)[:, 0]
 
-    needed = velocity, to_ground, plane_v_sd, as_complex(ground.mean(seconds, 2))
+    needed = velocity, to_ground, plane_v_sd, as_complex(ground.mean(seconds, 2)), ground.std(seconds, 2)
     along_track = by_blocks(lambda rows: _along_the_track(*(each[rows] for each in needed)), len(seconds))
-    return table | dict(zip(["speed_sd", "course_sd", "acceleration", "turn_rate"], along_track, strict=True))
+    return table | dict(zip(_ALONG_THE_TRACK, along_track, strict=True))
 
 
-def _along_the_track(velocity: Array, to_ground: Array, plane_v_sd: Array, plane_acceleration: Array) -> Array:
-    """The standard deviations of the speed and of the course, and the rates at which the two change."""
+def _along_the_track(
+    velocity: Array, to_ground: Array, plane_v_sd: Array, plane_acceleration: Array, plane_a_sd: Array
+) -> Array:
+    """The columns ``_ALONG_THE_TRACK``."""
     speed = np.abs(velocity)
     to_track = to_ground * np.exp(-1j * np.angle(velocity))  # to components along the track, and to its left
     along_sd, across_sd = turn_spread(plane_v_sd, to_track).T
@@ -117,7 +125,11 @@ def _along_the_track(velocity: Array, to_ground: Array, plane_v_sd: Array, plane
     rms_speed = np.maximum(np.hypot(speed, np.nan_to_num(across_sd)), 1e-100)
     speeding_up = acceleration.real * speed / rms_speed
     turning = -np.degrees(acceleration.imag * speed / rms_speed**2)
-    return np.array([speed_sd(speed, along_sd), _course_sd(speed, across_sd), speeding_up, turning])
+    to_the_right = -acceleration.imag * speed / rms_speed
+    a_sd = turn_spread(plane_a_sd, to_track).T
+    return np.array(
+        [speed_sd(speed, along_sd), _course_sd(speed, across_sd), speeding_up, turning, to_the_right, *a_sd]
+    )
 
 
 def speed_and_course(velocity: Array) -> dict[str, Array]:

@@ -3,11 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from bayes_vspline.support.inputs import Array, Seed
+from bayes_vspline.support.inputs import Array, Seed, require_room
 from bayes_vspline.tracks.geodesy import as_complex
 from bayes_vspline.tracks.path import Axes, FittedPath
 from bayes_vspline.tracks.tables.columns import speed_and_course, with_blanks
 from bayes_vspline.tracks.timeline import PAUSED
+
+_VALUES_A_POINT = 10
 
 
 def draw_paths(path: FittedPath, times: Array, size: int, random_seed: Seed) -> xr.Dataset:
@@ -15,6 +17,7 @@ def draw_paths(path: FittedPath, times: Array, size: int, random_seed: Seed) -> 
     timeline = path.timeline
     recorded = timeline.segment_at(timeline.clock.seconds(times)) != PAUSED
     seconds = timeline.clock.seconds(times[recorded]) if recorded.any() else timeline.starts[:1]
+    require_room(size * len(seconds) * _VALUES_A_POINT, f"{size:,} paths at {len(seconds):,} times")
     ground_seed, height_seed = np.random.default_rng(random_seed).integers(2**63, size=2).tolist()
     position, velocity = _position_and_velocity(path.ground, seconds, size, ground_seed)
     if path.plane is None:
@@ -25,6 +28,10 @@ def draw_paths(path: FittedPath, times: Array, size: int, random_seed: Seed) -> 
         on_ground = as_complex(velocity) / path.plane.stretch(lat, lon)
         values = {"lat": lat, "lon": lon, "v_east": on_ground.real, "v_north": on_ground.imag}
         values |= speed_and_course(on_ground)
+        if path.ground.has(2):
+            in_plane = as_complex(np.concatenate(list(path.ground.draws(seconds, 2, size, ground_seed))))
+            along = in_plane / path.plane.stretch(lat, lon) * np.exp(-1j * np.angle(on_ground))
+            values |= {"acceleration": along.real, "lateral_acceleration": -along.imag}
     if path.height is not None:
         height, climb = _position_and_velocity(path.height, seconds, size, height_seed)
         values |= {"height": height[..., 0], "v_up": climb[..., 0]}

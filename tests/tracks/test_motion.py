@@ -1,0 +1,93 @@
+"""Travel is neither invented nor lost: small files with known answers, and journeys with gaps."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_vspline as bv
+
+FOLDER = Path(__file__).parent / "motion"
+EXPECTED = pd.read_csv(FOLDER / "expected.tsv", sep="\t", keep_default_na=False).to_numpy().tolist()
+QUANTITIES = {
+    "stopped": lambda track: track.stops()["duration"].sum(),
+    "height": lambda track: track.to_dataframe()["height"].median(),
+    "ascent_lo": lambda track: track.stats().loc["ascent", "lo"],
+}
+
+
+@pytest.mark.parametrize(("file", "quantity", "least", "most", "words"), [row[:5] for row in EXPECTED])
+def test_a_file_gives_its_answer_or_says_why_not(file, quantity, least, most, words):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        track = bv.Track.fit(FOLDER / file)
+        found = QUANTITIES.get(quantity, lambda track: track.stats().loc[quantity, "estimate"])(track)
+    assert least <= found <= most or (words and any(words in str(each.message) for each in caught))
+
+
+def test_the_advice_on_quick_moves_gives_the_top_speed():
+    assert 560 < bv.Track.fit(FOLDER / "reaches.csv", weights="estimate").stats().loc["top_speed", "estimate"] < 760
+
+
+def test_the_advice_on_a_clock_gives_the_top_speed():
+    fixes = pd.read_csv(FOLDER / "clock_back.csv", parse_dates=["time"])
+    fixes.loc[250:, "time"] += pd.Timedelta("6s")
+    assert 2.8 < bv.Track.fit(fixes).stats().loc["top_speed", "estimate"] < 3.4
+
+
+def journey(kind, gap, seed):
+    """Two minutes of a winding road on either side of a gap. Returns the fixes, the distance and the moving time."""
+    rng, t = np.random.default_rng(seed), np.arange(240.0 + gap)
+    hidden = (t > 120) & (t < 120 + gap)
+    speed = rng.uniform(2, 20) * (1 + 0.15 * np.sin(t / 40 + rng.uniform(0, 6)))
+    course = 0.3 * np.sin(t / 70 + rng.uniform(0, 6))
+    if kind == "stop":
+        speed[hidden] = 0
+    if kind == "detour":
+        course += hidden * np.sin(2 * np.pi * (t - 120) / gap) * rng.uniform(0.5, 1.5)
+    points = np.cumsum(speed * np.exp(1j * course)) + rng.normal(0, 1.5, (len(t), 2)) @ [1, 1j]
+    fixes = {
+        "time": pd.to_datetime(1.7e9 + t, unit="s"),
+        "lat": points.imag / 110_574,
+        "lon": 9 + points.real / 111_320,
+    }
+    return pd.DataFrame(fixes)[~hidden], speed[1:].sum(), np.count_nonzero(speed[1:])
+
+
+def across_gaps(kind, seeds):
+    """The shares of the intervals of distance and of moving time that hold the truth, and the largest excess."""
+    rows = []
+    for seed in seeds:
+        fixes, distance, time = journey(kind, int(np.geomspace(10, 3600, 10)[seed % 10]), seed)
+        found = bv.Track.fit(fixes, max_gap=np.inf).stats()
+        holds = [lo <= truth <= hi for (_, lo, hi), truth in zip(found.to_numpy(), [distance, time], strict=False)]
+        rows.append([*holds, found.loc["distance", "estimate"] / distance - 1])
+    return *np.mean(rows, axis=0)[:2], np.max(rows, axis=0)[2]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["stop", "tunnel", "detour"])
+def test_intervals_hold_across_gaps(kind):
+    distance, time, excess = across_gaps(kind, range(10))
+    assert min(distance, time) >= 0.8
+    assert kind != "stop" or excess < 0.01
+
+
+def test_the_table_and_the_draws_rest_in_a_gap():
+    fixes, *_ = journey("stop", 600, 0)
+    track, middle = bv.Track.fit(fixes), fixes["time"].iloc[120] + pd.Timedelta("300s")
+    (row,), drawn = track.to_dataframe(middle).itertuples(), track.draw(middle, random_seed=0)
+    assert (row.speed, row.lon) == (0, pytest.approx(fixes["lon"].iloc[120], abs=1e-4))
+    assert np.median(np.abs(drawn["lon"] - row.lon)) * 111_320 < 2 * row.east_sd < 100
+    assert any("A stop is likely in 1" in note for note in track.notes)
+
+
+def test_a_fixed_gain_and_lag_are_used():
+    t = np.arange(400.0)
+    east = 10 * t + 60 * np.sin(t / 15) + np.random.default_rng(0).normal(0, 1, 400)
+    fixes = pd.DataFrame({"time": pd.to_datetime(1.7e9 + t, unit="s"), "lat": 0.0, "lon": 9 + east / 111_320})
+    fixes = fixes.assign(speed=1.1 * (10 + 4 * np.cos((t - 1) / 15)), course=90.0)
+    right, late = (bv.fit_tracks(fixes, gain=1.1, lag=lag)["speed"] - (10 + 4 * np.cos(t / 15)) for lag in (1, 0))
+    assert np.abs(right).mean() < np.abs(late).mean() / 3

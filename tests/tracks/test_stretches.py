@@ -1,0 +1,161 @@
+"""Splits, laps, best stretches, visits and encounters, on movers whose truth is known."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import bayes_vspline as bv
+from bayes_vspline.cli.main import main
+
+RADIUS, START = 50.0, pd.Timestamp("2024-05-14T23:58:00Z")
+FINE = np.linspace(0, 300, 30_001)
+GATE, YARD = [(40, 0), (60, 0)], [(-20, 30), (20, 30), (20, 70), (-20, 70)]
+
+
+def gone(t):
+    """Round a circle anticlockwise, at 5 m/s and a surge."""
+    return 5 * t + 30 * np.sin(t / 25) + 20 * np.tanh((t - 140) / 15)
+
+
+def place(t):
+    return RADIUS * np.exp(1j * gone(t) / RADIUS)
+
+
+def fixes_of(points, t, seed):
+    noise = np.random.default_rng(seed).normal(0, 0.7, (2, len(t)))
+    return pd.DataFrame({"t": t, "x": points.real + noise[0], "y": points.imag + noise[1]})
+
+
+def runner(seed):
+    return bv.Track.fit(fixes_of(place(FINE[::50]), FINE[::50], seed))
+
+
+def on_the_globe(t):
+    points = place(t) + np.random.default_rng(0).normal(0, 0.3, (len(t), 2)) @ [1, 1j]
+    lat, lon = points.imag / 110_574, 10 + points.real / 111_320
+    return pd.DataFrame({"time": START + pd.to_timedelta(t, "s"), "lat": lat, "lon": lon, "height": t / 10})
+
+
+def holds(table, name, truth):
+    return list((table[f"{name}_lo"] <= truth) & (truth <= table[f"{name}_hi"]))
+
+
+def when(distance):
+    return np.interp(distance, gone(FINE), FINE)
+
+
+def coverage(seeds):
+    held = {name: [] for name in ("split by time", "split by distance", "lap", "best", "visit", "encounter")}
+    inside = (np.abs(place(FINE).real) < 20) & (place(FINE).imag > 30)
+    stays = np.diff(FINE[np.flatnonzero(np.diff(inside))])[::2]
+    passer = 60 + 4j * (FINE - when(4 * np.pi * RADIUS))
+    for seed in seeds:
+        track = runner(seed)
+        held["split by time"] += holds(track.splits(duration=60), "distance", np.diff(gone(np.arange(0, 301, 60))))
+        marks = when(gone(0) + 300 * np.arange(6))
+        held["split by distance"] += holds(track.splits(distance=300)[:5], "duration", np.diff(marks))
+        held["lap"] += holds(track.splits(gate=GATE), "duration", np.diff(when(2 * np.pi * RADIUS * np.arange(5))))
+        _, lo, hi = track.best(duration=10).loc["speed"]
+        held["best"].append(lo <= np.max(gone(FINE[1000:]) - gone(FINE[:-1000])) / 10 <= hi)
+        held["visit"] += holds(track.visits(YARD), "duration", stays)
+        both = {"a": fixes_of(place(FINE[::50]), FINE[::50], seed), "b": fixes_of(passer[::50], FINE[::50], seed + 999)}
+        fleet = bv.Fleet.fit(pd.concat(both, names=["id", None]).reset_index("id"), progressbar=False)
+        held["encounter"] += holds(fleet.encounters(15), "distance", np.abs(place(FINE) - passer).min())
+    return {name: (float(np.mean(each)), len(each)) for name, each in held.items()}
+
+
+def test_the_intervals_hold():
+    assert {name: found for name, found in coverage(range(10)).items() if not found[0] >= 0.8} == {}
+
+
+@pytest.mark.parametrize("by", [{"distance": "0.25km"}, {"duration": "1min"}, {"duration": "1D"}])
+def test_splits_add_up_to_the_totals(by):
+    track = bv.Track.fit(on_the_globe(np.arange(301.0)))
+    splits, totals = track.splits(**by), track.stats()["estimate"]
+    assert_allclose(splits[["distance", "ascent", "duration"]].sum(), [totals["distance"], totals["ascent"], 300])
+    assert track.to_dataframe()["distance"].iloc[-1] == pytest.approx(totals["distance"])
+    if by == {"duration": "1D"}:
+        assert splits["duration"].tolist() == [120, 180]
+
+
+def test_the_best_stretch_is_the_surge_and_spans_no_pause():
+    track = runner(0)
+    best, true = track.best(distance=100)["estimate"], when(gone(FINE[:-3000]) + 100) - FINE[:-3000]
+    assert best["duration"] == pytest.approx(true.min(), rel=0.03)
+    assert best["start"] == pytest.approx(FINE[true.argmin()], abs=4)
+    t = np.r_[0:100, 130:230].astype(float)
+    paused = bv.Track.fit(fixes_of(place(t), t, 0), max_gap=10)
+    with pytest.raises(bv.InputError, match="no stretch that long"):
+        paused.best(duration=110)
+
+
+def test_questions_without_an_answer():
+    track = runner(0)
+    assert track.splits(gate=[(500, 0), (600, 0)]).empty
+    assert track.visits([(500, 0), (600, 0), (600, 50)]).empty
+    for ask, words in [
+        (lambda: track.visits([(0, 0), (9, 9), (9, 0), (0, 9)]), "crosses itself"),
+        (lambda: track.visits([(0, 0), (1, 1), (2, 2)]), "encloses nothing"),
+        (lambda: track.best(distance="9km"), "no stretch that long"),
+        (lambda: track.splits(distance="1 furlong"), "such as 1km"),
+        (lambda: track.splits(distance=1, duration=1), "exactly one"),
+        (lambda: track.draw(size=10**12), "ask for fewer"),
+    ]:
+        with pytest.raises(bv.InputError, match=words):
+            ask()
+
+
+def test_an_area_may_be_geojson_with_a_hole_and_hold_the_whole_track():
+    track = bv.Track.fit(on_the_globe(np.arange(301.0)))
+
+    def square(half):
+        return [(10 + half * x, half * y) for x, y in [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]]
+
+    assert track.visits({"type": "Polygon", "coordinates": [square(0.01)]})["duration"].tolist() == [300]
+    assert track.visits({"type": "Polygon", "coordinates": [square(0.01), square(0.005)]}).empty
+
+
+def test_lateral_acceleration_is_that_of_the_circle_and_its_draws_have_its_spread():
+    t = np.arange(301.0)
+    track = bv.Track.fit(on_the_globe(t))
+    table, drawn = track.to_dataframe()[20:-20], track.draw(size=300, random_seed=0).isel(time=slice(20, -20))
+    assert_allclose(table["lateral_acceleration"], -(np.gradient(gone(t))[20:-20] ** 2) / RADIUS, atol=0.2)
+    for name in ("acceleration", "lateral_acceleration"):
+        assert np.median(drawn[name].std("draw") / table[f"{name}_sd"].to_numpy()) == pytest.approx(1, abs=0.1)
+
+
+def test_a_kept_distance_keeps_its_name():
+    table = bv.fit_tracks(on_the_globe(np.arange(60.0)).assign(distance=7), keep="distance")
+    assert (table["distance"] == 7).all()
+    assert table["distance_fitted"].iloc[-1] == pytest.approx(gone(59) - gone(0), rel=0.02)
+
+
+def test_encounters_are_those_of_all_pairs():
+    rng, t = np.random.default_rng(0), np.arange(0, 200.0, 2)
+    ways = {i: rng.uniform(0, 600, 2) @ [1, 1j] + 3 * (t - 100) * np.exp(6.3j * rng.random()) for i in range(14)}
+    rows = pd.concat([fixes_of(way, t, i).assign(id=i) for i, way in ways.items()])
+    fleet = bv.Fleet.fit(rows, progressbar=False)
+    found = fleet.encounters(60).query("distance < 60").set_index(["id", "other_id"])["distance"].sort_index()
+    closest = {
+        (a, b): fleet[a].closest_approach(fleet[b]).loc["distance", "estimate"] for a, b in combinations(fleet, 2)
+    }
+    expected = {pair: distance for pair, distance in closest.items() if distance < 60}
+    assert len(expected) > 3
+    assert found.to_dict() == pytest.approx(expected, abs=0.01)
+    assert fleet.encounters(1e-6).empty
+    assert set(fleet.visits([(0, 0), (600, 0), (600, 600), (0, 600)])["id"]) == set(fleet)
+    assert list(fleet.stops().columns[:2]) == ["id", "start"]
+
+
+def test_the_command_gives_splits_the_best_stretch_and_everyday_units(tmp_path, capsys):
+    on_the_globe(np.arange(301.0)).to_csv(file := tmp_path / "run.csv", index=False)
+    main(["stats", str(file), "--split", "1km", "--out", str(out := tmp_path / "out.csv")])
+    assert_allclose(pd.read_csv(out)["distance"], [1000, gone(300) - gone(0) - 1000], rtol=0.01)
+    main(["stats", str(file), "--best", "10s", "--out", str(out)])
+    assert pd.read_csv(out)["duration"].tolist() == [10]
+    main(["fit", str(file), "--units", "imperial", "--out", str(out)])
+    top_speed = capsys.readouterr().err.splitlines()[-1]
+    assert (top_speed.count("mph"), float(top_speed.split()[2])) == (2, pytest.approx(7.3 / 0.44704, rel=0.05))
