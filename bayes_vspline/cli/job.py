@@ -76,15 +76,14 @@ class Job:
         name = Path(self.files[0]).resolve().name if Path(self.files[0]).is_dir() else Path(self.files[0]).name
         return name if len(self.files) == 1 else f"{name} and {len(self.files) - 1:,} more"
 
-    @property
-    def style(self) -> Style:
+    def style(self, source: Source) -> Style:
         """How figures and times are shown to a reader."""
         zone = self.reading.get("timezone")
         try:
             pd.Timestamp(0, tz=zone)
         except Exception:  # GPS time is no zone. Pandas lets through the errors of whichever zone library it uses
             zone = None
-        return Style(self.shown_units, zone)
+        return Style(self.shown_units, zone, source.table.attrs.get("in_seconds", False))
 
     def read(self) -> Source:
         """The tracks. The reader's warnings go in their summary."""

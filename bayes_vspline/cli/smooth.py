@@ -12,6 +12,7 @@ from bayes_vspline.cli import describe
 from bayes_vspline.cli.job import Job
 from bayes_vspline.files import writing
 from bayes_vspline.files.reading import read_times
+from bayes_vspline.report.wording import Style
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
@@ -48,12 +49,15 @@ def smooth(job: Job) -> None:
     source = job.read()
     if job.out:
         writing.writer_for(job.out, source.table)
-    when, alone = _when(job, source), len(source.rows) == 1
+    asked, alone, style = _when(job, source), len(source.rows) == 1, job.style(source)
+    when = asked if asked.times is None else When(times=asked.times[~pd.isna(asked.times)])
     # Intervals take draws, which are slow for a whole fleet or over a posterior. There, only the report has them.
     intervals = job.report is not None or (alone and job.plan.sampling is None)
     run = _fit(job, source, partial(_share, when=when, alone=alone, intervals=intervals))
     shares: dict[Hashable, _Share] = run.results
     table = assemble({key: share.piece for key, share in shares.items()}, source.carried, source.layout, when)
+    if asked.times is not None:
+        table = _with_blank_rows(table, np.tile(~pd.isna(asked.times), len(shares)))
     summary, lines, page = source.summary + run.summary, [], None
     if when.times is not None and alone:
         (share,) = shares.values()
@@ -72,12 +76,12 @@ def smooth(job: Job) -> None:
         lines = findings.lines if alone else [f"For the track with the most rows, {longest}:", *findings.lines]
         if job.report:
             with working("Drawing the report"):
-                page = _page(job, shares, longest, path, findings, summary)
+                page = _page(job, shares, longest, path, findings, summary, style)
     if alone:
         assert path is not None
-        ending = describe.journey(shares[longest].answers, shares[longest].totals, path, job.style)
+        ending = describe.journey(shares[longest].answers, shares[longest].totals, path, style)
     else:
-        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source, job.style)
+        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source, style)
     job.finish(table, page, summary + lines, ending)
     _require_all_finished(run)
 
@@ -158,6 +162,11 @@ def _when(job: Job, source: Source) -> When:
     return When(times=times)
 
 
+def _with_blank_rows(table: pd.DataFrame, has_time: Array) -> pd.DataFrame:
+    """One row for each of ``--at``, so that the two files match by their order."""
+    return table if has_time.all() else table.set_axis(np.flatnonzero(has_time)).reindex(range(len(has_time)))
+
+
 def _unrecorded_times(timeline: Timeline, times: Array) -> list[str]:
     seconds, lines = timeline.clock.seconds(times), []
     if outside := np.count_nonzero((seconds < timeline.starts[0]) | (seconds > timeline.ends[-1])):
@@ -197,6 +206,7 @@ def _page(
     path: FittedPath,
     findings: describe.Findings,
     summary: list[str],
+    style: Style,
 ) -> str:
     from bayes_vspline.report.page import Details, FleetParts, render
 
@@ -204,7 +214,7 @@ def _page(
     outlines = {key: share.outline for key, share in shares.items() if share.outline is not None}
     fleet = FleetParts({key: share.answers for key, share in shares.items()}, outlines, longest) if outlines else None
     return render(
-        job.title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, job.style, fleet
+        job.title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, style, fleet
     )
 
 

@@ -51,8 +51,8 @@ def read_table(source: Any, options: ReadOptions) -> pd.DataFrame:
 def read_times(path: AnyPath, **options: Any) -> Array:
     """The times in a track's file, in a table, or in a bare list of them, in the file's order.
 
-    They are ``datetime64[ns]`` in UTC, or seconds if the file has no dates. Of the options of ``read_tracks``, only
-    those about times apply.
+    They are ``datetime64[ns]`` in UTC, or seconds if the file has no dates, and missing where a row has none. Of the
+    options of ``read_tracks``, only those about times apply.
     """
     given, summary = ReadOptions.from_keywords("read_times", options), Summary(os.fspath(path))
     units = {role: unit for role, unit in given.units.items() if role == "time"}
@@ -67,8 +67,8 @@ def read_times(path: AnyPath, **options: Any) -> Array:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if missing := int(pd.isna(times).sum()):
-        warn(f"{path} has {counted(missing, 'row')} without a time, for which there is no result.")
-    return times[~pd.isna(times)]
+        warn(f"{path} has {counted(missing, 'row')} without a time, for which the result is blank.")
+    return times
 
 
 def _paths(source: Any) -> list[AnyPath]:

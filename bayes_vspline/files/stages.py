@@ -46,6 +46,8 @@ def standardise(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple
     if kept:
         table = pd.concat([table, pd.DataFrame(kept)], axis=1)
     table.attrs = {"layout": Layout(columns.axes, columns.producer.source, list(kept))._asdict()}
+    if columns.axes and "time" in columns and not is_dated(times) and columns.unit("time"):
+        table.attrs["in_seconds"] = True
     return table, columns
 
 

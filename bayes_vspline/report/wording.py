@@ -46,6 +46,7 @@ class Style(NamedTuple):
 
     system: str | None = None
     zone: str | None = None
+    in_seconds: bool = False  # whether plain numbers for the times are known to be seconds
 
 
 AS_STORED = Style()
@@ -73,7 +74,7 @@ class Units(NamedTuple):
             usual = _SYSTEMS["nautical" if layout.source in ("ais", "adsb") else "metric"]
             return cls("m", "s", usual.speed, _SYSTEMS.get(style.system or ""), zone)
         unit = split_unit(layout.axes[0], "length")[1]
-        return cls(unit.name if unit else "units", "s" if dated else "time unit", None, None, zone)
+        return cls(unit.name if unit else "units", "s" if dated or style.in_seconds else "time unit", None, None, zone)
 
     @property
     def speed(self) -> str:

@@ -95,7 +95,7 @@ class _Packer:
         return {_TYPE: "array", **described, "pool": pool, "start": start}
 
     def _table(self, table: pd.DataFrame, name: str) -> dict[str, Any]:
-        """In Arrow's format, which keeps pandas' types. Arrow refuses a column of mixed types, so that goes apart."""
+        """In Arrow's format, which keeps pandas' types. A column or an index of mixed types goes apart."""
         import pyarrow as pa
 
         mixed = [
@@ -104,11 +104,18 @@ class _Packer:
             if pd.api.types.is_object_dtype(dtype) and pd.api.types.infer_dtype(table[label]).startswith("mixed")
         ]
         apart = [(table.columns.get_loc(label), label, table[label].to_numpy()) for label in mixed]
+        index = {}
+        if any(
+            pd.api.types.infer_dtype(table.index.get_level_values(i)).startswith("mixed")
+            for i in range(table.index.nlevels)
+        ):
+            levels = [table.index.get_level_values(i).to_numpy(object) for i in range(table.index.nlevels)]
+            index, table = {"index": self.plain([levels, list(table.index.names)], name)}, table.reset_index(drop=True)
         arrow, sink = pa.Table.from_pandas(table.drop(columns=mixed) if mixed else table), pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, arrow.schema) as writer:
             writer.write_table(arrow)
         stream = np.frombuffer(sink.getvalue(), np.uint8)
-        return {_TYPE: "table", "arrow": self._array(stream, name), "apart": self.plain(apart, name)}
+        return {_TYPE: "table", "arrow": self._array(stream, name), "apart": self.plain(apart, name), **index}
 
 
 def _restored(item: dict[str, Any], pools: Mapping[str, Array]) -> Any:
@@ -137,5 +144,11 @@ def _restored(item: dict[str, Any], pools: Mapping[str, Array]) -> Any:
             table = pa.ipc.open_stream(pa.py_buffer(item["arrow"])).read_pandas()
             for position, label, column in item["apart"]:
                 table.insert(position, label, column)
+            if "index" in item:
+                levels, names = item["index"]
+                index = pd.MultiIndex.from_arrays(levels, names=names)
+                table = table.reindex(range(len(index))).set_axis(
+                    index if len(names) > 1 else index.get_level_values(0)
+                )
             return table
     raise ValueError(f"it holds an unknown type, {item[_TYPE]!r}")

@@ -72,18 +72,9 @@ def test_a_ride_opens_with_its_figures_and_its_charts_zoom(report):
     assert opening.startswith("Distance")
     assert float(opening.split()[1]) == pytest.approx(stats.loc["distance", "estimate"] / 1000, abs=0.006)
     assert all(words in opening for words in ["Moving time", "Top speed", "Ascent", "95%"])
-    assert page.locator("h2").all_inner_texts()[:3] == [
-        "From above",
-        "Speed and height",
-        "Does the model suit the data?",
-    ]
-    assert page.locator("#plan .legendtext").all_text_contents() == [
-        "fixes",
-        "smoothed path",
-        "outliers",
-        "stops",
-        "start",
-    ]
+    assert page.locator("h2").all_inner_texts()[:4] == ["From above", "Speed and height", "Stops", "Splits"]
+    legend = "95% band, fixes, smoothed path, outliers, pauses, top speed, stops, start"
+    assert page.locator("#plan .legendtext").all_text_contents() == legend.split(", ")
     assert "-45.86" in label_at(page, "#plan .scatterlayer .trace:last-child .point")
 
     # The pause of 25 minutes takes no room, and sets no scale.
@@ -97,6 +88,33 @@ def test_a_ride_opens_with_its_figures_and_its_charts_zoom(report):
         len(row.split("\t")[-1]) > 20
         for row in page.locator("#checks tbody tr, .hyperparameters tbody tr").all_inner_texts()
     )
+
+
+def test_a_stops_ring_gives_its_time_and_the_other_chart_marks_the_moment(report):
+    page = report("fit", RIDE, "--units", "imperial", "--timezone", "Pacific/Auckland")
+    start, _, duration = page.locator("#stops tbody tr").first.inner_text().split("\t")
+    assert f"{duration} from {start}" in label_at(page, "#plan .scatterlayer .trace:nth-last-child(2) .point")
+    assert page.locator("#series .moment").count() == 2
+    assert "Pacific/Auckland" in page.inner_text(".aside")
+    assert page.text_content("#series .ytitle") == "speed (mph)"
+
+
+def test_choosing_a_ship_picks_out_its_track_at_a_phones_width(report, tmp_path):
+    ships = [receiver("open sky", i, lat=48 + i / 100, seconds=60)[0].assign(id=f"25700000{i}") for i in range(3)]
+    pd.concat(ships).to_csv(tmp_path / "ships.csv", index=False)
+    page = report("fit", tmp_path / "ships.csv")
+    page.set_viewport_size({"width": 390, "height": 800})
+    name = page.locator("#tracks tbody th").nth(1)
+    name.click()
+    assert page.evaluate("document.getElementById('plan').data.at(-1).text[0]").startswith(name.inner_text())
+    assert (
+        name.evaluate(
+            "cell => { const all = new Range(); all.selectNodeContents(cell); return all.getClientRects().length }"
+        )
+        == 1
+    )
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.inner_text("#verdict").startswith("Only the track 25700000")
 
 
 def test_a_fleet_shows_every_track_and_ids_stay_text(report, tmp_path):

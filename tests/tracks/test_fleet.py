@@ -75,7 +75,7 @@ def test_a_frame_goes_in_and_comes_out():
     t, y, v, *_ = bv.simulate(30, random_seed=0)
     frame = pd.DataFrame({"t": t, "y": y, "v": v}, index=list("abcdefghij") * 3).iloc[::-1]
     result, spline = bv.fit_tracks(frame), bv.fit(t, y, v)
-    assert list(result) == ["time", "y", "y_sd", "y_lo", "y_hi", "v_y", "v_y_sd", "v_y_lo", "v_y_hi"]
+    assert list(result) == ["time", "y", "y_sd", "y_lo", "y_hi", "v_y", "v_y_sd", "v_y_lo", "v_y_hi", "distance"]
     assert result.index.equals(frame.index)
     assert_allclose(result["v_y_hi"], spline.band(t[::-1], 1)[1])
     dated = frame.set_index(pd.Timestamp("2025-01-01") + pd.to_timedelta(frame["t"], "s").to_numpy()).drop(columns="t")

@@ -33,7 +33,8 @@ def track(fixes):
 
 def test_the_table_is_that_of_fit_tracks_and_keeps_its_columns(fixes, track):
     table = track.to_dataframe()
-    assert list(table) == [*RELEASED, "speed_sd", "course_sd", "acceleration", "turn_rate", "segment"]
+    later = "speed_sd course_sd acceleration turn_rate segment distance lateral_acceleration acceleration_sd"
+    assert list(table) == [*RELEASED, *later.split(), "lateral_acceleration_sd"]
     pd.testing.assert_frame_equal(table, bv.fit_tracks(fixes))
     pd.testing.assert_frame_equal(track.to_dataframe(every="3s"), bv.fit_tracks(fixes, every=3))
     pd.testing.assert_frame_equal(bv.Track.fit(fixes, every=3).to_dataframe(), bv.fit_tracks(fixes, every=3))

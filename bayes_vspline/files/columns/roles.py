@@ -22,6 +22,7 @@ from bayes_vspline.support.inputs import one_of
 
 _MOTION = ("v_east", "v_north", "v_up", "v_down", "speed", "course", "magnetic_course")
 _TIME_ROLES = ("time", "date", "utc_offset", "fix_time")
+_FRAME_NUMBERS = "frame frameidx frameindex framenumber frameno"
 _PARTS_OF_A_TIME = "year yr yy yyyy week gwk gpsweek hour hr"
 
 
@@ -157,7 +158,7 @@ def no_time_column(columns: Columns) -> InputError:
 
 
 def _take_any_time(columns: Columns) -> None:
-    """The fix's time, the only column that speaks of time, a date's times, that date, or the only datetimes."""
+    """The fix's time, the only column that speaks of time, a date's times, that date, datetimes, or frames."""
     frame = columns.frame
     spoken = [name for name in columns.free() if mentions(name, "time timestamp datetime utc")]
     spoken = [name for name in spoken if not is_empty(frame[name])]
@@ -170,6 +171,7 @@ def _take_any_time(columns: Columns) -> None:
         name = clocks[0] if clocks else columns.names.pop("date")
     else:
         dated = [each for each in columns.free() if holds_datetimes(frame[each])]
+        dated = dated or list(columns.spelled(_FRAME_NUMBERS, None))[:1]
         if len(dated) != 1:
             return
         name = dated[0]

@@ -68,6 +68,8 @@ def _format_of_text(head: str) -> str:
         return "gpx"  # whose reader says what is wrong with it
     if re.match(_JSON, head):
         return "json"
+    if re.match(rf"(?s)((//[^\n]*|/\*.*?\*/)\s*)++({_JSON})", head):
+        raise _refusal("JSON with a comment", "delete the comments, which JSON does not allow")
     for pattern, name, advice in _REFUSED_BY_TEXT:
         if re.search(pattern, head):
             raise _refusal(name, advice)

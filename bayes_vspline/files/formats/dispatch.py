@@ -10,6 +10,7 @@ from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.formats.tables.delimited import read_delimited
 from bayes_vspline.files.formats.tables.tagged import read_tagged
 from bayes_vspline.files.formats.tables.time_list import read_time_list
+from bayes_vspline.files.formats.tables.wide import with_a_row_for_each_mover
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.unpacking.encodings import to_utf8
@@ -28,7 +29,10 @@ def parse(raw: bytes, options: ReadOptions, summary: Summary, *, times_alone: bo
         require_short_lines(text)
     if kind == "table":
         found = read_time_list(text) if times_alone else None
-        return found or read_tagged(text, options, summary) or Parsed(read_delimited(text, options, summary))
+        found = found or read_tagged(text, options, summary)
+        return found or Parsed(
+            with_a_row_for_each_mover(read_delimited(text, options, summary), text, options, summary)
+        )
     if kind == "nmea":
         from bayes_vspline.files.formats.nmea import read_nmea as reader
     else:

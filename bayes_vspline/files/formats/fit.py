@@ -3,6 +3,7 @@
 import io
 import struct
 from collections.abc import Iterator
+from datetime import timedelta
 from typing import Any
 
 import fitdecode
@@ -27,14 +28,18 @@ _COLUMNS = {
     "enhanced_altitude": "height",
     "enhanced_speed": "speed",
 }
+_MESSAGES = ("record", "event", "timestamp_correlation")
 
 
 def read_fit(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
     """One row for each record with a position. A new segment begins where the timer starts again after a stop."""
     records, segment, stopped, truncated = [], 0, False, False
+    powered_on = None  # until a device knows the date, it counts the seconds since then
     try:
         for kind, fields in _messages(raw):
-            if kind == "record":
+            if kind == "timestamp_correlation" and isinstance(fields.get("system_timestamp"), int):
+                powered_on = fields["timestamp"] - timedelta(seconds=fields["system_timestamp"])
+            elif kind == "record":
                 records.append(_row(fields) | {SEGMENT_COLUMN: segment})
             elif kind == "event" and fields.get("event") == "timer":
                 if stopped and fields.get("event_type") == "start":
@@ -44,6 +49,9 @@ def read_fit(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
         truncated = True  # a device that stops early leaves a file whose records are sound
     except Exception as error:  # fitdecode lets through whatever a damaged definition causes
         raise InputError(f"the FIT file is damaged: {error}") from None
+    for record in records:
+        if powered_on is not None and isinstance(record.get("time"), int):
+            record["time"] = powered_on + timedelta(seconds=record["time"])
     fixes = [record for record in records if "lat (semicircles)" in record]
     if not fixes:
         cause = "it is truncated" if truncated else "it may be of an indoor activity"
@@ -59,7 +67,7 @@ def read_fit(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
 def _messages(raw: bytes) -> Iterator[tuple[str, Fields]]:
     checks = {"check_crc": fitdecode.CrcCheck.RAISE, "error_handling": fitdecode.ErrorHandling.IGNORE}
     for message in fitdecode.FitReader(io.BytesIO(_with_a_size(raw)), **checks):
-        if message.frame_type == fitdecode.FIT_FRAME_DATA and message.name in ("record", "event"):
+        if message.frame_type == fitdecode.FIT_FRAME_DATA and message.name in _MESSAGES:
             yield message.name, {each.name: each.value for each in message.fields if each.value is not None}
 
 

@@ -9,6 +9,8 @@ from bayes_vspline.files.formats.geometry import coordinates_of, with_points
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.vocabulary.names import is_spelled
+from bayes_vspline.support.errors import InputError
 
 
 def as_dataframe(given: Any) -> pd.DataFrame | None:
@@ -60,12 +62,22 @@ def _as_text(cell: bytes) -> str:
 def _points_of(trajectory: Any) -> pd.DataFrame:
     """The points of a MovingPandas trajectory, in the time zone that they came with.
 
-    The direction that MovingPandas adds is worked out from the positions, and so is no measurement of the course.
+    The direction and the speed that MovingPandas adds are worked out from the positions, and so are no measurements.
     """
     points = trajectory.to_point_gdf()
     if getattr(trajectory, "df_orig_tz", None) is not None:
-        points = points.tz_localize(trajectory.df_orig_tz, ambiguous="infer")
-    points = points.drop(columns=trajectory.get_traj_id_col()).rename(columns={"direction": "direction_input"})
+        try:
+            points = points.tz_localize(trajectory.df_orig_tz, ambiguous="infer")
+        except Exception:  # pandas lets through the errors of whichever zone library it uses
+            raise InputError(
+                "MovingPandas has dropped the time zone, and these times repeat an hour at a change of the clocks; "
+                "convert them to UTC before you make the trajectory"
+            ) from None
+    derived = ["direction", *([trajectory.speed_col_name] if hasattr(trajectory, "speed_col_name") else [])]
+    points = points.rename(columns={name: f"{name}_input" for name in derived})
     if "time" not in points:
         points = points.rename_axis("time")
-    return points.assign(trajectory_id=trajectory.id)
+    own_id = trajectory.get_traj_id_col()
+    if is_spelled(own_id, "id"):  # a name such as mmsi also tells the producer
+        return points.assign(**{own_id: trajectory.id})
+    return points.drop(columns=own_id).assign(trajectory_id=trajectory.id)

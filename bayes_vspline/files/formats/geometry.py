@@ -14,7 +14,6 @@ from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 
 _WGS84 = "EPSG:4979"
-_POINT, _NO_GEOMETRY = 0, -1  # Shapely's numbers for the kinds of geometry
 
 
 def needs_geo_extra(what: str) -> str:
@@ -31,7 +30,7 @@ def coordinates_of(geometries: Array) -> Array:
     """The x, y and z of Shapely's points, with shape (n, 3). What is absent is NaN."""
     import shapely
 
-    if (others := ~np.isin(shapely.get_type_id(geometries), (_POINT, _NO_GEOMETRY))).any():
+    if (others := shapely.get_num_coordinates(geometries) > 1).any():
         raise InputError(
             f"the geometry holds a {geometries[others][0].geom_type}, which has no time for each of its positions; "
             "give a table of points, with a time for each"

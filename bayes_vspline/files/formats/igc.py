@@ -18,7 +18,7 @@ _FIX = re.compile(
     r"(?P<validity>[AV])(?P<pressure>[-\d]\d{4})(?P<gnss>[-\d]\d{4})",
     re.ASCII,
 )
-_RECORDER = Producer("", accuracy=2)  # the extension FXA states two standard deviations
+_RECORDER = Producer("", accuracy=2.49)  # the extension FXA is the radius that holds 95.45% of the fixes
 
 
 def read_igc(text: str, options: ReadOptions, summary: Summary) -> Parsed:

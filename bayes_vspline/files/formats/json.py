@@ -26,6 +26,7 @@ _TRACE_POINT = "time lat lon alt_baro gs track"  # so does readsb for each point
 _LONGEST_NAME = 1000  # characters, with the names above it
 _TIMES_OF_A_LINE = ("coordTimes", "times", "timestamps", "time")
 _BETWEEN_DOCUMENTS = re.compile(r"\s*(\d{4}-\d\d-\d\d[^{\n]*(?=\{))?")  # a logger may put the time before each
+_POSITION_ARRAYS = ("position", "pos", "xyz", "xy", "translation")
 _COORDINATES = ("lon", "lat", "height")
 
 
@@ -66,10 +67,35 @@ def _documents(text: str) -> Iterator[Json]:
 def _table(records: list[Record]) -> pd.DataFrame:
     rows = [dict(_flattened(record)) for record in records]
     _require_few_cells(len(rows), len({name for row in rows for name in row}))
-    frame = pd.DataFrame(rows)
+    frame = _with_local_axes(pd.DataFrame(rows))
     for name in frame.columns[frame.dtypes.map(pd.api.types.is_object_dtype).to_numpy(bool)]:
         frame[name] = frame[name].map(str, na_action="ignore")
     return numbered(frame, "record")
+
+
+def _with_local_axes(frame: pd.DataFrame) -> pd.DataFrame:
+    """Spread a position that is an array over x, y and z, unless it may be a longitude and a latitude.
+
+    Those are in range, and change little beside their own size.
+    """
+    for name in frame.columns:
+        cells = frame[name].dropna() if name.rpartition(".")[2].lower() in _POSITION_ARRAYS else frame[name][:0]
+        if len(cells) and all(isinstance(each, list) and len(each) in (2, 3) for each in cells):
+            axes = pd.DataFrame(cells.tolist(), cells.index, dtype=float).rename(columns=dict(enumerate("xyz")))
+            in_range = axes["x"].abs().max() <= 180 and axes["y"].abs().max() <= 90
+            if not (in_range and (axes.std() < axes.mean().abs() / 10)[:2].all()) and "x" not in frame:
+                return frame.drop(columns=name).join(axes)
+    return frame
+
+
+def _timeline_points(segments: list[Record]) -> Iterator[Record]:
+    """Google's Timeline. Android gives each point's time, and iOS its minutes after the start of its segment."""
+    for segment in segments:
+        for point in segment.get("timelinePath", []):
+            lat, lon = map(float, re.findall(r"-?[\d.]+", point["point"]))
+            minutes = pd.Timedelta(minutes=float(point.get("durationMinutesOffsetFromStartTime", 0)))
+            time = point.get("time") or (pd.Timestamp(segment["startTime"]) + minutes).isoformat()
+            yield {"time": time, "lat": lat, "lon": lon}
 
 
 def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Json]]:
@@ -95,7 +121,9 @@ def _records(document: Json) -> list[Record]:
     if isinstance(document, list):
         if not all(isinstance(each, dict) for each in document):
             raise TypeError("its rows have no names")
-        return document
+        return list(_timeline_points(document)) or document
+    if "semanticSegments" in document:
+        return list(_timeline_points(document["semanticSegments"]))
     if "states" in document and "time" in document:
         return [dict(zip(_STATE_VECTOR.split(), each, strict=False)) for each in document["states"] or []]
     if "columns" in document and "data" in document:

@@ -1,6 +1,7 @@
 """Parquet, and GeoParquet whose geometry is points."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,10 @@ _SAVED_INDEX = "__index_level_0__"
 def read_parquet(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
     """Nested columns get dotted names, and an index that pandas saved is a column like the rest."""
     try:
-        table = _within_the_limit(parquet.ParquetFile(pa.BufferReader(raw)))
+        file = parquet.ParquetFile(pa.BufferReader(raw))
+        table = _within_the_limit(file)
         table.validate(full=True)
-        name, crs = _geometry_column(table.schema)
+        name, crs = _of_geometry_type(file) or _geometry_column(table.schema)
         shapes = table[name] if name in table.column_names else None
         frame = _to_pandas(table if shapes is None else table.drop_columns(name))
     except InputError:
@@ -52,6 +54,15 @@ def _within_the_limit(file: parquet.ParquetFile) -> pa.Table:
         limits.require_small(size)
         batches.append(batch)
     return pa.Table.from_batches(batches, file.schema_arrow)
+
+
+def _of_geometry_type(file: parquet.ParquetFile) -> tuple[str, Any] | None:
+    """The name and the CRS of a column of Parquet's own type, unless GeoParquet's metadata say more."""
+    if b"geo" not in (file.schema_arrow.metadata or {}):
+        for column in map(file.schema.column, range(len(file.schema))):
+            if found := re.match(r"Geo(?:metry|graphy)\(crs=(.*?)(?:, algorithm=\w+)?\)$", str(column.logical_type)):
+                return column.name, found[1].replace("srid:", "EPSG:") or "OGC:CRS84"
+    return None
 
 
 def _geometry_column(schema: pa.Schema) -> tuple[str, Any]:

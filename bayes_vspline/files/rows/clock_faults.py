@@ -49,8 +49,8 @@ def mend(table: pd.DataFrame, axes: Sequence[str]) -> pd.DataFrame:
 
 def _first_step_back(steps: Array, tick: float) -> int | None:
     """Where the clock ticks on as usual from an earlier time. After rows that only came late, it would leap ahead."""
-    for row in np.flatnonzero(steps < -tick)[:_MOST_STEPS_BACK]:
-        overlap = int(np.ceil(-steps[row] / tick))
+    for row in np.flatnonzero(steps < -tick)[:_MOST_STEPS_BACK].tolist():
+        overlap = int(min(np.ceil(-steps[row] / max(tick, 1e-9)), len(steps)))
         around = np.append(steps[max(row - overlap - 1, 0) : row], steps[row + 1 : row + overlap + 2])
         if len(around) == 2 * overlap + 2 and np.all(np.abs(around - tick) < tick / 2):
             return int(row)

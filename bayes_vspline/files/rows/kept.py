@@ -16,7 +16,7 @@ SUFFIX = "_input"  # of a kept column whose name is taken
 _ALWAYS_OURS = {"id", "time", "segment", "speed", "hdop", "outlier", "v_outlier", "geometry"}
 _OURS_ON_EARTH = {"lat", "lon", "course", "speed_sd", "course_sd", "acceleration", "turn_rate"}
 _OF_AN_AXIS = ("{}", "v_{}", "a_{}", "sd_{}", "sd_v_{}", "{}_sd", "v_{}_sd", "a_{}_sd")
-_NO_QUANTITY = r"^[-+]?0[0-9]|^[-+]?[0-9]{16,}$"  # a number that would lose leading zeros or digits
+_NO_QUANTITY = r"^[-+]?0[0-9]|^[-+]?[0-9]{16,}$|^\+[0-9]{6,}$"  # it would lose zeros, digits or a telephone's plus
 
 
 def names_to_keep(keep: bool | str | Sequence[str] | None) -> list[str]:
@@ -65,7 +65,7 @@ def _typed(column: pd.Series, decimal: str) -> pd.Series:
         return column
     text = as_text(column)
     as_it_was = column.astype(TEXT).replace("", None)
-    if text.str.contains(_NO_QUANTITY).any():
+    if text.str.contains(_NO_QUANTITY).any() or _has_telling_zeros(text, decimal):
         return as_it_was
     try:
         numbers = to_numbers(text, decimal)
@@ -73,3 +73,11 @@ def _typed(column: pd.Series, decimal: str) -> pd.Series:
         return as_it_was
     are_integers = not text.hasnans and not text.str.contains(f"[eE{re.escape(decimal)}]").any()
     return pd.Series(numbers.astype(np.int64) if are_integers and not (numbers % 1).any() else numbers, column.index)
+
+
+def _has_telling_zeros(text: pd.Series, decimal: str) -> bool:
+    """As in a version 1.10. A measurement ends in zeros only to fill the decimals that all its values have."""
+    point = re.escape(decimal)
+    if not text.str.contains(rf"{point}[0-9]*[1-9]0+$").any():
+        return False
+    return bool(text.nunique() == 1 or text.str.replace(rf"^[^{point}]*", "", regex=True).str.len().nunique() > 1)

@@ -87,7 +87,7 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def _unpacked(entry: _Entry, already: int) -> Member:
-    name = entry.name.removeprefix("./")
+    name = entry.name.replace("\\", "/").removeprefix("./")
     try:
         return Member(name, decompressed(entry.read(), already))
     except TooLargeError:
@@ -119,6 +119,9 @@ def _tar_entries(raw: bytes) -> Iterator[_Entry]:
         for info in archive:
             if info.isfile():
                 yield _Entry(info.name, info.size, partial(_read_tarred, raw, info))
+        rest = raw[archive.offset :]  # tarfile stops in silence at a header that it cannot read
+        if len(rest) < tarfile.BLOCKSIZE or rest.strip(b"\0"):
+            raise tarfile.ReadError(f"its list of files breaks off at byte {archive.offset:,}")
 
 
 def _read_tarred(raw: bytes, info: tarfile.TarInfo) -> bytes:

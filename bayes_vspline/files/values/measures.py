@@ -13,7 +13,7 @@ from bayes_vspline.support.inputs import Array
 
 Values = dict[str, Array]
 _NOT_MEASURED = ("time", "date", "utc_offset", "fix_time", "id", "segment", "fix", "confidence", "location_class")
-_NUMBER_AND_UNIT = r"^(?P<number>.*\d) ?(?P<unit>[^\W\d_][^\s\d]*(?:-1)?)$"
+_NUMBER_AND_UNIT = r"^(?P<number>.*\d) ?(?P<unit>°|[^\W\d_][^\s\d]*(?:-1)?)(?: True| (?:from )?MSL)?$"
 _DDMM = UNITS["angle"]["ddmm"]
 
 

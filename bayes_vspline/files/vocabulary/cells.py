@@ -13,7 +13,7 @@ TEXT = "string[pyarrow]"
 TIME_OF_DAY = r"(?i)\d+:\d\d?:\d\d?([.,]\d+|:\d{3})?( ?[ap]m)?( ?(z|utc|gmt))?"
 # Alternatives are always in brackets, because pandas 2 does not add them to a pattern that must match in full.
 _ANY_CLOCK = rf"(?i)({TIME_OF_DAY.removeprefix('(?i)')}|\d+:\d\d( ?[ap]m)?)"
-_MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n", "<na>"]
+_MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n", "<na>", "{}", "[]"]
 _COULD_BE_GROUPED = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"
 _LOOKED_AT = 200  # cells, to judge a column by
 

@@ -17,7 +17,7 @@ class Lines(NamedTuple):
     row: str
     units: str = ""
     names: str = ""  # of the columns, for a file whose header does not give them
-    # The date, or the unit of a role, that the rest of the file states.
+    # The date, the datum or the unit of a role, that the rest of the file states.
     facts: Mapping[str, str] = {}
     joins: Mapping[str, str] = {}  # for each header that needs one, a pattern for cells that hold spaces
 
@@ -29,7 +29,7 @@ class Producer:
     name: str
     signs: tuple[str, ...] = ()  # it is recognised by having all the columns of any one of these
     lines: Lines | None = None  # or else by these
-    creator: str = ""  # or else, in GPX, by this pattern for the root's creator or namespaces
+    creator: str = ""  # or else, in GPX and KML, by this pattern for the root's creator or namespaces
     source: str = "gnss"
     columns: Mapping[str, str] = field(default_factory=dict)  # role: its columns by preference, or "" for none
     axes: Mapping[str, str] = field(default_factory=dict)  # our name for each local axis: its columns
@@ -109,6 +109,7 @@ PRODUCERS = (
         creator="OpenTracks|GPSLogger|Locus|Geo Tracker|OSMTracker|OruxMaps|PhoneTrack",
         accuracy=RADIUS_68,
     ),
+    Producer("OpenTracks", ("trackpointtype accuracyhorizontal",), units={"speed": "km/h"}, accuracy=RADIUS_68),
     Producer(
         "GeoLife",
         lines=Lines(
@@ -123,6 +124,7 @@ PRODUCERS = (
             r"\A\W*(OziExplorer Track Point File)",
             r"^( *-?\d+\.\d+ *,.*)",
             names="lat lon break altitude time",
+            facts={"datum": r"\A.*\n\W*([^,;\t\n\"]*)"},
         ),
         units={"height": "ft", "time": "excel"},
         unknown={"height": (-777,)},

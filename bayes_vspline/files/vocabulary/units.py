@@ -125,8 +125,11 @@ def has_unknown_unit(name: str) -> bool:
 
 
 def unit_named(text: str, dimension: str) -> Unit:
-    """The unit that a user asked for. A time's may be an epoch."""
+    """The unit that a user asked for. A time's may be an epoch, or a frame rate such as 30fps."""
     table = UNITS[dimension] | ({unit.name: unit for unit in _EPOCHS} if dimension == "time" else {})
+    rate = re.fullmatch(r"(?i)(\d+\.?\d*) ?(fps|hz)", text)
+    if dimension == "time" and rate and float(rate[1]):
+        return Unit(f"frames at {rate[1]} a second", 1 / float(rate[1]))
     if squash(text) not in table:
         known = ", ".join(dict.fromkeys(unit.name for unit in table.values()))
         raise InputError(f"{text!r} is not a unit of {dimension}; give --unit with one of {known}")

@@ -24,6 +24,7 @@ _GARMIN = {
     "hr": ("hr", "heartrate", "heartratebpm"),
     "cad": ("cad", "cadence"),
 }
+_WHOLE_NUMBERS = {"hr": set(range(1, 256)), "cad": set(range(255))}
 
 
 def write_gpx(table: pd.DataFrame, file: IO[bytes]) -> None:
@@ -50,7 +51,8 @@ def _elements(table: pd.DataFrame, kept: Iterable[str]) -> tuple[dict[str, str],
         suitable = [name for name in remaining if squash(name) in spellings and table[name].dtype.kind in "fiu"]
         if suitable:
             garmin[f"gpxtpx:{element}"] = suitable[0]
-            remaining.remove(suitable[0])
+            if all(_is_allowed(element, value) for value in table[suitable[0]].dropna().unique()):
+                remaining.remove(suitable[0])  # otherwise an element of our own has all its values too
     for name in remaining:
         element = "kept:" + re.sub(r"[^\w.-]|^(?![A-Za-z_])", "_", name, flags=re.ASCII)
         while element in others:
@@ -59,9 +61,16 @@ def _elements(table: pd.DataFrame, kept: Iterable[str]) -> tuple[dict[str, str],
     return garmin, others
 
 
+def _is_allowed(element: str, value: Any) -> bool:
+    """By Garmin's schema."""
+    allowed = _WHOLE_NUMBERS.get(element.removeprefix("gpxtpx:"))
+    return allowed is None or value in allowed
+
+
 def _point(row: Mapping[str, Any], garmin: Mapping[str, str], others: Mapping[str, str]) -> str:
     def cells(elements: Mapping[str, str]) -> str:
-        return "".join(f"<{tag}>{_text(row[name])}</{tag}>" for tag, name in elements.items() if not pd.isna(row[name]))
+        values = {tag: row[name] for tag, name in elements.items() if not pd.isna(row[name])}
+        return "".join(f"<{tag}>{_text(value)}</{tag}>" for tag, value in values.items() if _is_allowed(tag, value))
 
     lon = (row["lon"] + 180) % 360 - 180
     height = "" if pd.isna(row.get("height")) else f"<ele>{row['height']:.4f}</ele>"

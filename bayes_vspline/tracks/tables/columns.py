@@ -110,7 +110,10 @@ def _geographic(path: FittedPath, seconds: Array) -> dict[str, Array]:
 
     needed = velocity, to_ground, plane_v_sd, as_complex(ground.mean(seconds, 2)), ground.std(seconds, 2)
     along_track = by_blocks(lambda rows: _along_the_track(*(each[rows] for each in needed)), len(seconds))
-    return table | dict(zip(_ALONG_THE_TRACK, along_track, strict=True))
+    table |= dict(zip(_ALONG_THE_TRACK, along_track, strict=True))
+    if not ground.has(2):  # without a memory, an acceleration has a mean but an infinite variance
+        del table["acceleration_sd"], table["lateral_acceleration_sd"]
+    return table
 
 
 def _along_the_track(

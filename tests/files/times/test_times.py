@@ -115,7 +115,7 @@ def test_the_times_of_a_track_and_plain_seconds_and_bad_ones(tmp_path):
     assert list(read_times(path)) == [3, 1.5, 3]
     path.write_text("n,time,x\n1,3,0\n2,,0\n3,5,0\n")
     with pytest.warns(UserWarning, match="1 row without a time"):
-        assert list(read_times(path)) == [3, 5]
+        assert read_times(path) == pytest.approx([3, float("nan"), 5], nan_ok=True)
     path.write_text(f"{ISO[0]}\nsoon\n{ISO[1]}\n")
     with pytest.raises(bv.InputError, match=r"line 2: 'soon' is not a time"):
         read_times(path)

@@ -59,7 +59,7 @@ def test_rows_hours_apart_are_followed_and_said_to_give_no_speed():
     assert "too sparse to give the speed" in said(result)
 
 
-@pytest.mark.parametrize(("name", "bad"), [("height_65535.gpx", 8), ("height_zero_at_start.gpx", 15)])
+@pytest.mark.parametrize(("name", "bad"), [("height_65535.gpx", 8), ("height_zero_at_start.gpx", 0)])
 def test_a_run_of_bad_heights_does_not_ruin_the_rest(name, bad):
     result = bv.fit_tracks(SAMPLES / name)
     assert result["height"].to_numpy() == pytest.approx(500, abs=2)

@@ -90,7 +90,7 @@ def test_accelerations_are_read_only_when_named():
     assert list(bv.read_tracks(rows)) == ["time", "x"]
     assert bv.read_tracks(rows, acceleration="ax (g)")["a_x"].tolist() == pytest.approx([0.980665, 1.96133, 2.941995])
     with pytest.raises(bv.InputError, match="one column for each of x"):
-        bv.read_tracks(rows, acceleration=["ax (g)", "t"])
+        bv.read_tracks(rows.assign(ay=0.0), acceleration=["ax (g)", "ay"])
 
 
 def test_draws_of_the_unseen_error_have_its_stated_correlation():

@@ -18,7 +18,7 @@ from defusedxml.expatreader import create_parser
 from bayes_vspline.files.formats.parsed import Parsed, numbered
 from bayes_vspline.files.summary import Summary, counted
 from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
-from bayes_vspline.files.vocabulary.producers import UNKNOWN, Producer
+from bayes_vspline.files.vocabulary.producers import PRODUCERS, UNKNOWN, Producer
 from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.errors import InputError
 
@@ -28,7 +28,7 @@ Point = dict[str, Any]
 _CHUNK = 2**16  # characters
 # Our column for each element, or KML array, that an app may add to a point.
 _MEASURES = {
-    "speed": "speed",
+    **dict.fromkeys(["speed", "velocity"], "speed"),
     **dict.fromkeys(["course", "bearing", "cog"], "course"),
     **dict.fromkeys(["accuracy", "hacc", "accuracyhorizontal", "horizontalaccuracy"], "accuracy"),
     **dict.fromkeys(["vacc", "accuracyvertical", "verticalaccuracy"], "sd_up"),
@@ -101,6 +101,11 @@ def add_field(point: Point, name: str, value: str) -> None:
     if value:
         own = f"{name}_input" if name in _OURS else name
         point.setdefault(_MEASURES.get(squash(name), own), value)
+
+
+def producer_of(creator: str) -> Producer:
+    """By the name of the program that wrote the file."""
+    return next((each for each in PRODUCERS if each.creator and re.search(each.creator, creator)), UNKNOWN)
 
 
 def as_table(

@@ -1,15 +1,22 @@
 """GPX 1.0 and 1.1."""
 
-import re
-
-from bayes_vspline.files.formats.markup.elements import TRACK, Element, Point, add_field, as_table, elements
+from bayes_vspline.files.formats.markup.elements import (
+    TRACK,
+    Element,
+    Point,
+    add_field,
+    as_table,
+    elements,
+    producer_of,
+)
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
-from bayes_vspline.files.vocabulary.producers import PRODUCERS, UNKNOWN, Producer
+from bayes_vspline.files.vocabulary.producers import UNKNOWN
 
 _POINTS = ("trkpt", "rtept", "wpt")  # in order of preference
+_ATTRIBUTES = {("meta", "s"): "speed"}  # Geo Tracker's. Any other is a column named after its element
 _NO_FIX = "no fix"  # the key that marks such a point
 
 
@@ -37,7 +44,7 @@ def read_gpx(text: str, options: ReadOptions, summary: Summary) -> Parsed:
         elif tag == "trkseg":
             segment += 1
         elif not place:
-            producer = _producer(element.attributes.get("creator", ""))
+            producer = producer_of(element.attributes.get("creator", ""))
 
     chosen = next((kind for kind in _POINTS if any("time" in each for each in points[kind])), "trkpt")
     summary.set_aside(sum(len(points[kind]) for kind in _POINTS if kind != chosen), "waypoints or route points")
@@ -48,6 +55,9 @@ def read_gpx(text: str, options: ReadOptions, summary: Summary) -> Parsed:
 
 def _add(point: Point, element: Element) -> None:
     tag = element.path[-1]
+    for attribute, value in element.attributes.items():
+        if not attribute.startswith("xmlns"):
+            add_field(point, _ATTRIBUTES.get((tag, attribute), f"{element.name}.{attribute}"), value)
     if not element.text or element.has_children:
         return
     if tag == "time":
@@ -58,7 +68,3 @@ def _add(point: Point, element: Element) -> None:
         point[_NO_FIX] = True
     else:
         add_field(point, element.name, element.text)
-
-
-def _producer(creator: str) -> Producer:
-    return next((each for each in PRODUCERS if each.creator and re.search(each.creator, creator)), UNKNOWN)

@@ -2,14 +2,23 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
-from bayes_vspline.files.formats.markup.elements import TRACK, Element, Point, add_field, as_table, elements
+from bayes_vspline.files.formats.markup.elements import (
+    TRACK,
+    Element,
+    Point,
+    add_field,
+    as_table,
+    elements,
+    producer_of,
+)
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.unpacking.archives import members
 from bayes_vspline.files.unpacking.encodings import to_utf8
-from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
+from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN, is_spelled
 from bayes_vspline.support.errors import InputError
 
 
@@ -20,6 +29,7 @@ class _TrackElement:
     times: list[str] = field(default_factory=list)
     places: list[str] = field(default_factory=list)
     arrays: dict[str, list[str]] = field(default_factory=dict)
+    altitude_mode: str = ""
 
 
 @dataclass
@@ -28,6 +38,15 @@ class _Placemark:
     name: str = ""
     point: Point = field(default_factory=dict)
     tracks: list[_TrackElement] = field(default_factory=list)
+    altitude_mode: str = ""
+
+
+@dataclass
+class _Document:
+    placemarks: list[_Placemark] = field(default_factory=list)
+    folders: list[str] = field(default_factory=lambda: [""])  # the names that placemarks refer to by number
+    arrays: dict[str, list[str]] = field(default_factory=dict)  # those outside any track
+    generator: str = ""
     field_name: str = ""  # of the data that is being read
 
 
@@ -47,56 +66,70 @@ def read_kml(text: str, options: ReadOptions, summary: Summary) -> Parsed:
 
     The tracks within one placemark are segments. Points get an id from their folder.
     """
-    placemarks, folders = _placemarks(text)
+    document = _document(text)
+    placemarks = document.placemarks
     tracked = [each for each in placemarks if each.tracks]
     if tracked:
-        points = [point for number, each in enumerate(tracked) for point in _track_points(each, number)]
-        names, used = [each.name for each in tracked], len(tracked)
+        joined = _as_one_if_in_turn(tracked)
+        points = [point for number, each in enumerate(joined) for point in _track_points(each, number, summary)]
+        _add_arrays(points, document.arrays, summary)
+        names, used = [each.name for each in joined], len(tracked)
     else:
-        timed = [each for each in placemarks if "time" in each.point and "lat" in each.point]
-        points = [each.point | {TRACK: each.folder, "name": each.name or None} for each in timed]
-        names, used = folders, len(timed)
+        timed = [each for each in placemarks if "lat" in each.point and _time_of(each.point)]
+        points = [
+            _by_altitude_mode(each.point, each.altitude_mode)
+            | {"time": _time_of(each.point), TRACK: each.folder, "name": each.name or None}
+            for each in timed
+        ]
+        names, used = document.folders, len(timed)
     summary.set_aside(len(placemarks) - used, "other placemarks")
     if all(re.fullmatch(r"[0.]*", point.get("height", "")) for point in points):  # they lie on the ground
         points = [{key: value for key, value in point.items() if key != "height"} for point in points]
-    return as_table("KML", points, names, summary)
+    return as_table("KML", points, names, summary, producer_of(document.generator))
 
 
-def _placemarks(text: str) -> tuple[list[_Placemark], list[str]]:
-    """The placemarks, and the names of the folders that they refer to by number."""
-    placemarks: list[_Placemark] = []
-    folders, open_folders = [""], [0]
+def _document(text: str) -> _Document:
+    document, open_folders = _Document(), [0]
     for element in elements(text, "kml"):
         tag = element.path[-1]
         if tag == "folder" and element.text is None:
-            open_folders.append(len(folders))
-            folders.append("")
+            open_folders.append(len(document.folders))
+            document.folders.append("")
         elif tag == "folder":
             open_folders.pop()
         elif element.path[-2:] == ("folder", "name"):
-            folders[open_folders[-1]] = element.text or ""
+            document.folders[open_folders[-1]] = element.text or ""
+        elif tag == "generator":
+            document.generator = element.text or ""
+        elif tag in ("data", "simpledata", "simplearraydata") and element.text is None:
+            document.field_name = element.attributes.get("name", "data")
+        elif element.path[-2:] == ("simplearraydata", "value") and "track" not in element.path:
+            if element.text is not None:
+                document.arrays.setdefault(document.field_name, []).append(element.text)
         elif tag == "placemark" and element.text is None:
-            placemarks.append(_Placemark(open_folders[-1]))
+            document.placemarks.append(_Placemark(open_folders[-1]))
         elif "placemark" in element.path:
-            _add(placemarks[-1], element)
-    return placemarks, folders
+            _add(document.placemarks[-1], element, document.field_name)
+    return document
 
 
-def _add(placemark: _Placemark, element: Element) -> None:
+def _add(placemark: _Placemark, element: Element, field_name: str) -> None:
     (parent, tag), text = element.path[-2:], element.text
     if text is None:
         if tag == "track":
             placemark.tracks.append(_TrackElement())
-        elif tag in ("data", "simpledata", "simplearraydata"):
-            placemark.field_name = element.attributes.get("name", "data")
     elif "track" in element.path and placemark.tracks:
         track = placemark.tracks[-1]
         if (parent, tag) == ("track", "when"):
             track.times.append(text)
         elif tag == "coord":
             track.places.append(text)
+        elif tag == "altitudemode":
+            track.altitude_mode = text
         elif (parent, tag) == ("simplearraydata", "value"):
-            track.arrays.setdefault(placemark.field_name, []).append(text)
+            track.arrays.setdefault(field_name, []).append(text)
+    elif tag == "altitudemode":
+        placemark.altitude_mode = text
     elif (parent, tag) == ("placemark", "name"):
         placemark.name = text
     elif (parent, tag) in (("timestamp", "when"), ("timespan", "begin")) and element.path[-3] == "placemark":
@@ -104,10 +137,25 @@ def _add(placemark: _Placemark, element: Element) -> None:
     elif (parent, tag) == ("point", "coordinates"):
         placemark.point |= _place(text)
     elif tag == "simpledata" or (parent, tag) == ("data", "value"):
-        add_field(placemark.point, placemark.field_name, text)
+        add_field(placemark.point, field_name, text)
 
 
-def _track_points(placemark: _Placemark, number: int) -> list[Point]:
+def _time_of(point: Point) -> str | None:
+    """Its time stamp, or else a field of its data that is named as a time."""
+    fields = (value for name, value in point.items() if is_spelled(name.removesuffix("_input"), "time"))
+    return point.get("time") or next(fields, None)
+
+
+def _as_one_if_in_turn(placemarks: list[_Placemark]) -> list[_Placemark]:
+    """Placemarks without names, each of which begins after the one before has ended, are one logger's segments."""
+    tracks = [track for each in placemarks for track in each.tracks]
+    in_turn = all(before.times[-1:] < after.times[:1] for before, after in pairwise(tracks))
+    if in_turn and not any(each.name for each in placemarks):
+        return [_Placemark(0, tracks=tracks, altitude_mode=placemarks[0].altitude_mode)]
+    return placemarks
+
+
+def _track_points(placemark: _Placemark, number: int, summary: Summary) -> list[Point]:
     points = []
     for segment, track in enumerate(placemark.tracks):
         if len(track.times) != len(track.places):
@@ -115,13 +163,33 @@ def _track_points(placemark: _Placemark, number: int) -> list[Point]:
                 f"a track of placemark {placemark.name!r} has {len(track.times)} times and {len(track.places)} "
                 "positions, so they cannot be paired"
             )
-        arrays = {name: values for name, values in track.arrays.items() if len(values) == len(track.times)}
-        for i, (time, place) in enumerate(zip(track.times, track.places, strict=True)):
-            point = {"time": time, **_place(place), TRACK: number, SEGMENT_COLUMN: segment}
-            for name, values in arrays.items():
-                add_field(point, name, values[i])
-            points.append(point)
+        mode = track.altitude_mode or placemark.altitude_mode
+        own = [
+            {"time": time, **_by_altitude_mode(_place(place), mode), TRACK: number, SEGMENT_COLUMN: segment}
+            for time, place in zip(track.times, track.places, strict=True)
+        ]
+        _add_arrays(own, track.arrays, summary)
+        points += own
     return points
+
+
+def _add_arrays(points: list[Point], arrays: dict[str, list[str]], summary: Summary) -> None:
+    for name, values in arrays.items():
+        if len(values) == len(points):
+            for point, value in zip(points, values, strict=True):
+                add_field(point, name, value)
+        else:
+            summary.say(f"Array not used: {name!r} has {len(values):,} values for {len(points):,} points")
+
+
+def _by_altitude_mode(point: Point, mode: str) -> Point:
+    """A height above the ground or the sea floor is not the track's height, and nor is the 0 of a clamped point."""
+    point = dict(point)
+    if mode.startswith("relative") and "height" in point:
+        point["height_above_ground"] = point.pop("height")
+    elif mode.startswith("clamp") and re.fullmatch(r"[0.]+", point.get("height", "")):
+        del point["height"]
+    return point
 
 
 def _place(text: str) -> Point:

@@ -112,6 +112,10 @@ def _likeliest(above: dict[int, Row], width: int, lengths: set[int]) -> int | No
 
     def is_wide(line: int) -> bool:
         row, below = above[line], above.get(line + 1, [])
+        if row and row[0].startswith(COMMENTS) and len(row) < width and _known(row) < 2:  # a remark in words
+            return False
+        if _known(row) and len(row) == width and 2 * _filled(row) > width:  # a name may stand for two columns
+            return True
         if _filled(_joined(row, below) if _completes(row, below) else row) >= max(2, width - 1):
             return True
         return (_known(row) > 1 and len(row) >= width) or (_known(row) > 2 and len(row) in lengths)

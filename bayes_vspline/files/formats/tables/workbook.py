@@ -30,6 +30,9 @@ def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
         raise InputError(f"the file is not an xlsx workbook, or is truncated or damaged: {error}") from None
     sample = rows[: SAMPLE_LINES + (options.header_line or 0)]
     header = find_header(sample, options.header_line, summary, f"workbook, sheet {title!r}")
+    filled = (i + 1 for row in rows[header.start :] for i, cell in enumerate(row) if cell)
+    width = max(filled, default=0)  # with any scratch cells beside the table
+    header = header._replace(names=header.names + [f"column {i + 1}" for i in range(len(header.names), width)])
     return Parsed(from_rows(rows[header.start :], header, summary, aligned=True).rename_axis("row"))
 
 

@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d, rank_filter
 
 from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.model.weights import roughness
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
@@ -94,7 +95,7 @@ def raise_levels(
 
 def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, agreements: list[Agreement]) -> Starts:
     """On either side of the prior's medians, at each track's own speed and with the first guesses at its faults."""
-    middles, noise_excess = [], np.empty(len(agreements))
+    middles, noise_excess, only_motion = [], np.empty(len(agreements)), np.empty(len(agreements), bool)
     for i, (data, agreement) in enumerate(zip(batch.tracks, agreements, strict=True)):
         rows, y = data.filled(POSITION)
         speed = _speed(data.t[rows], y, unknowns.factor[POSITION, batch.rows[i]][rows], data.step)
@@ -103,20 +104,28 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
         guesses["speed"] = np.log(speed + 1e-3 * model.priors.speed.median)
         middles.append([guesses.get(name, median) for name, median in zip(model.names, model.median, strict=True)])
         noise_excess[i] = scatter(y) / (model.priors.noise.median * batch.accuracy[i])
+        only_motion[i] = _must_be_motion(y, model.priors, batch.accuracy[i], data.step)
 
     def changes(by_name: dict[str, int]) -> Array:
         return np.array([by_name.get(name, 0) for name in model.names])
 
     far_apart = noise_excess > _FAR_NOISIER
-    # Errors cannot be many times what the source allows, if a mover could have made that scatter between two rows.
-    reach = np.array([manoeuvre(model.priors, data.step) for data in batch.tracks])
-    scatters = noise_excess * model.priors.noise.median * batch.accuracy
-    only_motion = (scatters > _BEYOND_THE_SOURCE * np.asarray(batch.accuracy)) & (scatters < reach)
     wiggles = _AS_ERROR_IN_HEIGHT if model.priors.is_height else _AS_ERROR
     to_scatter = np.log(np.maximum(noise_excess, 1))[:, None] * changes({"noise": 1})
     as_error = middles + np.where(far_apart[:, None], to_scatter, changes(wiggles))
     as_motion = middles + changes(_AS_MOTION)
     return Starts(as_motion, np.where(only_motion[:, None], as_motion, as_error), far_apart)
+
+
+def _must_be_motion(y: Array, priors: Priors, accuracy: float, step: float) -> bool:
+    """Whether the fixes go to and fro in one area, by far more than the source's errors and no more than a mover can.
+
+    The path has no pull towards a home, so the likelihood alone would call such a mover parked, with huge errors.
+    """
+    if len(y) <= 2 * _STEP_WINDOW or not _BEYOND_THE_SOURCE * accuracy < scatter(y) < manoeuvre(priors, step):
+        return False
+    one, several = (np.median(length(y[rows:] - y[:-rows])) for rows in (1, _STEP_WINDOW))
+    return bool(several < np.sqrt(_STEP_WINDOW) * one)  # it gets no farther than a random walk
 
 
 def _bends(data: Measurements) -> Array:
