@@ -25,6 +25,7 @@ TOO_SHORT = f"the track is too short: too few rows, where {FEWEST_TIMES} distinc
 NEVER_MOVES = "The track never moves: all its fixes are at exactly one place."
 _AXES_APART = "The axes differ in noise or roughness, so each is fitted by itself."
 _NUMBERS_IN_A_BATCH = 2_000_000
+_ONE_PLACE = 7.0  # standard deviations, as the first fixes after a pause are often poor
 _PASSAGES = 64  # from which the bands in a gap are worked out
 _MUCH_TIME, _SOME_TIME = 0.5, 0.01  # shares of a track: in pauses for a warning, and in gaps for a note
 FEWEST_DRAWS = 4  # in a batch; they share one pass over the rows
@@ -162,6 +163,15 @@ class FittedPath:
         return np.unique(self.timeline.seconds[np.concatenate([data.source_row[data.used] for data in tracks])])
 
     @cached_property
+    def pauses_at_one_place(self) -> Array:
+        """For each pause, whether its two ends are within their errors of each other."""
+        ends, starts, ground = self.timeline.ends[:-1], self.timeline.starts[1:], self.ground
+        if not len(ends):
+            return np.zeros(0, bool)
+        sd = length(ground.std(ends) + ground.std(starts)) / 2
+        return length(ground.mean(starts) - ground.mean(ends)) < _ONE_PLACE * sd
+
+    @cached_property
     def gaps(self) -> Gaps:
         """Only a geographic track has any, since the length of a stop and of a manoeuvre need units."""
         curves, measured = Axes([self.parts[0].curve], self.timeline), self.measured_seconds
@@ -202,7 +212,8 @@ class FittedPath:
     def _of_missing_time(self) -> Iterator[Remark]:
         timeline, seconds = self.timeline, self.gaps.seconds
         whole = timeline.ends[-1] - timeline.starts[0]
-        if (paused := timeline.pauses.sum() / whole) > _MUCH_TIME:
+        if timeline.pauses.sum() > _MUCH_TIME * whole and not self.pauses_at_one_place.all():
+            paused = timeline.pauses.sum() / whole
             text = "of the track's time lies in pauses, which add nothing to the distance or the moving time"
             advice = "To count the travel across those that the file does not mark, give a larger --max-gap."
             yield Remark("Warning", f"{paused:.0%} {text}. {advice}", f"Most {text}. {advice}")

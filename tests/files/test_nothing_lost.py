@@ -122,11 +122,12 @@ def test_gpx_has_only_values_that_garmins_schema_allows_and_loses_none(tmp_path)
     assert (text.count("<kept:hr>0<"), text.count("<kept:cadence>85.5<")) == (3, 1)
 
 
-def test_a_blank_time_keeps_its_row(tmp_path):
-    (at := tmp_path / "at.csv").write_text("photo,time\na,2024-05-14T10:00:05Z\nb,\nc,2024-05-14T10:00:09Z\n")
-    with pytest.warns(UserWarning, match="without a time"):
-        main(["fit", str(FOLDER / "hr_zero.csv"), "--at", str(at), "--out", str(out := tmp_path / "out.csv")])
-    assert pd.read_csv(out, skip_blank_lines=False)["lat"].isna().tolist() == [False, True, False]
+@pytest.mark.parametrize("blank", range(3))
+def test_a_blank_time_keeps_its_row(tmp_path, blank):
+    rows = [f"{name},{'' if i == blank else f'2024-05-14T10:00:0{i + 5}Z'}" for i, name in enumerate("abc")]
+    (at := tmp_path / "at.csv").write_text("\n".join(["photo,time", *rows]))
+    main(["fit", str(FOLDER / "hr_zero.csv"), "--at", str(at), "--out", str(out := tmp_path / "out.csv")])
+    assert pd.read_csv(out, skip_blank_lines=False)["lat"].isna().tolist() == [i == blank for i in range(3)]
 
 
 def test_a_mixed_index_is_saved(tmp_path):

@@ -92,7 +92,7 @@ def test_a_ride_opens_with_its_figures_and_its_charts_zoom(report):
 
 def test_a_stops_ring_gives_its_time_and_the_other_chart_marks_the_moment(report):
     page = report("fit", RIDE, "--units", "imperial", "--timezone", "Pacific/Auckland")
-    start, _, duration = page.locator("#stops tbody tr").first.inner_text().split("\t")
+    start, _, duration = page.locator("#stops tbody tr", has_text="25 min").inner_text().split("\t")
     assert f"{duration} from {start}" in label_at(page, "#plan .scatterlayer .trace:nth-last-child(2) .point")
     assert page.locator("#series .moment").count() == 2
     assert "Pacific/Auckland" in page.inner_text(".aside")

@@ -66,6 +66,7 @@ def test_a_posterior_comes_back_whole_and_opens_in_arviz(tmp_path):
         *("spline-v1", "posterior-v1-pymc5", "posterior-v1-pymc6", "linked-v1"),
         *("spline-v2", "posterior-v2"),
         *("spline-v3", "posterior-v3", "path-v3"),
+        *("spline-v4", "latent-v4"),
     ],
 )
 def test_files_of_every_release_and_generation_open(name):

@@ -107,7 +107,7 @@ def _graphs(model: Model, latents: list[Tensor], slots: list[_Slots]) -> list[Te
     return graph_replace(graphs, filled)
 
 
-class _Reading(NamedTuple):
+class _Evaluation(NamedTuple):
     """The model at one point."""
 
     logp: float
@@ -159,11 +159,11 @@ class _Approximation:
             slots.precision.shared.set_value(precision)
             slots.nudge.shared.set_value(np.zeros(values.shape))
 
-    def _read(self, **changes: Array) -> _Reading:
+    def _read(self, **changes: Array) -> _Evaluation:
         logp, rest, *arrays = self._function(**self._point | changes)
         count = len(self._slots)
         slopes = {each.name: slope for each, slope in zip(self._continuous, arrays[count:-count], strict=True)}
-        return _Reading(float(logp), float(rest), slopes, arrays[:count], arrays[-count:])
+        return _Evaluation(float(logp), float(rest), slopes, arrays[:count], arrays[-count:])
 
     def _move_paths_to_their_mode(self) -> None:
         """Each step is halved until it gains."""
@@ -189,7 +189,7 @@ class _Approximation:
                 return self._require_a_peak(here)
         raise _NoModeError("the path does not settle")
 
-    def _move_rows_together(self) -> _Reading:
+    def _move_rows_together(self) -> _Evaluation:
         """Newton's step takes each row's likelihood by itself, which is slow where rows or paths trade off."""
         best = self._read(**self._maximise(self._normals, [{}], _JOINT_STEPS))
         parts = zip(best.paths, best.by_paths, self._pseudo, strict=True)
@@ -197,7 +197,7 @@ class _Approximation:
         return self._read()
 
     def _gains(
-        self, here: _Reading, there: _Reading, prior_slopes: list[Array], slopes: list[Array]
+        self, here: _Evaluation, there: _Evaluation, prior_slopes: list[Array], slopes: list[Array]
     ) -> tuple[float, float]:
         """What a step gained, and what the slope promised. A prior is quadratic, so its mean slope gives its change."""
         gain, expected = there.rest - here.rest, 0.0
@@ -207,7 +207,7 @@ class _Approximation:
             expected += np.sum(step * slopes[index])
         return gain, expected
 
-    def _curvature(self, index: int, here: _Reading) -> Array:
+    def _curvature(self, index: int, here: _Evaluation) -> Array:
         """The diagonal, by random signs (Hutchinson, 1990). That is exact where each row has its own likelihood."""
         nudge, slope = self._slots[index].nudge.shared, here.by_paths[index]
         size = _PROBE_SIZE / np.sqrt(self._pseudo[index][1] + slope**2 + self._weak[index] * len(slope))
@@ -221,7 +221,7 @@ class _Approximation:
         nudge.set_value(np.zeros(slope.shape))
         return np.fmax(total / _PROBES, _LEAST_CURVATURE * slope**2 * (total <= 0) + _FAINT * self._weak[index])
 
-    def _require_a_peak(self, here: _Reading) -> None:
+    def _require_a_peak(self, here: _Evaluation) -> None:
         """A path that runs off for ever, as on counts that are all zero, also stops gaining in the end.
 
         At a true mode, the rows pull against each other or against the prior, by about a standard deviation each.

@@ -7,10 +7,8 @@ import pandas as pd
 
 from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.grid import middles
-from bayes_vspline.tracks.analysis.motion import REACH, SEED, Motion, limits
+from bayes_vspline.tracks.analysis.motion import SEED, Motion, limits
 from bayes_vspline.tracks.geodesy import as_complex
-from bayes_vspline.tracks.timeline import PAUSED
 
 SHORTEST_STOP = 10.0  # seconds, by default
 _DRAWS, _PROB = 100, 0.95
@@ -37,7 +35,8 @@ def find_stops(motion: Motion, radius: float | None = None, duration: float = SH
     """In time order: the rests, or else the stays within ``radius`` of one place, that last at least ``duration``."""
     if radius is not None:
         return _stays(motion, radius, duration)
-    first, last = runs((motion.recorded & ~motion.movement.moving) | _pauses_at_one_place(motion))
+    paused_there = np.isin(motion.seconds[:-1], motion.path.timeline.ends[:-1][motion.path.pauses_at_one_place])
+    first, last = runs((motion.recorded & ~motion.movement.moving) | paused_there)
     long_enough = motion.seconds[last] - motion.seconds[first] >= duration
     return [Stop(a, b, _centre(motion, a, b)) for a, b in zip(first[long_enough], last[long_enough], strict=True)]
 
@@ -61,13 +60,6 @@ def stops(motion: Motion, radius: float | None, duration: float) -> pd.DataFrame
     for i, name in enumerate(["start_lo", "start_hi", "end_lo", "end_hi"]):
         table[name] = path.timeline.labels(bounds[:, i])
     return pd.DataFrame(table)
-
-
-def _pauses_at_one_place(motion: Motion) -> Array:
-    """The steps that are a pause whose two ends are within their errors of each other."""
-    position, sd = motion.states.position, motion.states.position_sd
-    paused = motion.path.timeline.segment_at(middles(motion.seconds)) == PAUSED
-    return paused & (length(np.diff(position, axis=0)) < REACH * middles(length(sd)))
 
 
 def _centre(motion: Motion, first: int, last: int) -> Array:

@@ -33,7 +33,7 @@ _FAR, _VERY_FAR = 5.0, 100.0  # standard deviations of the distance between two 
 _TIMES_COMPARED = 2000
 
 
-class Member(NamedTuple):
+class Contributor(NamedTuple):
     """One receiver, fitted by itself."""
 
     name: str
@@ -46,7 +46,7 @@ class Fusion(NamedTuple):
     """The joint fit, and what went into it."""
 
     fit: ReceiverFit
-    members: list[Member]
+    members: list[Contributor]
     accelerations_disagree: bool
 
 
@@ -87,7 +87,7 @@ def fuse(fixes: Fixes, part: AxisGroup, plan: Plan) -> Fusion | None:
 
 
 def _together(
-    fixes: Fixes, channels: list[_Channel], members: list[Member], fullest: Member, plan: Plan
+    fixes: Fixes, channels: list[_Channel], members: list[Contributor], fullest: Contributor, plan: Plan
 ) -> ReceiverFit:
     """The path has the priors of the receiver with the most rows."""
     data, rows = _joined(fixes, channels)
@@ -97,7 +97,7 @@ def _together(
     return as_spline(fixes, given, model, found, plan, set_aside=rows[:0])
 
 
-def _on_all_rows(fixes: Fixes, member: Member, plan: Plan) -> ReceiverFit:
+def _on_all_rows(fixes: Fixes, member: Contributor, plan: Plan) -> ReceiverFit:
     """One receiver's own fit, with the whole track's rows."""
     fit = member.fit
     data = replace(fit.given.measurements, t=fixes.seconds[member.rows])
@@ -105,7 +105,7 @@ def _on_all_rows(fixes: Fixes, member: Member, plan: Plan) -> ReceiverFit:
     return as_spline(fixes, given, fit.model, fit.estimate, plan, fit.set_aside)
 
 
-def _alone(receiver: Receiver, fixes: Fixes, part: AxisGroup, plan: Plan) -> Member | None:
+def _alone(receiver: Receiver, fixes: Fixes, part: AxisGroup, plan: Plan) -> Contributor | None:
     try:
         own = Fixes(receiver.columns, fixes.layout, fixes.plane, plan.max_gap)
         if own.layout.axes != fixes.layout.axes:
@@ -117,10 +117,10 @@ def _alone(receiver: Receiver, fixes: Fixes, part: AxisGroup, plan: Plan) -> Mem
         if len(receiver.rows) == np.count_nonzero(~np.isnan(fixes.parts[0].y).all(axis=1)):
             raise
         raise InputError(f"receiver {receiver.name}: {error}; leave it out") from None
-    return Member(receiver.name, own, fit, receiver.rows[fit.given.rows])
+    return Contributor(receiver.name, own, fit, receiver.rows[fit.given.rows])
 
 
-def _require_one_journey(fixes: Fixes, members: list[Member]) -> None:
+def _require_one_journey(fixes: Fixes, members: list[Contributor]) -> None:
     """Each receiver must keep company with the others, at least through a third."""
     together = np.eye(len(members), dtype=bool)
     reasons = {}
@@ -137,7 +137,7 @@ def _require_one_journey(fixes: Fixes, members: list[Member]) -> None:
         )
 
 
-def _why_apart(fixes: Fixes, one: Member, other: Member) -> str:
+def _why_apart(fixes: Fixes, one: Contributor, other: Contributor) -> str:
     """A steady offset may be a bad receiver's, unless it is huge. One that changes as much as the paths do is not."""
     own, others = fixes.seconds[one.rows], fixes.seconds[other.rows]
     shared = own[(others[0] <= own) & (own <= others[-1])]
@@ -162,7 +162,7 @@ def _why_apart(fixes: Fixes, one: Member, other: Member) -> str:
     return ""
 
 
-def _channels_of(members: list[Member], number: int, fullest: Member) -> list[_Channel]:
+def _channels_of(members: list[Contributor], number: int, fullest: Contributor) -> list[_Channel]:
     """A receiver's positions and velocities. The first keeps a channel for velocities even if it has none."""
     given, rows = members[number].fit.given, members[number].rows
     data, priors = given.measurements, given.priors
@@ -179,7 +179,7 @@ def _channels_of(members: list[Member], number: int, fullest: Member) -> list[_C
     ]
 
 
-def _accelerometer(measured: Array, member: Member) -> _Channel:
+def _accelerometer(measured: Array, member: Contributor) -> _Channel:
     rows, priors = np.flatnonzero(~np.isnan(measured).all(axis=1)), member.fit.given.priors
     values = measured[rows].T
     ones = np.ones(values.shape)
@@ -208,16 +208,21 @@ def _places(rows: Array, among: Array) -> Array:
 
 
 def _start(
-    fixes: Fixes, model: Hyperparameters, data: Measurements, rows: Array, members: list[Member], fullest: Member
+    fixes: Fixes,
+    model: Hyperparameters,
+    data: Measurements,
+    rows: Array,
+    members: list[Contributor],
+    fullest: Contributor,
 ) -> tuple[Array, RowUnknowns]:
     """What the receivers found by themselves, with large errors wherever one leaves the median of their paths."""
     unknowns, guesses = RowUnknowns.zeros(len(rows), model), dict(zip(model.names, model.median, strict=True))
     unknowns.factor[:] = 1.0
 
-    def on_all_rows(member: Member, per_row: Array) -> Array:
+    def on_all_rows(member: Contributor, per_row: Array) -> Array:
         return np.interp(data.t, fixes.seconds[member.rows], per_row)
 
-    def own_guesses(member: Member) -> dict[str, float]:
+    def own_guesses(member: Contributor) -> dict[str, float]:
         return dict(zip(member.fit.model.names, member.fit.estimate.mode.x, strict=True))
 
     unknowns.level[ROUGHNESS] = on_all_rows(fullest, fullest.fit.estimate.rows.level[ROUGHNESS])
@@ -240,7 +245,7 @@ def _start(
     return np.array([guesses[name] for name in model.names]), unknowns
 
 
-def _departure(fixes: Fixes, member: Member, members: list[Member]) -> tuple[float, Array]:
+def _departure(fixes: Fixes, member: Contributor, members: list[Contributor]) -> tuple[float, Array]:
     """How far a receiver's path usually is from the median one, and first factors for the rows that stray further."""
     seconds = fixes.seconds[member.rows]
     paths = np.full((len(members), member.fit.model.axes, len(seconds)), np.nan)

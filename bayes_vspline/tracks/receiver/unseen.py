@@ -49,8 +49,9 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
         variance = (prior.median * given.accuracy.size) ** 2 * np.exp(2 * prior.spread**2)
         slow_drift = found.values.calibrations[POSITION].drifts[1][0]
         variance += (priors.slow_drift * given.accuracy.size) ** 2 - slow_drift**2  # what the filter was not given
-        variance += (0.0 if given.accuracy.stated else priors.offset_per_scatter * scatter(found)) ** 2
-        variance += found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
+        per_scatter = 0.0 if given.accuracy.stated else priors.offset_per_scatter
+        unsure_noise = found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
+        variance += unsure_noise + per_scatter**2 * (scatter(found) ** 2 + unsure_noise)
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
     (sway,) = found.by_blocks(given.measurements, partial(_sway, model=model, left_open=left_open))
     return Unseen(offset, sway)

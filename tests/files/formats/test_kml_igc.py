@@ -78,7 +78,9 @@ def test_igc(read):
     table = read(FLIGHT.encode("latin-1"), keep=["ENL", "pressure_altitude"])
     assert list(table["time"]) == [pd.Timestamp("2024-12-31T23:59:59Z"), pd.Timestamp("2025-01-01T00:00:01Z")]
     assert_allclose(table[["lat", "lon"]], [[-33.5 - 0.0005 / 60, -70.25], [33.5, 0.25]], rtol=0, atol=1e-12)
-    assert_allclose(table[["height", "pressure_altitude", "sd_east", "ENL"]], [[500, 480, 4, 123], [-5, -12, 2, 7]])
+    assert_allclose(
+        table[["height", "pressure_altitude", "sd_east", "ENL"]], [[500, 480, 8 / 2.49, 123], [-5, -12, 4 / 2.49, 7]]
+    )
     assert_allclose(table[["v_east", "v_north"]], [[10, 0], [0, -20]], atol=1e-9)
     assert "2 used, 2 set aside" in table.attrs["summary"][-1]
 

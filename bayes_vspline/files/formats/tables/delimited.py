@@ -125,8 +125,8 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 
 def _column_types(rows: list[Row], names: Row, delimiter: str, options: ReadOptions) -> list[pa.DataType]:
-    """Plain decimals and ISO times can be converted as they are read. What may be an id stays text."""
-    if delimiter != "," or options.decimal == "," or options.time_format is not None:
+    """Plain decimals and ISO times can be converted as they are read. What may be an id, or be kept, stays text."""
+    if delimiter != "," or options.decimal == "," or options.time_format is not None or options.keep:
         return [pa.string()] * len(names)
     ids = {*ID_NAMES.split(), squash(options.column_for("id") or "")}
     rows = [row for row in rows[:30] if len(row) == len(names)]

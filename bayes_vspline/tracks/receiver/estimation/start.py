@@ -39,6 +39,7 @@ _DOUBT = 1e12  # the first factor on a fix that lacks the accuracy which the oth
 _LEGS = 100  # into which a track is cut to measure its speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
 _BEYOND_THE_SOURCE = 10.0  # nominal accuracies
+_NEARLY_ALL = 0.95
 # The two starts, as changes to the logarithms of the prior's medians.
 _AS_MOTION = {"drift": -1, "v_drift": 1, "memory": -1, "persistence": -1}
 _AS_ERROR = {"drift": 2, "memory": 1}
@@ -104,7 +105,7 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
         guesses["speed"] = np.log(speed + 1e-3 * model.priors.speed.median)
         middles.append([guesses.get(name, median) for name, median in zip(model.names, model.median, strict=True)])
         noise_excess[i] = scatter(y) / (model.priors.noise.median * batch.accuracy[i])
-        only_motion[i] = _must_be_motion(y, model.priors, batch.accuracy[i], data.step)
+        only_motion[i] = _must_be_motion(data.t[rows], y, model.priors, batch.accuracy[i])
 
     def changes(by_name: dict[str, int]) -> Array:
         return np.array([by_name.get(name, 0) for name in model.names])
@@ -117,12 +118,14 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
     return Starts(as_motion, np.where(only_motion[:, None], as_motion, as_error), far_apart)
 
 
-def _must_be_motion(y: Array, priors: Priors, accuracy: float, step: float) -> bool:
+def _must_be_motion(t: Array, y: Array, priors: Priors, accuracy: float) -> bool:
     """Whether the fixes go to and fro in one area, by far more than the source's errors and no more than a mover can.
 
     The path has no pull towards a home, so the likelihood alone would call such a mover parked, with huge errors.
     """
-    if len(y) <= 2 * _STEP_WINDOW or not _BEYOND_THE_SOURCE * accuracy < scatter(y) < manoeuvre(priors, step):
+    if len(y) <= 2 * _STEP_WINDOW or scatter(y) < _BEYOND_THE_SOURCE * accuracy:
+        return False
+    if np.mean(length(np.diff(y, axis=0)) < manoeuvre(priors, np.diff(t))) < _NEARLY_ALL:
         return False
     one, several = (np.median(length(y[rows:] - y[:-rows])) for rows in (1, _STEP_WINDOW))
     return bool(several < np.sqrt(_STEP_WINDOW) * one)  # it gets no farther than a random walk
