@@ -247,6 +247,7 @@ class Track:
             return splits.by_distance(self._motion, metres, prob)
         if seconds := seconds_of("duration", duration):
             return splits.by_duration(self._motion, seconds, prob)
+        assert gate is not None
         return splits.at_a_gate(self._motion, gate, prob)
 
     def best(

@@ -122,9 +122,10 @@ def best(motion: Motion, distance: float | None, duration: float | None, prob: f
     gained = np.mean(least.max(axis=1) - least[:, chosen])
     lo, hi = normal_limits(least[:, chosen] - gained, prob)[0], normal_limits(most.max(axis=1), prob)[1]
     speed = Answer(speeds[chosen], float(np.clip(lo, 0, speeds[chosen])), max(hi, speeds[chosen]))
-    if distance is None:
+    if duration is not None:
         lengths, times = np.multiply(speed, duration), np.full(3, duration)
     else:
+        assert distance is not None
         lengths, times = np.full(3, distance), np.array(_quotient(Answer(distance, distance, distance), speed))
     start = motion.path.timeline.labels(np.array(Answer.among(starts[chosen], starts[most.argmax(axis=1)], prob)))
     rows = [list(speed), lengths.tolist(), times.tolist(), list(start)]

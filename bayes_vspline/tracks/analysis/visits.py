@@ -23,7 +23,8 @@ class _Area:
 
     def __init__(self, path: FittedPath, area: Any) -> None:
         rings = [np.array([checked_point(path, "a corner", each) for each in ring]) for ring in _rings(path, area)]
-        self._track_plane, self._edges = path.plane, []
+        self._track_plane = path.plane
+        self._edges: list[tuple[complex, complex]] = []
         if path.plane is not None:
             self._plane = Plane(*rings[0][0])
         for ring in rings:
@@ -51,7 +52,8 @@ def visits(motion: Motion, area: Any, prob: float) -> pd.DataFrame:
     margin, sd = region.margin(motion.states.position), length(motion.states.position_sd[:, :2]) / motion.scale
     reach = REACH * middles(sd) + length(np.diff(motion.states.position[:, :2], axis=0))
     possible = np.minimum(margin[:-1], margin[1:]) < reach
-    starts, ends, durations, chances = [], [], [], []
+    answers: dict[str, list[Answer]] = {"start": [], "end": [], "duration": []}
+    chances = []
     if possible.any():
         near = possible & (np.maximum(margin[:-1], margin[1:]) > -reach)
         near[[0, -1]] = possible[[0, -1]]
@@ -63,11 +65,12 @@ def visits(motion: Motion, area: Any, prob: float) -> pd.DataFrame:
             stays, (of_mean,) = _stays(drawn[:, part], seconds[part]), _stays(mean[None, part], seconds[part])
             if (chance := np.mean(~np.isnan(stays[:, 0]))) >= LEAST_PROBABILITY:
                 estimates = np.nanmedian(stays, axis=0) if np.isnan(of_mean[0]) else of_mean
-                for column, estimate, draws in zip([starts, ends, durations], estimates, stays.T, strict=True):
+                for column, estimate, draws in zip(answers.values(), estimates, stays.T, strict=True):
                     column.append(Answer.among(estimate, draws, prob))
                 chances.append(chance)
-    table = with_limits({"start": starts, "end": ends}, motion.path.timeline.labels)
-    return pd.DataFrame(table | with_limits({"duration": durations}) | {"probability": np.array(chances)})
+    durations = with_limits({"duration": answers.pop("duration")})
+    times = with_limits(answers, motion.path.timeline.labels)
+    return pd.DataFrame(times | durations | {"probability": np.array(chances)})
 
 
 def _stays(margins: Array, seconds: Array) -> Array:

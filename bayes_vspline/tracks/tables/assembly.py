@@ -54,7 +54,7 @@ def assemble(pieces: Mapping[Hashable, Piece], carried: Carried, layout: Layout,
     segment = columns.pop("segment")
     if not layout.axes or any(len(piece.timeline.pauses) for piece in pieces.values()):
         columns["segment"] = segment if when.at_rows else pd.arrays.IntegerArray(segment, segment == PAUSED)
-    last = ("outlier", "v_outlier", "id", "segment") if layout.axes else _LAST_COLUMNS
+    last: tuple[str, ...] = ("outlier", "v_outlier", "id", "segment") if layout.axes else _LAST_COLUMNS
     if layout.axes and "distance" not in layout.axes:
         last += ("distance",)
     columns = dict(sorted(columns.items(), key=lambda item: last.index(item[0]) if item[0] in last else -1))
