@@ -24,7 +24,7 @@ class Case(NamedTuple):
 
 def paths(folder, local=False):
     """The file of each track, by name."""
-    folders = [folder / "local"] if local else [folder, folder / "references"]
+    folders = [folder / "local"] if local else [folder, folder / "references", folder / "more"]
     truths = sorted((path for each in folders for path in each.glob("*_truth.csv")), key=lambda path: path.name)
     names = {path: path.name.removesuffix("_truth.csv") for path in truths}
     return {name: path.with_name(f"{name}.csv") for path, name in names.items()}

@@ -97,17 +97,20 @@ def track(seed, rows=300, step=1.0, velocities=True):
     blur = 2 * memory * a_variance * abs(lag) ** 3 / (lag**2 + 3 * priors.memory.median**2)
     measured = np.exp(priors.gain * rng.standard_t(3)) * v
     measured += noise(rng, v_noise, v_variance, np.sqrt(priors.v_resolution**2 + blur))
-    measured += drift(rng, size(rng, priors.v_drift), size(rng, priors.v_drift_time), v_variance, step)
+    v_drift = size(rng, priors.v_drift)
+    measured += drift(rng, v_drift, size(rng, priors.v_drift_time), v_variance, step)
     measured = measured * np.exp(1j * priors.turn * rng.standard_t(3)) + priors.bias * normal(rng) / np.sqrt(
         rng.chisquare(3) / 3
     )
 
     scatter = np.sqrt((y_noise**2 + y_drift**2) * y_variance.mean())
     t = step * np.arange(rows)
-    offset_size = np.hypot(nominal * size(rng, priors.offset), priors.offset_per_scatter * scatter)
+    reflected = priors.reflected_per_scatter * min(scatter, priors.reflected_scatter)
+    offset_size = np.linalg.norm([nominal * size(rng, priors.offset), priors.offset_per_scatter * scatter, reflected])
     offset, offset_rate = offset_size * smooth_process(rng, t, priors.offset_time)
     sway = priors.sway**2 + priors.sway_per_acceleration**2 * a_variance + priors.sway_per_speed**2 * abs(v) ** 2 / 2
-    sway = np.sqrt(sway + velocities * priors.sway_per_noise**2 * v_noise**2 * v_variance)
+    shared = (priors.sway_per_noise * v_noise) ** 2 + (priors.sway_per_drift * v_drift) ** 2
+    sway = np.sqrt(sway + velocities * shared * v_variance)
     sway, sway_rate = sway * LENGTH * priors.sway_time * smooth_process(rng, t, priors.sway_time)
     true_f, true_v = ahead + offset + sway, np.interp(t + lag, t, v) + offset_rate + sway_rate
 

@@ -17,6 +17,7 @@ import bayes_vspline as bv
 from tests import journeys
 from tests.benchmarks.timing import header, row
 from tests.receivers import receiver
+from tests.tracks import test_motion, test_stretches
 
 SIMULATED_KINDS = ["open sky", "urban", "filtered", "chip"]
 
@@ -99,6 +100,28 @@ def simulated(seeds=50):
         row(kind, *(f"{each.loc[name].mean():.2f}" for name in quantities))
 
 
+def gaps(seeds=50):
+    header("the gap hides", "distance held", "moving time held", "most distance added")
+    for kind in ("stop", "tunnel", "detour"):
+        distance, time, excess = test_motion.across_gaps(kind, range(seeds))
+        row(kind, f"{distance:.2f}", f"{time:.2f}", f"{excess:.1%}")
+
+
+def ascents(seeds=30):
+    header("heights", "hills, m", "true ascent", "ours", "lo", "hi", "held")
+    for altimeter in test_motion.ALTIMETERS:
+        for hills in (0, 3, 30):
+            found = test_motion.ascents(altimeter, hills, range(seeds))
+            means = (f"{each:.0f}" for each in found[["truth", "estimate", "lo", "hi"]].mean())
+            row(altimeter, hills, *means, f"{found['truth'].between(found['lo'], found['hi']).mean():.2f}")
+
+
+def stretches(seeds=100):
+    header("answer", "held", "intervals")
+    for name, (share, count) in test_stretches.coverage(range(seeds)).items():
+        row(name, f"{share:.2f}", count)
+
+
 def long_drive(rows):
     """A simulated drive with a row each second."""
     return receiver("open sky", 0, seconds=rows)[0]
@@ -131,7 +154,8 @@ def main():
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         if folder := os.environ.get("BAYES_VSPLINE_DATA"):
             real(Path(folder))
-        simulated()
+        for section in (simulated, gaps, ascents, stretches):
+            section()
 
 
 if __name__ == "__main__":

@@ -208,6 +208,7 @@ if __name__ == "__main__":
         scaling,
         answers.cost_of_stats,
         whole_runs.files,
+        whole_runs.encounters,
         whole_runs.starts,
         latent.against_hsgp,
         latent.growth,

@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import bayes_vspline as bv
 from tests.benchmarks.files import csv_file, local_file, short_voyages
 from tests.benchmarks.timing import header, measured, once, row
 
@@ -22,6 +24,19 @@ def files():
                 for job in (f"bv.fit_tracks({str(path)!r})", f"pd.read_csv({str(path)!r})")
             )
             row(kind, ours, ours / peer)
+
+
+def encounters(within=200):
+    header(f"encounters within {within} m", "found", "seconds", "over the fleet's fit")
+    with tempfile.TemporaryDirectory() as name:
+        paths = {"2,000 vessels of 6 rows": short_voyages(Path(name) / "ais.csv")}
+        if data := os.environ.get("BAYES_VSPLINE_DATA"):
+            paths["harbour_ais"] = Path(data) / "harbour_ais.csv"
+        for kind, path in paths.items():
+            for _ in range(2):  # the first time compiles
+                fitting, fleet = once(partial(bv.Fleet.fit, path, progressbar=False))
+                searching, found = once(partial(fleet.encounters, within))
+            row(kind, len(found), searching, searching / fitting)
 
 
 def starts():

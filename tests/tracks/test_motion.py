@@ -1,13 +1,16 @@
 """Travel is neither invented nor lost: small files with known answers, and journeys with gaps."""
 
+import re
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 import bayes_vspline as bv
+from tests.receivers import accuracy, on_earth, said, timed, wander
 
 FOLDER = Path(__file__).parent / "motion"
 EXPECTED = pd.read_csv(FOLDER / "expected.tsv", sep="\t", keep_default_na=False).to_numpy().tolist()
@@ -75,6 +78,31 @@ def test_intervals_hold_across_gaps(kind):
     assert kind != "stop" or excess < 0.01
 
 
+# The size of the heights' drift, its timescale, and their scatter.
+ALTIMETERS = {"barometer": (1.0, 1000, 0.2), "satellite": (4.0, 600, 1.5), "satellite, quick drift": (4.0, 100, 1.0)}
+
+
+def ascents(altimeter, hills, seeds):
+    """The ascent of half an hour's run over hills of about this height, beside the truth."""
+    drift, timescale, scatter = ALTIMETERS[altimeter]
+    rows, t = [], np.arange(1800.0)
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        height = sum(hills / 2 * np.sin(2 * np.pi * (t / rng.uniform(300, 1200) + rng.random())) for _ in range(2))
+        error = drift * wander(rng, len(t), timescale).real + rng.normal(0, scatter, len(t))
+        place = on_earth(3 * t + 1.5 * wander(rng, len(t), 30), 0 * t, 48.0, 11.0)
+        fixes = timed(1, len(t), lat=place["lat"], lon=place["lon"], height=300 + height + error)
+        rows.append({**bv.Track.fit(fixes).stats().loc["ascent"], "truth": np.maximum(np.diff(height), 0).sum()})
+    return pd.DataFrame(rows)
+
+
+@pytest.mark.parametrize(("altimeter", "hills"), [("satellite", 0), ("satellite", 30), ("barometer", 3)])
+def test_the_ascent_holds_and_small_hills_survive(altimeter, hills):
+    found = ascents(altimeter, hills, range(3))
+    assert found["truth"].between(found["lo"], found["hi"]).all()
+    assert found["estimate"].mean() > 0.8 * found["truth"].mean()
+
+
 def test_the_table_and_the_draws_rest_in_a_gap():
     fixes, *_ = journey("stop", 600, 0)
     track, middle = bv.Track.fit(fixes), fixes["time"].iloc[120] + pd.Timedelta("300s")
@@ -91,3 +119,38 @@ def test_a_fixed_gain_and_lag_are_used():
     fixes = fixes.assign(speed=1.1 * (10 + 4 * np.cos((t - 1) / 15)), course=90.0)
     right, late = (bv.fit_tracks(fixes, gain=1.1, lag=lag)["speed"] - (10 + 4 * np.cos(t / 15)) for lag in (1, 0))
     assert np.abs(right).mean() < np.abs(late).mean() / 3
+
+
+def swerving(t):
+    """A place as east + i·north."""
+    return 12 * t + 80 * np.sin(t / 12) + 60j * np.cos(t / 17)
+
+
+def fixes_of(place, velocity):
+    return timed(1, len(place), **on_earth(place, velocity, 48.0, 11.0))
+
+
+def test_late_positions_are_put_on_time():
+    t, rng = np.arange(600.0), np.random.default_rng(0)
+    velocity = (swerving(t + 1e-3) - swerving(t)) / 1e-3
+    fixes = fixes_of(swerving(t - 0.6) + wander(rng, 600, 100), velocity + 0.05 * wander(rng, 600, 1))
+    table, truth = bv.fit_tracks(fixes), fixes_of(swerving(t), velocity)
+    assert "The positions are taken to be 0.5" in said(table)
+    assert accuracy(table, truth)["position"] < 2 < 7 < accuracy(fixes, truth)["position"]
+    assert accuracy(table, truth)["velocity"] < 0.1
+
+
+def test_the_advice_on_early_velocities_leaves_the_positions():
+    t, rng = np.arange(600.0), np.random.default_rng(0)
+    velocity = (swerving(t + 0.601) - swerving(t + 0.6)) / 1e-3
+    fixes = fixes_of(swerving(t) + wander(rng, 600, 100), velocity + 0.05 * wander(rng, 600, 1))
+    advised = float(re.search(r"give --lag=(\S+)\.", said(bv.fit_tracks(fixes)))[1])
+    assert accuracy(bv.fit_tracks(fixes, lag=advised), fixes_of(swerving(t), velocity))["position"] < 2
+
+
+@pytest.mark.parametrize("scatter", [0.0, 1.0])
+def test_velocities_from_the_next_fix_do_not_make_the_positions_late(scatter):
+    t, rng = np.arange(601.0), np.random.default_rng(0)
+    place = swerving(t) + gaussian_filter1d(wander(rng, 601, 100), 5) + scatter * wander(rng, 601, 0.1)
+    fixes, truth = (fixes_of(each[:-1], np.diff(each)) for each in (place, swerving(t)))
+    assert accuracy(bv.fit_tracks(fixes), truth)["position"] < 1.1 * accuracy(fixes, truth)["position"]

@@ -16,6 +16,7 @@ from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import manoeuvre, reckoning_weights, running_median
 
 _FEWEST_ROWS, _FEWEST_STEPS = 12, 4  # in a track, and in a span
+_ROWS_ENOUGH = 10_000  # to show how the velocities were made
 _SPANS = (4.0, 32.0)  # in timescales of the positions' drift
 _CLEAR_MOVE = 8.0  # nominal accuracies
 _AGREEMENT, _CONTRADICTION = 0.25, 0.5  # as shares of a move
@@ -63,6 +64,21 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
     unexplained = (shortest.by_velocities - _times(gain, shortest.by_fixes))[~contradicted[: -shortest.length]]
     bias = unexplained.mean(axis=0) / (shortest.length * paired.step) if len(unexplained) else np.zeros(data.axes)
     return Agreement(gain, bias, rows[contradicted])
+
+
+def are_steps_ahead(data: Measurements) -> bool:
+    """Whether each velocity was worked out from the step to the next fix, as some programs do.
+
+    Such velocities lead fixes that are on time. They follow the step ahead far better than the step behind.
+    """
+    rows = np.flatnonzero(data.seen.all(axis=(0, 2)))[:_ROWS_ENOUGH]
+    if len(rows) < _FEWEST_ROWS:
+        return False
+    paired = data.take(rows)
+    steps = np.diff(paired.values[..., POSITION]) / np.maximum(np.diff(paired.t), paired.step / 10)
+    velocity = paired.values[..., VELOCITY]
+    ahead, behind = (np.abs(np.diff(steps - each)).mean() for each in (velocity[:, :-1], velocity[:, 1:]))
+    return bool(ahead < _AGREEMENT * behind)
 
 
 def _spans(data: Measurements, lengths: list[int], priors: Priors, accuracy: float) -> list[_Spans]:

@@ -56,7 +56,9 @@ def _task(given: Given, plan: Plan, geographic: bool) -> Task:
     agreement = contradictions.compare(data, priors, accuracy, can_turn)
     if len(agreement.contradicted):
         data = data.without_velocities(agreement.contradicted)
-    model = of_one_receiver(priors, _choices(plan, len(data.t)), data.axes, data.has_velocity, can_turn)
+    may_be_late = geographic and not contradictions.are_steps_ahead(data)
+    choices = _choices(plan, len(data.t))._replace(may_be_late=may_be_late)
+    model = of_one_receiver(priors, choices, data.axes, data.has_velocity, can_turn)
     return Task(data, accuracy, model, agreement)
 
 

@@ -122,7 +122,8 @@ def _on_time(data: Measurements, priors: Priors, found: Estimate, p: Parameters)
     shown = 1 / (1 + (data.step / (_SHOWN_FOR * priors.memory.median)) ** 2)
     for c, (nu, own) in enumerate(zip(data.derivative_of, found.values.calibrations, strict=True)):
         if own.lag and nu == POSITION:
-            values[..., c] += own.lag * found.rows.path[..., 1]
+            for order in range(1, min(found.rows.path.shape[-1], 3)):  # a Taylor series
+                values[..., c] -= (-own.lag) ** order / order * found.rows.path[..., order]
         elif own.lag:
             lag, t = own.lag, data.t
             measured_at = np.clip(t, t[0] - min(lag, 0), t[-1] - max(lag, 0)) + (found.values.path_lag - lag)

@@ -33,6 +33,7 @@ class Choices(NamedTuple):
     drift_time: float | None = None
     gain: float | None = None  # of the velocities
     lag: float | None = None
+    may_be_late: bool = False  # whether velocities that lead the positions show those to be late
     n_lam: float | None = None  # n·λ, which ties β to σ²
     gamma: float | None = None
 
@@ -210,6 +211,9 @@ class Hyperparameters:
         calibrations = [self._calibration(sensor, known, accuracy) for sensor in self.sensors]
         if choices.gamma:
             calibrations[VELOCITY] = calibrations[VELOCITY]._replace(variance=calibrations[0].variance / choices.gamma)
+        if choices.may_be_late and "lag" in known:
+            late = self._lateness(lead=np.maximum(-known["lag"], 0))
+            calibrations = [each._replace(lag=each.lag + late) for each in calibrations]
         memory = known.get("memory", choices.memory or 0.0)
         persistence = memory + known["persistence"] if choices.damped else np.inf
         if choices.n_lam:
@@ -224,6 +228,14 @@ class Hyperparameters:
             bias=np.stack([of_each(f"bias {axis}") for axis in range(self.axes)], axis=1),
             path_lag=calibrations[VELOCITY].lag if self.is_one_receiver else 0.0,
         )
+
+    def _lateness(self, lead: Number) -> Number:
+        """How late the positions are, if the velocities are so far ahead of them.
+
+        A receiver cannot report the future, so a clear lead means late positions. One that is small beside the usual
+        lag may as well be an error of the model or of the velocities' stamps, and hardly moves them.
+        """
+        return lead * lead**2 / (lead**2 + self.priors.lag**2)
 
     def _calibration(self, sensor: SensorPriors, known: dict[str, Number], accuracy: Number) -> Calibration:
         if not sensor.used:

@@ -72,13 +72,17 @@ class Priors(NamedTuple):
     wild_share: float = 0.003  # the mean of the prior on the share that have a hundred times or more
 
     # The unseen error, which positions and velocities share, so that it passes for motion.
-    offset: LogNormal = LogNormal(0.78, 0.7)  # times the nominal accuracy, when that is only the source's default
-    stated_offset: LogNormal = LogNormal(0.62, 0.5)  # the same, when the file or the user states it
-    offset_per_scatter: float = 2.4  # a default is only a guess, and fixes that scatter widely are also further off
+    # ``tests/benchmarks/band_priors.py`` fits these sizes to the reference tracks.
+    offset: LogNormal = LogNormal(0.88, 0.7)  # times the nominal accuracy, when that is only the source's default
+    stated_offset: LogNormal = LogNormal(0.56, 0.5)  # the same, when the file or the user states it
+    offset_per_scatter: float = 0.5  # a default is only a guess, and fixes that scatter widely are also further off
+    reflected_per_scatter: float = 2.44  # much further, if it is reflections that scatter them
+    reflected_scatter: float = 30.0  # metres; the most that reflections explain, since they come from nearby walls
     offset_time: float = 600.0  # the time over which the offset changes
-    sway: float = 0.025  # a quick error in the velocity; this much of it is there even at rest
-    sway_per_noise: float = 0.5  # some of what looks like the velocities' noise is real motion, and the reverse
-    sway_per_speed: float = 0.005
+    sway: float = 0.023  # a quick error in the velocity; this much of it is there even at rest
+    sway_per_noise: float = 0.49  # some of what looks like the velocities' noise is real motion, and the reverse
+    sway_per_drift: float = 0.98  # and some of their drift is the positions', which the path then follows
+    sway_per_speed: float = 0.0048
     sway_per_acceleration: float = 0.12  # seconds: a receiver's filter runs a little behind a manoeuvre
     sway_time: float = 1.0
 
@@ -92,7 +96,7 @@ SOURCES = {
         persistence=LogNormal(1000.0, 2.0),
         roughness=Level(3.0, 300.0, 30.0),
         accuracy=5.0,
-        offset_per_scatter=0.5,
+        reflected_per_scatter=0.0,
         noise=LogNormal(0.4, 1.0),
         v_noise=LogNormal(0.1, 1.0),
         v_drift=LogNormal(0.05, 1.0),
@@ -109,7 +113,7 @@ SOURCES = {
         persistence=LogNormal(2000.0, 2.0),
         roughness=Level(3.0, 200.0, 30.0),
         accuracy=10.0,
-        offset_per_scatter=0.5,
+        reflected_per_scatter=0.0,
         noise=LogNormal(1.0, 1.2),
         v_noise=LogNormal(0.4, 1.0),
         v_drift=LogNormal(0.3, 1.0),
@@ -136,6 +140,7 @@ SOURCES = {
         offset=LogNormal(0.1, 0.7),
         stated_offset=LogNormal(0.1, 0.7),
         offset_per_scatter=0.1,
+        reflected_per_scatter=0.0,
         offset_time=86_400.0,
         sway_time=600.0,
     ),
@@ -174,7 +179,7 @@ def for_heights(priors: Priors) -> Priors:
         is_height=True,
         slow_drift=priors.slow_drift * 0.4,
         sway=priors.sway * HEIGHT_FACTOR,
-        offset_per_scatter=min(priors.offset_per_scatter, 0.5),
+        reflected_per_scatter=0.0,
     )
 
 
@@ -220,7 +225,7 @@ def for_local_axes(t: Array, y: Array, step: float, scatter: float, accuracy: fl
         y_lag=GNSS.y_lag * step,
         reception=Level(GNSS.reception.spread, 0.0, 300.0),
         offset=GNSS.offset.times(0),
-        offset_per_scatter=0.5,
+        reflected_per_scatter=0.0,
         offset_time=GNSS.offset_time * second,
         sway=GNSS.sway * metre_a_second,
         sway_per_acceleration=GNSS.sway_per_acceleration * step,

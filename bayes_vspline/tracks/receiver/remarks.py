@@ -19,6 +19,7 @@ from bayes_vspline.tracks.remark import Remark
 _SURE = 4.0  # standard errors
 _LEAST_GAIN, _LEAST_TURN = 0.02, np.radians(1)  # smaller faults are not worth a note
 _LEAST_LAG, _LEAST_BIAS = 1.0, 10.0  # likewise, in scales of their priors
+_LEAST_LATENESS = 0.1  # likewise. It moves the positions, so it is told even if it is not sure
 _WIDE_SCATTER = 10.0  # nominal accuracies
 _RUN = 3  # outliers in a row
 _NAMED = 3  # stretches in one warning
@@ -169,8 +170,13 @@ def of_velocities(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     if turn > _LEAST_TURN and _is_sure(fit, turn, ["turn"], known):
         text = "off, which is allowed for."
         yield Remark("Note", f"The courses are {np.degrees(turn):.3g} degrees {text}", f"The courses are {text}")
-    lag = values.calibrations[VELOCITY].lag
-    if abs(lag) > _LEAST_LAG * priors.lag and _is_sure(fit, lag, ["lag"], known):
+    late = values.calibrations[POSITION].lag
+    lag = values.calibrations[VELOCITY].lag - late
+    if late > _LEAST_LATENESS * priors.lag:
+        text = "since the velocities lead them. If it is the velocities that are early, give --lag"
+        exact = f"The positions are taken to be {late:.2g} s late, {text}={lag:.2g}."
+        yield Remark("Note", exact, f"The positions are taken to be late, {text}.")
+    elif abs(lag) > _LEAST_LAG * priors.lag and _is_sure(fit, lag, ["lag"], known):
         way = "lag" if lag > 0 else "lead"
         yield Remark("Note", f"The velocities {way} the positions by {abs(lag):.2g} s, which is allowed for.", "")
 

@@ -49,9 +49,12 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
         variance = (prior.median * given.accuracy.size) ** 2 * np.exp(2 * prior.spread**2)
         slow_drift = found.values.calibrations[POSITION].drifts[1][0]
         variance += (priors.slow_drift * given.accuracy.size) ** 2 - slow_drift**2  # what the filter was not given
-        per_scatter = 0.0 if given.accuracy.stated else priors.offset_per_scatter
         unsure_noise = found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
-        variance += unsure_noise + per_scatter**2 * (scatter(found) ** 2 + unsure_noise)
+        variance += unsure_noise
+        if not given.accuracy.stated:
+            shown = np.sqrt(scatter(found) ** 2 + unsure_noise)
+            variance += (priors.offset_per_scatter * shown) ** 2
+            variance += (priors.reflected_per_scatter * min(shown, priors.reflected_scatter)) ** 2
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
     (sway,) = found.by_blocks(given.measurements, partial(_sway, model=model, left_open=left_open))
     return Unseen(offset, sway)
@@ -81,7 +84,8 @@ def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open
         gain = found.values.calibrations[VELOCITY].gain
         noise = found.values.noise[VELOCITY] / gain**2 * data.row_scale[VELOCITY] * rows.mean_level(VELOCITY)
         share = priors.sway_per_noise**2 + left_open.mean_over_mode(v_noise=2) - 1
-        variance += share * noise * (data.axes_seen[VELOCITY] > 0)
+        drift = (found.values.drift(VELOCITY) / gain) ** 2 * rows.mean_level(VELOCITY)
+        variance += (share * noise + priors.sway_per_drift**2 * drift) * (data.axes_seen[VELOCITY] > 0)
     if rows.path.shape[-1] > 1:
         share = priors.sway_per_speed**2 + left_open.variance(gain=1) + left_open.variance(turn=1)
         variance += share * (rows.path[..., 1] ** 2).mean(axis=0)
