@@ -9,7 +9,7 @@ import pandas as pd
 
 import bayes_vspline as bv
 from tests import real_tracks, stated_model
-from tests.benchmarks import answers
+from tests.benchmarks import answers, band_priors, sensors
 from tests.benchmarks.kalman import kalman_smoother
 from tests.benchmarks.timing import header, row
 from tests.receivers import KINDS, accuracy, receiver
@@ -94,9 +94,10 @@ def cost_of_heavy_tails(seeds=100):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     if folder := os.environ.get("BAYES_VSPLINE_DATA"):
-        for section in (real, peer, heights):
+        for section in (real, peer, heights, band_priors.main):
             section(Path(folder))
     simulated()
     from_the_model()
     cost_of_heavy_tails()
+    sensors.main()
     answers.main()

@@ -112,6 +112,17 @@ def test_the_table_and_the_draws_rest_in_a_gap():
     assert any("A stop is likely in 1" in note for note in track.notes)
 
 
+def test_a_short_period_has_a_mean_speed_about_as_sure_as_its_draws():
+    t, rng = np.arange(3000) / 10, np.random.default_rng(0)
+    velocity = (swerving(t + 1e-3) - swerving(t)) / 1e-3 + 0.17 * wander(rng, len(t), 1)
+    fixes = timed(0.1, len(t), **on_earth(swerving(t) + wander(rng, len(t), 1000), velocity, 48.0, 11.0))
+    track, times = bv.Track.fit(fixes), fixes["time"][1000:1021]
+    _, lo, hi = track.stats(times.iloc[0], times.iloc[-1]).loc["mean_speed"]
+    drawn = track.draw(times, size=200, random_seed=0)["speed"].mean("time")
+    assert lo < np.abs(np.diff(swerving(t[1000:1021]))).sum() / 2 < hi
+    assert hi - lo < 3 * 3.92 * drawn.std()
+
+
 def test_a_fixed_gain_and_lag_are_used():
     t = np.arange(400.0)
     east = 10 * t + 60 * np.sin(t / 15) + np.random.default_rng(0).normal(0, 1, 400)

@@ -126,10 +126,16 @@ class _Journey:
     def drift_sds(self) -> Array:
         """The error in each leg's length from a receiver's unseen error changing faster than it does in the draws.
 
-        No fit can tell how fast that error changes, so it is allowed to change by its own size in each movement.
+        No fit can tell how fast that error changes, so it may wander by its own size over each whole movement.
         """
-        starts_moving = self.legs.moving & ~np.append(False, self.legs.moving[:-1])
-        return self.position_sd / self.scale[:, 0] * starts_moving * self.motion.path.uses_receiver
+        motion, moving = self.motion, self.motion.movement.moving
+        starts = moving & ~np.append(False, moving[:-1])
+        movement = np.cumsum(starts)  # of each step of the grid, from one
+        duration = np.bincount(movement, np.diff(motion.seconds) * moving)
+        size = (motion.states.position_sd.max(axis=1) / motion.scale)[:-1][starts]
+        variance_rate = np.append(0, size**2 / duration[1:])[movement]
+        on_legs = variance_rate[step_of(motion.seconds, self.legs.seconds)] * self.legs.moving
+        return np.sqrt(on_legs * self.duration) * motion.path.uses_receiver
 
     def doubtful(self) -> tuple[float, float]:
         """The time and the mean path's length in the steps that count as rest, but may not be."""

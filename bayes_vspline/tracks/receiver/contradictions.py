@@ -62,7 +62,8 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
         contradicted |= bad_so_far[np.minimum(np.arange(len(rows)) + 1, len(bad))] > bad_so_far[first_span]
     shortest = all_spans[0]
     unexplained = (shortest.by_velocities - _times(gain, shortest.by_fixes))[~contradicted[: -shortest.length]]
-    bias = unexplained.mean(axis=0) / (shortest.length * paired.step) if len(unexplained) else np.zeros(data.axes)
+    durations = (paired.t[shortest.length :] - paired.t[: -shortest.length])[~contradicted[: -shortest.length]]
+    bias = unexplained.sum(axis=0) / durations.sum() if durations.any() else np.zeros(data.axes)
     return Agreement(gain, bias, rows[contradicted])
 
 
