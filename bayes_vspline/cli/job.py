@@ -78,7 +78,7 @@ class Job:
 
     def style(self, source: Source) -> Style:
         """How figures and times are shown to a reader."""
-        zone = self.reading.get("timezone")
+        zone = self.reading.get("timezone") or source.table.attrs.get("zone")
         try:
             pd.Timestamp(0, tz=zone)
         except Exception:  # GPS time is no zone. Pandas lets through the errors of whichever zone library it uses

@@ -47,6 +47,9 @@ def combine(outcomes: list[Outcome], has_own_ids: bool, summary: Summary) -> pd.
     _report({key: by_id[key] for key in tables}, {by_id[key].name: reason for key, reason in skipped.items()}, summary)
     summary.say(f"Vehicles: {fleet['id'].nunique():,}, by {'the column of ids' if has_own_ids else 'file name'}")
     fleet.attrs = {"layout": layout._asdict(), "skipped": skipped}
+    for name in ("zone", "in_seconds"):
+        if len(values := {table.attrs.get(name) for table in tables.values()}) == 1 and None not in values:
+            fleet.attrs[name] = values.pop()
     return fleet
 
 

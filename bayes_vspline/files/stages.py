@@ -48,6 +48,8 @@ def standardise(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple
     table.attrs = {"layout": Layout(columns.axes, columns.producer.source, list(kept))._asdict()}
     if columns.axes and "time" in columns and not is_dated(times) and columns.unit("time"):
         table.attrs["in_seconds"] = True
+    if columns.zone:
+        table.attrs["zone"] = columns.zone
     return table, columns
 
 

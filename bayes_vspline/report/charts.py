@@ -67,18 +67,14 @@ def from_above(view: View) -> str:
 
 def against_time(view: View) -> str:
     """A panel for each series, on one time axis."""
-    count, figure = len(view.series), go.Figure(layout=_layout(height=60 + 230 * len(view.series)))
+    figure = _panels([f"{series.name} ({series.unit})" for series in view.series], view.time_title)
     for i, series in enumerate(view.series):
-        axis = str(i + 1) if i else ""
-        figure.add_traces(_series_traces(view, series, f"y{axis}", in_legend=i == 0))
-        domain = [1 - (i + 0.92) / count, 1 - i / count]
-        title = _literal(f"{series.name} ({series.unit})")
-        figure.layout[f"yaxis{axis}"] = _AXIS | {"title": title, "domain": domain, "range": series.limits()}
+        figure.add_traces(_series_traces(view, series, f"y{i + 1}", in_legend=i == 0))
+        figure.layout[f"yaxis{i + 1}"].range = series.limits()
     pauses = view.pauses()
     dotted = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": GREY, "dash": "dot", "width": 1}}
     label = {"yref": "paper", "y": 1, "xanchor": "left", "showarrow": False, "bgcolor": "white"}
     figure.update_layout(
-        xaxis=_AXIS | {"title": view.time_title, "anchor": "free", "position": 0},
         shapes=[dotted | {"x0": place, "x1": place} for place, _ in pauses],
         annotations=[label | {"x": place, "text": text} for place, text in pauses if len(pauses) <= _LABELLED_PAUSES],
     )
@@ -88,7 +84,7 @@ def against_time(view: View) -> str:
 def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], units: Units) -> str:
     """All the tracks in one view; on one local axis, against time. Tracks of one colour share a trace, for speed."""
     total = sum(len(outline.places) for outline in outlines.values())
-    texts, places, times = [], [], []
+    texts, places, times, series = [], [], [], []
     for key, outline in outlines.items():
         count = len(outline.places)
         shown = evenly(count, max(2, count * _FLEET_POINTS // total))
@@ -98,6 +94,7 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
         texts.append([*(f"{name}<br>{time}" for time in units.as_text(outline.times[shown])), ""])
         places.append(np.pad(outline.on(axes)[shown], [(0, 1), (0, 0)], constant_values=np.nan))
         times.append(outline.times[np.append(shown, shown[-1])])
+        series.append(_chosen_series(outline, shown, units))
     all_places = np.concatenate(places)
     points = all_places if axes else as_pairs(Plane.about(*all_places.T).project(*all_places.T))
     titles, size = plan_axes(axes, units, points)
@@ -109,7 +106,8 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
         own = colour == i
         ends = np.isnan(np.append(np.nan, y[own])[:-1])  # a dot at each start, so that a moored ship shows too
         style = {"line": {"color": shade, "width": 1.5}, "marker": {"color": shade, "size": 6 * ends.astype("uint8")}}
-        hover = {"text": text[own], "customdata": all_places[own], "meta": {"track": track[own].tolist()}}
+        meta = {"track": track[own].tolist(), "series": series[i :: len(_FLEET_COLOURS)]}
+        hover = {"text": text[own], "customdata": all_places[own], "meta": meta}
         template = f"%{{text}}<br>{_place_template(axes)}<extra></extra>"
         traces.append(
             go.Scatter(
@@ -123,6 +121,33 @@ def fleet_from_above(outlines: Mapping[Hashable, Outline], axes: list[str], unit
         }
         return go.Figure(traces, layout).to_json()
     return _plan(traces, titles, [None, None])
+
+
+def chosen_track(units: Units, heights: bool) -> str:
+    """Empty panels, which the page fills from ``_chosen_series`` when a reader chooses one of a fleet's tracks."""
+    names = ["speed", "height"] if heights else ["speed"]
+    figure = _panels([f"{name} ({units.shown(name)[0]})" for name in names], "time")
+    for i, name in enumerate(names):
+        figure.add_scatter(name=name, yaxis=f"y{i + 1}", mode="lines", line={"color": BLUE}, showlegend=False)
+    return figure.to_json()
+
+
+def _chosen_series(outline: Outline, shown: Array, units: Units) -> dict[str, list]:
+    times = units.local(outline.times[shown])
+    found = {"time": (np.datetime_as_string(times, "s") if times.dtype.kind == "M" else times).tolist()}
+    for name, values in [("speed", outline.speed), ("height", outline.height)]:
+        found[name] = [float(f"{each:.5g}") for each in values[shown] / units.shown(name)[1]]
+    return found
+
+
+def _panels(titles: list[str], time_title: str) -> go.Figure:
+    """One above the other, on one time axis."""
+    count = len(titles)
+    figure = go.Figure(layout=_layout(height=60 + 230 * count))
+    for i, title in enumerate(titles):
+        domain = [1 - (i + 0.92) / count, 1 - i / count]
+        figure.layout[f"yaxis{i + 1}"] = _AXIS | {"title": _literal(title), "domain": domain}
+    return figure.update_layout(xaxis=_AXIS | {"title": time_title, "anchor": "free", "position": 0})
 
 
 def _plan(traces: list[go.Scatter], titles: list[str], limits: Any) -> str:

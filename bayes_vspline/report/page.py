@@ -158,7 +158,10 @@ def _fleet(fleet: FleetParts, path: FittedPath, units: Units) -> dict[str, Any]:
         words = figures(fleet.answers[key], units)
         rows.append((key, [words[name] for name in _FLEET_COLUMNS if name in words]))
     chart = Chart("plan", "All tracks", caption, charts.fleet_from_above(outlines, path.layout.axes, units))
-    return {"count": len(farthest_first), "chart": chart, "rows": rows, "longest": fleet.longest}
+    heights = any(not np.isnan(outline.height).all() for outline in outlines.values())
+    caption = "The mean path, without its band." + (f" Times are in {units.zone}." if path.timeline.clock.dated else "")
+    chosen = Chart("chosen", "The chosen track", caption, charts.chosen_track(units, heights))
+    return {"count": len(farthest_first), "chart": chart, "chosen": chosen, "rows": rows, "longest": fleet.longest}
 
 
 def _images(path: FittedPath, units: Units, scores: bool) -> list[tuple[str, str]]:

@@ -45,6 +45,8 @@ class Outline(NamedTuple):
     times: Any
     places: Array  # (points, axes): latitudes and longitudes, or the local axes
     axes: list[str]
+    speed: Array
+    height: Array  # NaN if it is not known
 
     def on(self, axes: list[str]) -> Array:
         """The places on the first two of a fleet's axes, with NaN on any that this track lacks."""
@@ -61,7 +63,14 @@ class Outline(NamedTuple):
         places = _places(path, path.ground.mean(seconds))
         breaks = _breaks(path, seconds)
         times = path.timeline.clock.labels(np.insert(seconds, breaks, seconds[breaks]))
-        return cls(times, np.insert(places, breaks, np.nan, axis=0), path.layout.axes)
+        speed = height = np.full(len(seconds), np.nan)
+        if path.ground.has_velocity:
+            motion = Motion(path)
+            speed = np.interp(seconds, motion.seconds, length(motion.states.velocity) / motion.scale)
+        if path.height is not None:
+            height = path.height.mean(seconds)[:, 0]
+        places, speed, height = (np.insert(each, breaks, np.nan, axis=0) for each in (places, speed, height))
+        return cls(times, places, path.layout.axes, speed, height)
 
 
 class View:
@@ -107,15 +116,15 @@ class View:
 
         along_sd = length(states.velocity_sd * _directions(states.velocity)) / motion.scale
         measured_speed = None if path.measured.speed is None else path.measured.speed[rows]
-        series = self._series("speed", units.speed, speed, along_sd, measured_speed)
+        series = self._series("speed", speed, along_sd, measured_speed)
         self.series = [series._replace(lower=np.maximum(series.lower, 0), from_zero=True)]
         if path.height is not None and path.measured.height is not None:
             height = motion.height_states
             mean, sd = height.position[:, 0], height.position_sd[:, 0]
-            self.series.append(self._series("height", units.length, mean, sd, path.measured.height[rows]))
+            self.series.append(self._series("height", mean, sd, path.measured.height[rows]))
         for i in range(2 if self.has_plan else 0, len(path.layout.axes)):
             mean, sd = states.position[:, i], states.position_sd[:, i]
-            self.series.append(self._series(path.layout.axes[i], units.length, mean, sd, self.fixes[:, i]))
+            self.series.append(self._series(path.layout.axes[i], mean, sd, self.fixes[:, i]))
 
     @property
     def has_plan(self) -> bool:
@@ -183,10 +192,8 @@ class View:
     def _on_line(self, values: Array) -> Array:
         return np.insert(values[self._shown], self._breaks, np.nan, axis=0)
 
-    def _series(self, name: str, unit: str, mean: Array, sd: Array, measured: Array | None) -> Series:
-        system, size = self.units.system, 1.0
-        if system is not None:
-            unit, size = system.speed if name == "speed" else system.short
+    def _series(self, name: str, mean: Array, sd: Array, measured: Array | None) -> Series:
+        unit, size = self.units.shown(name)
         mean, reach = self._on_line(mean) / size, _REACH * self._on_line(sd) / size
         return Series(name, unit, mean, mean - reach, mean + reach, None if measured is None else measured / size)
 

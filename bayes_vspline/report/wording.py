@@ -81,6 +81,12 @@ class Units(NamedTuple):
         """Such as m/s."""
         return f"{self.length}/{self.time}"
 
+    def shown(self, name: str) -> tuple[str, float]:
+        """The unit in which the speed, or else a height or a coordinate, is drawn, and its size."""
+        if self.system is None:
+            return self.speed if name == "speed" else self.length, 1.0
+        return self.system.speed if name == "speed" else self.system.short
+
     def local(self, times: Array) -> Array:
         """Datetimes in UTC as the zone's clocks show them. Numbers stay as they are."""
         if times.dtype.kind != "M" or self.zone == "UTC":

@@ -113,7 +113,10 @@ def test_choosing_a_ship_picks_out_its_track_at_a_phones_width(report, tmp_path)
         )
         == 1
     )
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.inner_text("#chosen-section h2") == name.inner_text()
+    speeds = bv.fit_tracks(ships[int(name.inner_text()[-1])])["speed"].tolist()
+    assert page.evaluate("document.getElementById('chosen').data[0].y") == pytest.approx(speeds, abs=0.01)
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 390")
     assert page.inner_text("#verdict").startswith("Only the track 25700000")
 
 
@@ -158,3 +161,20 @@ def test_a_long_track_stays_under_ten_megabytes(tmp_path):
         ]
     )
     assert (tmp_path / "r.html").stat().st_size < 9.5e6
+
+
+@pytest.mark.parametrize(
+    ("heading", "suffix", "zone"),
+    [
+        ("time", "-03:30", "UTC-03:30"),
+        ("time", " CEST", "UTC+02:00"),
+        ("Time (UTC+9)", "", "UTC+09:00"),
+        ("time", "Z", "UTC"),
+    ],
+)
+def test_times_are_shown_as_the_file_has_them(report, tmp_path, heading, suffix, zone):
+    fixes = receiver("open sky", 0, seconds=60)[0].drop(columns="time")
+    fixes[heading] = [f"2024-07-01 09:15:{second:02}{suffix}" for second in range(60)]
+    fixes.to_csv(tmp_path / "car.csv", index=False)
+    text = report("fit", tmp_path / "car.csv").inner_text("body")
+    assert f"from 2024-07-01 09:15:00 to 2024-07-01 09:15:59, and all times are in {zone}." in text

@@ -31,6 +31,7 @@ class Columns:
     dimensions: dict[str, str | None] = field(default_factory=dict)
     cell_units: dict[str, Unit] = field(default_factory=dict)  # for each role whose cells name their own
     also_used: set[str] = field(default_factory=set)  # columns that complete another, such as a hemisphere's letter
+    zone: str | None = None  # in which the file gives its times, if that is not UTC
 
     def __contains__(self, role: str) -> bool:
         return role in self.names

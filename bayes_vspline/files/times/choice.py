@@ -55,6 +55,7 @@ def choose_times(
 
     if times.dated and (times.is_gps_time or is_gps_time):
         times = Times(from_gps_time(times.values), "on GPS time, turned into UTC")
+    columns.zone = times.zone
     summary.say(f"Time: {listed(names)}, {times.how}")
     return parts.with_fraction(times.values, columns, decimal, summary)
 

@@ -29,7 +29,7 @@ def from_column(columns: Columns, decimal: str, ids: Array | None, summary: Summ
     elif holds_times_of_day(column):
         times = text.times_of_day(text.seconds_of_day(column), ids, options)
     else:
-        times = text.datetimes(column, options, summary)
+        times = text.datetimes(column, options, summary)._replace(zone=zones.first_zone(column))
     return in_its_zone(times, columns.names["time"], columns)
 
 
@@ -41,11 +41,12 @@ def in_its_zone(times: Times, name: str, columns: Columns) -> Times:
     if mentions(name, "gpst"):
         return Times(times.values, "dates and times", is_gps_time=True)
     if offset := zones.named_offset(name):
-        return Times(zones.less_offset(times.values, offset), f"local times at UTC{offset}")
+        return Times(zones.less_offset(times.values, offset), f"local times at UTC{offset}", zone=zones.zone_of(offset))
     if offsets and not mentions(name, "utc gmt"):
         columns.names["utc_offset"] = offsets
         utc = zones.less_offsets(times.values, columns["utc_offset"])
-        return Times(utc, f"local times, with their zone from {offsets!r}")
+        first = "".join(as_text(columns["utc_offset"]).dropna().head(1))
+        return Times(utc, f"local times, with their zone from {offsets!r}", zone=zones.zone_of(first))
     if mentions(name, "gps gpstime") and not mentions(name, "utc gmt"):
         return times._replace(how=f"{times.how}; if they are on GPS time, give --timezone GPS")
     return times

@@ -44,6 +44,7 @@ class Times(NamedTuple):
     how: str  # for the summary
     zone_is_assumed: bool = False  # nothing gave a zone, so they were taken as UTC
     is_gps_time: bool = False  # they are still on GPS time, which is ahead of UTC by the leap seconds
+    zone: str | None = None  # in which the file gave them, if that is not UTC
 
     @property
     def dated(self) -> bool:
@@ -55,7 +56,7 @@ def to_utc(times: pd.Series, options: ReadOptions) -> Times:
     """Datetimes without a zone are in the user's zone, or else in UTC."""
     times = times.where(times.dt.year.between(*YEARS)) if times.dt.unit != "ns" else times
     if times.dt.tz is not None:
-        return Times(_plain(times), "dates and times")
+        return Times(_plain(times), "dates and times", zone=None if str(times.dt.tz) == "UTC" else str(times.dt.tz))
     if options.timezone is None:
         how = "dates and times with no zone, taken as UTC (see --timezone)"
         return Times(times.to_numpy("datetime64[ns]"), how, zone_is_assumed=True)
@@ -83,6 +84,23 @@ def named_offset(name: str) -> str | None:
         return found[1]
     found = re.search(_ABBREVIATION, name.replace("_", " "))
     return _OFFSETS[found[1]] if found else None
+
+
+def zone_of(offset: str) -> str | None:
+    """A name that pandas knows, such as UTC+02:00, for anything that ``less_offset`` takes. None stands for UTC."""
+    offset = _OFFSETS.get(offset, offset)
+    if not re.fullmatch(_OFFSET, offset):
+        return offset
+    noon = np.array(["2000-01-01T12"], "datetime64[ns]")
+    minutes = int((noon - less_offset(noon, offset))[0] / np.timedelta64(1, "m"))
+    return "UTC{}{:02}:{:02}".format("-" if minutes < 0 else "+", *divmod(abs(minutes), 60)) if minutes else None
+
+
+def first_zone(column: pd.Series) -> str | None:
+    """The zone of the first time in a column of text, if it ends with an offset."""
+    first = with_offsets(as_text(column.head(100)).dropna().head(1))
+    found = re.search(r"(?i):\d\d(?:\.\d+)?(?: ?[ap]m)? ?([-+]\d\d(?::?[034][05])?)$", "".join(first))
+    return zone_of(found[1]) if found else None
 
 
 def less_offsets(local: Array, column: pd.Series) -> Array:
