@@ -133,11 +133,9 @@ def chosen_track(units: Units, heights: bool) -> str:
 
 
 def _chosen_series(outline: Outline, shown: Array, units: Units) -> dict[str, list]:
-    times = units.local(outline.times[shown])
-    found = {"time": (np.datetime_as_string(times, "s") if times.dtype.kind == "M" else times).tolist()}
-    for name, values in [("speed", outline.speed), ("height", outline.height)]:
-        found[name] = [float(f"{each:.5g}") for each in values[shown] / units.shown(name)[1]]
-    return found
+    series = {"speed": outline.speed[shown], "height": outline.height[shown]}
+    known = {name: values / units.shown(name)[1] for name, values in series.items() if not np.isnan(values).all()}
+    return {name: [float(f"{each:.5g}") for each in values] for name, values in known.items()}
 
 
 def _panels(titles: list[str], time_title: str) -> go.Figure:
