@@ -112,7 +112,9 @@ def track(seed, rows=300, step=1.0, velocities=True):
     shared = (priors.sway_per_noise * v_noise) ** 2 + (priors.sway_per_drift * v_drift) ** 2
     sway = np.sqrt(sway + velocities * shared * v_variance)
     sway, sway_rate = sway * LENGTH * priors.sway_time * smooth_process(rng, t, priors.sway_time)
-    true_f, true_v = ahead + offset + sway, np.interp(t + lag, t, v) + offset_rate + sway_rate
+    lag += max(-lag, 0) ** 3 / (lag**2 + priors.lag**2)  # a clear lead means that the positions are late
+    true_f = f + lag * v + lag**2 / 2 * a + offset + sway
+    true_v = np.interp(t + lag, t, v) + offset_rate + sway_rate
 
     fixes = timed(step, rows, **on_earth(y, measured, 48.0, 11.0))
     truth = pd.DataFrame(on_earth(true_f, true_v, 48.0, 11.0))

@@ -12,6 +12,8 @@ _FLAGS = {
     r"give each row's relative size with Noise\(scale=\.\.\.\) as [yv]_noise": "try --noise receiver",
     r"fit with [yv]_noise=Noise\(dof=4\).* wander slowly": "use --noise receiver",
     r"If you know each row's size, give .*\)": "Use --noise receiver",
+    r"\b([Gg]ive) (gamma|lam|rho)\b": r"\1 --\2",
+    r" Try target_accept=0.99, or tighter priors\.": "",
     r"check the units of v and t": "check the units of the velocities and times (--unit)",
 }
 

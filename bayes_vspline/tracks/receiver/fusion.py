@@ -167,7 +167,8 @@ def _channels_of(members: list[Contributor], number: int, fullest: Contributor) 
     given, rows = members[number].fit.given, members[number].rows
     data, priors = given.measurements, given.priors
     if len(members) > 1:
-        priors = among_others(priors, given.accuracy.stated)
+        size, spread, _ = members[number].fit.tuned.solver.data.offset
+        priors = among_others(priors, size / np.exp(spread**2) / given.accuracy.size)
     accuracy = given.accuracy.size / fullest.fit.given.accuracy.size
     return [
         _Channel(

@@ -75,8 +75,8 @@ class Priors(NamedTuple):
     # ``tests/benchmarks/band_priors.py`` fits these sizes to the reference tracks.
     offset: LogNormal = LogNormal(0.88, 0.7)  # times the nominal accuracy, when that is only the source's default
     stated_offset: LogNormal = LogNormal(0.56, 0.5)  # the same, when the file or the user states it
-    offset_per_scatter: float = 0.5  # a default is only a guess, and fixes that scatter widely are also further off
-    reflected_per_scatter: float = 2.44  # much further, if it is reflections that scatter them
+    offset_per_scatter: float = 0.5  # fixes that scatter widely are also further off
+    reflected_per_scatter: float = 2.44  # much further under reflections, which a default accuracy leaves out
     reflected_scatter: float = 30.0  # metres; the most that reflections explain, since they come from nearby walls
     offset_time: float = 600.0  # the time over which the offset changes
     sway: float = 0.023  # a quick error in the velocity; this much of it is there even at rest
@@ -149,14 +149,16 @@ SOURCES = {
 SHARED_OFFSET = 0.4  # the variance of the slow error that receivers on one mover share, over that of each one's own
 
 
-def among_others(priors: Priors, stated: bool) -> Priors:
-    """A receiver's own slow errors show beside those of others, so they are learnt, and may be large."""
-    offset = priors.stated_offset if stated else priors.offset
+def among_others(priors: Priors, offset: float) -> Priors:
+    """A receiver's own slow errors show beside those of others, so they are learnt, and may be large.
+
+    ``offset`` is the median size of the one that it is allowed by itself, in nominal accuracies.
+    """
     own_share = 1 / np.sqrt(2 * (1 + SHARED_OFFSET))  # half of its variance is steady, and half wanders
     return priors._replace(
         drift=LogNormal(priors.drift.median, 1.0),
         drift_time=LogNormal(2 * priors.drift_time.median, 1.0),
-        own_offset=LogNormal(float(own_share * np.hypot(priors.slow_drift, offset.median)), 0.5, 1.5),
+        own_offset=LogNormal(float(own_share * np.hypot(priors.slow_drift, offset)), 0.5, 1.5),
     )
 
 

@@ -50,10 +50,9 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
         slow_drift = found.values.calibrations[POSITION].drifts[1][0]
         variance += (priors.slow_drift * given.accuracy.size) ** 2 - slow_drift**2  # what the filter was not given
         unsure_noise = found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
-        variance += unsure_noise
+        shown = np.sqrt(scatter(found) ** 2 + unsure_noise)
+        variance += unsure_noise + (priors.offset_per_scatter * shown) ** 2
         if not given.accuracy.stated:
-            shown = np.sqrt(scatter(found) ** 2 + unsure_noise)
-            variance += (priors.offset_per_scatter * shown) ** 2
             variance += (priors.reflected_per_scatter * min(shown, priors.reflected_scatter)) ** 2
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
     (sway,) = found.by_blocks(given.measurements, partial(_sway, model=model, left_open=left_open))
