@@ -18,6 +18,7 @@ _SHARES = np.concatenate([np.geomspace(1e-4, 0.02, 24, endpoint=False), np.linsp
 _STOP_PRIOR = 0.5  # the probability of a stop in a long gap. It is half that in a gap of two persistences
 _PERSISTENCES = np.array([1.0, 10.0, 100.0])  # equally likely multiples of the source's: from streets to a motorway
 _TAIL = 0.025
+_FASTER = 0.25  # the share by which the mean speed in a long gap may exceed the one that is expected
 
 
 class Ends(NamedTuple):
@@ -72,6 +73,12 @@ class Gaps(NamedTuple):
         below = np.cumsum(self.probability, axis=1)
         lo, hi = (self.duration * _SHARES[np.argmax(below >= level, axis=1)] for level in (_TAIL, 1 - _TAIL))
         return np.minimum(lo, self.moving_time), np.maximum(hi, self.moving_time)
+
+    @property
+    def longest_way(self) -> Array:
+        """An upper limit to the distance in each gap, since the mover may have gone round about."""
+        faster = _FASTER * np.sqrt(self.duration / (self.duration + self.persistence))
+        return self.moving_time_limits[1] * self.speed * (1 + faster)
 
     def only(self, chosen: Array) -> "Gaps":
         """Some of the gaps."""

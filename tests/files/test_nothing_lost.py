@@ -52,7 +52,7 @@ def test_a_file_gives_its_distances(file, distances):
         ("inreach.kml", {"v_east": 5 / 3.6 * np.sin(np.radians(67.5)), "height": 120}),
         ("geotracker.gpx", {"speed": 5, "meta.c": 0}),
         ("opentracks.kml", {"sd_east": 6 / 1.51}),
-        ("opentracks.csv", {"speed": 5, "sd_east": 6 / 1.51}),
+        ("../samples/opentracks.csv", {"speed": 5, "sd_east": 6 / 1.51}),
         ("altitude_modes.kml", {"height": np.nan}),
         ("relative_to_ground.kml", {"height_above_ground": 30}),
         ("fxa.igc", {"sd_east": 10 / 2.49}),

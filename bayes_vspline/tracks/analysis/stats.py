@@ -149,7 +149,7 @@ class _Journey:
         share = np.diff(np.clip(gaps.seconds, seconds[0], seconds[-1]))[:, 0] / gaps.duration
         least, most = gaps.moving_time_limits
         more = share * (most - gaps.moving_time * gaps.goes_somewhere) * (gaps.moving_time < gaps.duration)
-        detour = share * np.maximum(most * gaps.speed - gaps.shift * gaps.goes_somewhere, 0)
+        detour = share * np.maximum(gaps.longest_way - gaps.shift * gaps.goes_somewhere, 0)
         return float(share @ (gaps.moving_time - least)), float(more.sum()), detour
 
     def along_and_whole(self, positions: Array) -> tuple[Array, Array]:

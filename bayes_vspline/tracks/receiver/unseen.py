@@ -50,8 +50,10 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
         slow_drift = found.values.calibrations[POSITION].drifts[1][0]
         variance += (priors.slow_drift * given.accuracy.size) ** 2 - slow_drift**2  # what the filter was not given
         unsure_noise = found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
-        shown = np.sqrt(scatter(found) ** 2 + unsure_noise)
-        variance += unsure_noise + (priors.offset_per_scatter * shown) ** 2
+        unsure_drift = found.values.drift(POSITION) ** 2 * (left_open.mean_over_mode(drift=2) - 1)
+        unsure = (unsure_noise + unsure_drift) * found.rows.mean_level(POSITION).mean()
+        shown = np.sqrt(scatter(found) ** 2 + unsure)
+        variance += unsure + (priors.offset_per_scatter * shown) ** 2
         if not given.accuracy.stated:
             variance += (priors.reflected_per_scatter * min(shown, priors.reflected_scatter)) ** 2
     offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
@@ -84,6 +86,7 @@ def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open
         noise = found.values.noise[VELOCITY] / gain**2 * data.row_scale[VELOCITY] * rows.mean_level(VELOCITY)
         share = priors.sway_per_noise**2 + left_open.mean_over_mode(v_noise=2) - 1
         drift = (found.values.drift(VELOCITY) / gain) ** 2 * rows.mean_level(VELOCITY)
+        drift *= left_open.mean_over_mode(v_drift=2)
         variance += (share * noise + priors.sway_per_drift**2 * drift) * (data.axes_seen[VELOCITY] > 0)
     if rows.path.shape[-1] > 1:
         share = priors.sway_per_speed**2 + left_open.variance(gain=1) + left_open.variance(turn=1)
