@@ -163,3 +163,18 @@ def test_a_damaged_archive_loses_no_member_in_silence(read, kind, member, offset
     except bv.InputError:
         return
     assert len(table) + 30 * len(table.attrs["skipped"]) == 90
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace(",", ";"),
+        lambda text: text.replace(",", "\t"),
+        lambda text: text.replace(",", ", "),
+        lambda text: '"' + text.strip().replace(",", '","').replace("\n", '"\n"') + '"',
+        lambda text: text.replace("\n", ",checked\n"),
+    ],
+)
+def test_a_deeplabcut_table_that_was_saved_again(tmp_path, resave):
+    (tmp_path / "again.csv").write_text(resave((FOLDER / "dlc_header.csv").read_text()))
+    assert bv.read_tracks(tmp_path / "again.csv").equals(bv.read_tracks(FOLDER / "dlc_header.csv"))

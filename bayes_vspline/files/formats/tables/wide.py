@@ -32,14 +32,16 @@ def with_a_row_for_each_mover(frame: pd.DataFrame, text: bytes, options: ReadOpt
 
 def _of_deeplabcut(text: bytes) -> Groups:
     """Its header has the lines scorer, perhaps individuals, bodyparts and coords."""
-    if not text.startswith(b"scorer,"):
+    start = re.match(rb'(?i)\W*scorer[" ]*([,;\t])', text)
+    if start is None:
         return {}
-    lines = csv.reader(text[: 8 * SAMPLE].decode(errors="ignore").splitlines()[1:4])
-    header = list(takewhile(lambda line: line[:1] in (["individuals"], ["bodyparts"], ["coords"]), lines))
+    lines = text[: 8 * SAMPLE].decode(errors="ignore").splitlines()[1:]
+    rows = ([cell.strip() for cell in row] for row in csv.reader(lines, delimiter=start[1].decode()))
+    header = takewhile(lambda row: row[0] in ("individuals", "bodyparts", "coords"), filter(any, rows))
     groups: Groups = {}
     for i, (*names, quantity) in list(enumerate(zip(*header, strict=False)))[1:]:
         groups.setdefault(" ".join(names), {})[quantity] = i
-    return groups
+    return {name: columns for name, columns in groups.items() if "x" in columns}
 
 
 def _of_named_pairs(names: list[str]) -> Groups:
