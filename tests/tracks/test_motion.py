@@ -165,3 +165,9 @@ def test_velocities_from_the_next_fix_do_not_make_the_positions_late(scatter):
     place = swerving(t) + gaussian_filter1d(wander(rng, 601, 100), 5) + scatter * wander(rng, 601, 0.1)
     fixes, truth = (fixes_of(each[:-1], np.diff(each)) for each in (place, swerving(t)))
     assert accuracy(bv.fit_tracks(fixes), truth)["position"] < 1.1 * accuracy(fixes, truth)["position"]
+
+
+def test_the_best_stretch_is_not_found_in_a_gap():
+    best = bv.Track.fit(FOLDER / "bursts.csv").best(duration="10s")
+    assert best.loc["start", "estimate"].minute == 0  # each hour begins with a burst
+    assert best.loc["speed", "hi"] < 10  # the animal goes at about 1 m/s

@@ -159,3 +159,21 @@ def test_the_command_gives_splits_the_best_stretch_and_everyday_units(tmp_path, 
     main(["fit", str(file), "--units", "imperial", "--out", str(out)])
     top_speed = capsys.readouterr().err.splitlines()[-1]
     assert (top_speed.count("mph"), float(top_speed.split()[2])) == (2, pytest.approx(7.3 / 0.44704, rel=0.05))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_harbours_encounters_are_those_of_all_pairs(real_data):
+    fleet = bv.Fleet.fit(real_data / "harbour_ais.csv", progressbar=False)
+    times = pd.date_range(*fleet.to_dataframe()["time"].agg(["min", "max"]), freq="1s")
+    places = {}
+    for key, track in fleet.items():
+        own = track.to_dataframe()["time"]
+        table = track.to_dataframe(times).where(pd.Series((own.min() <= times) & (times <= own.max())), axis=0)
+        places[key] = table[["lon", "lat"]].to_numpy()
+    found = fleet.encounters(100, moving=False).groupby(["id", "other_id"])["distance"].min()
+    for a, b in combinations(fleet, 2):
+        lon, lat = (places[a] - places[b]).T
+        least = 111_200 * np.nanmin(np.hypot(lat, lon * np.cos(np.radians(places[a][:, 1]))), initial=np.inf)
+        if min(least, found.get((a, b), np.inf)) < 95:
+            assert found[a, b] == pytest.approx(least, abs=3)

@@ -1,7 +1,4 @@
-"""The closest approach of two tracks, and their close passes."""
-
-from collections.abc import Iterator
-from typing import NamedTuple
+"""The closest approach of two tracks."""
 
 import numpy as np
 import pandas as pd
@@ -9,26 +6,17 @@ import pandas as pd
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, probability
-from bayes_vspline.tracks.analysis.grid import episodes, middles, refined, step_of
-from bayes_vspline.tracks.analysis.motion import LEAST_PROBABILITY, OTHER_SEED, REACH, SEED, Answer, Motion
+from bayes_vspline.tracks.analysis.grid import middles, refined, step_of
+from bayes_vspline.tracks.analysis.motion import OTHER_SEED, REACH, SEED, Answer, Motion
 from bayes_vspline.tracks.geodesy import as_complex, geocentric
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.timeline import PAUSED
 
-_DRAWS, _PASS_DRAWS = 400, 200
-PASS_REACH = 3.0  # standard deviations, beyond which a pass is too unlikely to be listed
+_DRAWS = 400
 _MEAN_RADIUS = 6_371_008.8  # of the Earth, in metres
 
 
-class Pass(NamedTuple):
-    """One close pass of two tracks. Its time is by the first one's clock."""
-
-    distance: Answer
-    time: Answer
-    probability: float
-
-
-class _Pair:
+class Pair:
     """Two tracks, read by the first one's clock."""
 
     def __init__(self, own: Motion, other: Motion) -> None:
@@ -39,16 +27,15 @@ class _Pair:
 
     def mean(self, seconds: Array) -> Array:
         """The vector between the mean paths, shape (1, seconds, axes)."""
-        return self._between(self.own.path.ground.mean(seconds), self.other.path.ground.mean(seconds + self.shift))[
-            None
-        ]
+        own, other = self.own.path.ground.mean(seconds), self.other.path.ground.mean(seconds + self.shift)
+        return self.between(own, other)[None]
 
     def draws(self, seconds: Array, most: int) -> list[Array]:
         """The same between independent draws, in batches."""
         size = min(self.own.draw_count(most), self.other.draw_count(most))
         own = self.own.path.ground.draws(seconds, 0, size, SEED)
         other = self.other.path.ground.draws(seconds + self.shift, 0, size, OTHER_SEED)
-        return [self._between(*batches) for batches in zip(own, other, strict=True)]
+        return [self.between(*batches) for batches in zip(own, other, strict=True)]
 
     def shared_steps(self, period: tuple[float, float] = (-np.inf, np.inf)) -> tuple[Array, Array]:
         """The times of both grids, and the steps between them in which both tracks record."""
@@ -62,14 +49,6 @@ class _Pair:
         """Of the vector between them."""
         return np.hypot(_position_sd(self.own, seconds), _position_sd(self.other, seconds + self.shift))
 
-    def both_move(self, grid: Array) -> Array:
-        """For each step."""
-        own, other = self.own, self.other
-        return (
-            own.movement.moving[step_of(own.seconds, grid)]
-            & other.movement.moving[step_of(other.seconds, grid + self.shift)]
-        )
-
     def closest(self, mean: Array, drawn: Array, prob: float) -> tuple[Answer, Answer]:
         """The distance and the time, from those of the mean paths and of the draws."""
         (least, time), (distances, times) = mean[:, 0], drawn
@@ -80,47 +59,28 @@ class _Pair:
             lengths = 2 * _MEAN_RADIUS * np.arcsin(np.minimum(lengths / (2 * _MEAN_RADIUS), 1))
         return Answer(*lengths.tolist()), Answer.among(time, times, prob)
 
-    def _between(self, own: Array, other: Array) -> Array:
+    def between(self, own: Array, other: Array) -> Array:
+        """The vectors between positions that are each in their own track's plane."""
         return cartesian(self.own.path, own, self.axes) - cartesian(self.other.path, other, self.axes)
 
 
 def closest_approach(own: Motion, other: Motion, period: tuple[float, float], prob: float) -> pd.DataFrame:
     """See ``Track.closest_approach``."""
-    prob, pair = probability(prob), _Pair(own, other)
+    prob, pair = probability(prob), Pair(own, other)
     grid, shared = pair.shared_steps(period)
     if not shared.any():
         raise InputError(
             f"the tracks do not overlap in time, outside their pauses and within the period: one runs "
             f"{own.path.timeline.span()}, and the other {other.path.timeline.span()}"
         )
-    distance, reach = _nearest_in_steps(pair.mean(grid))[0][0], REACH * pair.sd(middles(grid))
+    distance, reach = nearest_in_steps(pair.mean(grid))[0][0], REACH * pair.sd(middles(grid))
     possible = shared & (distance - reach <= np.min((distance + reach)[shared]))
     seconds = refined(grid, possible)
     possible = possible[step_of(grid, seconds)]
-    drawn = np.hstack([_closest(batch, seconds, possible) for batch in pair.draws(seconds, _DRAWS)])
-    lengths, time = pair.closest(_closest(pair.mean(seconds), seconds, possible), drawn, prob)
+    drawn = np.hstack([closest_of(batch, seconds, possible) for batch in pair.draws(seconds, _DRAWS)])
+    lengths, time = pair.closest(closest_of(pair.mean(seconds), seconds, possible), drawn, prob)
     when = own.path.timeline.labels(np.array(time))
     return pd.DataFrame([list(lengths), list(when)], ["distance", "time"], Answer._fields)
-
-
-def close_passes(own: Motion, other: Motion, within: float, moving: bool, prob: float) -> Iterator[Pass]:
-    """Each time that the two may have come within this distance of each other."""
-    pair = _Pair(own, other)
-    grid, shared = pair.shared_steps()
-    if moving:
-        shared &= pair.both_move(grid)
-    if not shared.any():
-        return
-    possible = shared & (_nearest_in_steps(pair.mean(grid))[0][0] - PASS_REACH * pair.sd(middles(grid)) < within)
-    if not possible.any():
-        return
-    seconds = refined(grid, possible)
-    possible = possible[step_of(grid, seconds)]
-    mean, drawn = pair.mean(seconds), np.concatenate(pair.draws(seconds, _PASS_DRAWS))
-    for part in episodes(length(mean[0]) - within, pair.sd(seconds), possible):
-        of_mean, of_draws = (_closest(each[:, part], seconds[part], True) for each in (mean, drawn))
-        if (chance := float(np.mean(of_draws[0] < within))) >= LEAST_PROBABILITY:
-            yield Pass(*pair.closest(of_mean, of_draws, prob), chance)
 
 
 def _require_comparable(own: FittedPath, other: FittedPath) -> None:
@@ -149,14 +109,14 @@ def cartesian(path: FittedPath, positions: Array, axes: list[str]) -> Array:
     return geocentric(*path.plane.unproject(as_complex(positions)))
 
 
-def _closest(between: Array, seconds: Array, possible: Array | bool) -> Array:
+def closest_of(between: Array, seconds: Array, possible: Array | bool) -> Array:
     """The least distance of each pair of paths, and its time."""
-    distances, shares = _nearest_in_steps(between)
+    distances, shares = nearest_in_steps(between)
     pairs, step = np.arange(len(between)), np.argmin(np.where(possible, distances, np.inf), axis=1)
     return np.array([distances[pairs, step], seconds[step] + shares[pairs, step] * np.diff(seconds)[step]])
 
 
-def _nearest_in_steps(between: Array) -> tuple[Array, Array]:
+def nearest_in_steps(between: Array) -> tuple[Array, Array]:
     """For a vector that changes steadily in each step: its least length, and at what share of the step."""
     start, change = between[:, :-1], np.diff(between, axis=1)
     share = np.clip(-np.sum(start * change, axis=-1) / np.maximum(length(change) ** 2, 1e-200), 0, 1)

@@ -1,6 +1,8 @@
 """Every close pass in a fleet. Only the pairs that are near each other at some time are looked at."""
 
-from collections.abc import Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,28 +10,94 @@ from scipy.spatial import KDTree
 
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.approach import PASS_REACH, cartesian, close_passes
-from bayes_vspline.tracks.analysis.grid import middles, step_of
-from bayes_vspline.tracks.analysis.motion import Motion
+from bayes_vspline.tracks.analysis.approach import Pair, cartesian, closest_of, nearest_in_steps
+from bayes_vspline.tracks.analysis.grid import episodes, middles, refined, step_of
+from bayes_vspline.tracks.analysis.motion import LEAST_PROBABILITY, SEED, Answer, Motion
 from bayes_vspline.tracks.tables.answers import with_limits
 
 _STEPS_IN_A_SLOT, _MOST_SLOTS = 4, 2000  # of the tracks' usual step; and over a usual track
+_REACH = 3.0  # standard deviations, beyond which a pass is too unlikely to be listed
+_BEND = 0.25  # how far a path may leave the straight line of a step, over its length
+_DRAWS, _TIMES_IN_A_PASS, _PASSES_AT_ONCE = 100, 100, 500
+
+
+class _Candidate(NamedTuple):
+    """A time when two tracks may have passed close."""
+
+    tracks: tuple[int, int]
+    pair: Pair
+    seconds: Array  # by the first one's clock
+    possible: Array  # the steps between those in which they may have been closest
+
+    @property
+    def own_seconds(self) -> dict[int, Array]:
+        """By each track's clock."""
+        return dict(zip(self.tracks, [self.seconds, self.seconds + self.pair.shift], strict=True))
+
+
+class _Pass(NamedTuple):
+    time: Answer  # by the clock of the fleet's first track
+    tracks: tuple[int, int]
+    distance: Answer
+    probability: float
 
 
 def encounters(motions: Mapping[Hashable, Motion], within: float, moving: bool, prob: float) -> pd.DataFrame:
     """See ``Fleet.encounters``."""
     ids, tracks = list(motions), list(motions.values())
-    timeline, found = tracks[0].path.timeline, []
-    for a, b in _near_pairs(tracks, within, moving):
-        shift = tracks[a].path.timeline.clock.epoch - timeline.clock.epoch
-        for each in close_passes(tracks[a], tracks[b], within, moving, prob):
-            found.append((tuple(np.add(each.time, shift)), a, b, each))
-    times, firsts, seconds, passes = zip(*sorted(found), strict=True) if found else [()] * 4
-    table = {"id": [ids[a] for a in firsts], "other_id": [ids[b] for b in seconds]}
-    table |= with_limits({"time": times}, timeline.labels) | with_limits(
-        {"distance": [each.distance for each in passes]}
-    )
+    candidates = [
+        each for a, b in _near_pairs(tracks, within, moving) for each in _candidates(tracks, a, b, within, moving)
+    ]
+    batches = (candidates[i : i + _PASSES_AT_ONCE] for i in range(0, len(candidates), _PASSES_AT_ONCE))
+    passes = sorted(each for batch in batches for each in _passes(tracks, batch, within, prob))
+    table = {"id": [ids[each.tracks[0]] for each in passes], "other_id": [ids[each.tracks[1]] for each in passes]}
+    table |= with_limits({"time": [each.time for each in passes]}, tracks[0].path.timeline.labels)
+    table |= with_limits({"distance": [each.distance for each in passes]})
     return pd.DataFrame(table | {"probability": np.array([each.probability for each in passes])})
+
+
+def _candidates(tracks: list[Motion], a: int, b: int, within: float, moving: bool) -> Iterator[_Candidate]:
+    """From straight lines between the times of the tracks' grids, so that no path has to be worked out again."""
+    pair = Pair(tracks[a], tracks[b])
+    grid, shared = pair.shared_steps()
+    places, slack = [], _REACH * pair.sd(middles(grid))
+    for motion, seconds in [(pair.own, grid), (pair.other, grid + pair.shift)]:
+        position, step = motion.states.position, step_of(motion.seconds, seconds)
+        places.append(np.column_stack([np.interp(seconds, motion.seconds, axis) for axis in position.T]))
+        slack += _BEND * length(position[step + 1] - position[step])
+        if moving:
+            shared &= motion.movement.moving[step]
+    between = pair.between(*places)
+    distance = nearest_in_steps(between[None])[0][0]
+    for part in episodes(length(between) - within, pair.sd(grid), shared & (distance - slack < within)):
+        steps = slice(part.start, part.stop - 1)
+        may_be_closest = (distance - slack)[steps] <= (distance + slack)[steps].min()
+        seconds = refined(grid[part], may_be_closest, _TIMES_IN_A_PASS)
+        yield _Candidate((a, b), pair, seconds, may_be_closest[step_of(grid[part], seconds)])
+
+
+def _passes(tracks: list[Motion], candidates: list[_Candidate], within: float, prob: float) -> Iterator[_Pass]:
+    """The candidates that are likely enough. Each track is drawn once, at the times of all that it has a part in."""
+    needed = defaultdict(list)
+    for candidate in candidates:
+        for i, seconds in candidate.own_seconds.items():
+            needed[i].append(seconds)
+    times = {i: np.unique(np.concatenate(each)) for i, each in needed.items()}
+    paths = {i: _mean_and_draws(tracks[i], seconds, seed=[SEED, i]) for i, seconds in times.items()}
+
+    for candidate in candidates:
+        pair, count = candidate.pair, min(len(paths[i]) for i in candidate.tracks)
+        both = [paths[i][:count, np.searchsorted(times[i], seconds)] for i, seconds in candidate.own_seconds.items()]
+        of_mean, of_draws = np.hsplit(closest_of(pair.between(*both), candidate.seconds, candidate.possible), [1])
+        if (chance := float(np.mean(of_draws[0] < within))) >= LEAST_PROBABILITY:
+            distance, time = pair.closest(of_mean, of_draws, prob)
+            shift = pair.own.path.timeline.clock.epoch - tracks[0].path.timeline.clock.epoch
+            yield _Pass(Answer(*np.add(time, shift)), candidate.tracks, distance, chance)
+
+
+def _mean_and_draws(motion: Motion, seconds: Array, seed: list[int]) -> Array:
+    ground = motion.path.ground
+    return np.concatenate([ground.mean(seconds)[None], *ground.draws(seconds, 0, motion.draw_count(_DRAWS), seed)])
 
 
 def _near_pairs(tracks: list[Motion], within: float, moving: bool) -> list[tuple[int, int]]:
@@ -69,5 +137,5 @@ def _balls(motion: Motion, shift: float, slot: float, axes: list[str], moving: b
         np.minimum.reduceat(np.minimum(starts, ends), first) + np.maximum.reduceat(np.maximum(starts, ends), first)
     ) / 2
     farthest = np.maximum(length(starts - centres[slot_of]), length(ends - centres[slot_of]))
-    slack = length(ends - starts) / 4 + PASS_REACH * np.maximum(sd[chosen], sd[chosen + 1])  # a step may bend
+    slack = _BEND * length(ends - starts) + _REACH * np.maximum(sd[chosen], sd[chosen + 1])
     return slots, centres, np.maximum.reduceat(farthest + slack, first)

@@ -50,9 +50,9 @@ def _with_stops_in_gaps(seconds: Array, gaps: Gaps) -> Array:
     return np.union1d(seconds[gaps.holding(seconds) < 0], inside)
 
 
-def refined(seconds: Array, steps: Array) -> Array:
+def refined(seconds: Array, steps: Array, most: int = _REFINED_TIMES) -> Array:
     """The ends of the chosen steps of a grid, with more times inside them if they are few."""
-    pieces = int(np.clip(_REFINED_TIMES // np.count_nonzero(steps), 1, _REFINED_PIECES))
+    pieces = int(np.clip(most // np.count_nonzero(steps), 1, _REFINED_PIECES))
     inside = seconds[:-1][steps, None] + np.diff(seconds)[steps, None] * np.arange(pieces) / pieces
     return np.union1d(inside, seconds[1:][steps])
 

@@ -94,7 +94,7 @@ class _Stretches(NamedTuple):
         return (np.interp(ends, seconds, totals) - np.interp(starts, seconds, totals)) / (ends - starts)
 
     def starts(self) -> Array:
-        """Of those that lie within one segment."""
+        """Of those that lie within one segment. One that ends in a gap or holds a jump is only a last resort."""
         seconds, totals, timeline = self.odometer.seconds, self.odometer.estimate, self.motion.path.timeline
         if self.distance is None:
             starts = np.union1d(seconds, seconds - self.duration)
@@ -103,8 +103,12 @@ class _Stretches(NamedTuple):
             starts = np.union1d(seconds, self.odometer.when(totals, totals - self.distance, "right"))
             fits = np.interp(starts, seconds, totals) + self.distance <= totals[-1] * (1 + 1e-12)
         starts = starts[fits]
-        segment = timeline.segment_at(starts)
-        return starts[(segment >= 0) & (self.ends(totals, starts) <= timeline.ends[segment] + 1e-9)]
+        segment, ends, path = timeline.segment_at(starts), self.ends(totals, starts), self.motion.path
+        whole = (segment >= 0) & (ends <= timeline.ends[segment] + 1e-9)
+        measured = whole & (path.gaps.holding(starts) < 0) & (path.gaps.holding(ends) < 0)
+        for before, after in path.parts[0].jumps:
+            measured &= (ends <= before) | (after <= starts)
+        return starts[measured if measured.any() else whole]
 
 
 def best(motion: Motion, distance: float | None, duration: float | None, prob: float) -> pd.DataFrame:
