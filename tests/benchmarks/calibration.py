@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 import bayes_vspline as bv
+from tests.benchmarks import latent
 from tests.benchmarks.timing import header, row
 from tests.faults import FAULTS, faulty_track
 
@@ -80,6 +81,10 @@ if __name__ == "__main__":
     header("", "ranks in ten bins", "p")
     for name, counts, p in zip(NAMES, *uniformity(ranks(1000)), strict=True):
         row(name, " ".join(map(str, counts)), float(p))
+    header("a latent path under counts", "ranks in ten bins", "p")
+    for name, counts, p in zip(["beta", "f", "f′"], *uniformity(latent.ranks(150)), strict=True):
+        row(name, " ".join(map(str, counts)), float(p))
+    latent.divergences()
     header("fault", "fails", "names the fault")
     for fault in [None, *FAULTS]:
         row(fault, *map(float, failures(fault, 20 if fault else 100)))

@@ -72,6 +72,41 @@ def mixing(model, seed=0, chains=4):
     return float(stats["n_steps"].sum()) / ess, ess / seconds, r_hat, int(stats["diverging"].sum())
 
 
+def ranks(tracks, rows=15, seed=0):
+    """For simulation-based calibration: the ranks of the true β, f and f′ among 99 draws, for each track.
+
+    The tracks are independent, so one model samples them all.
+    """
+    from bayes_vspline.bayes.compat import pm
+
+    rng, t = np.random.default_rng(seed), np.linspace(0, 1, rows)
+    beta, h = rng.lognormal(1, 1, tracks), t[1]
+    kicks = rng.multivariate_normal([0, 0], [[h**3 / 3, h**2 / 2], [h**2 / 2, h]], (rows - 1, tracks))
+    states = [rng.standard_normal((tracks, 2))]
+    for kick in kicks:
+        states.append(states[-1] @ [[1, 0], [h, 1]] + np.sqrt(beta)[:, None] * kick)
+    true_path, middle = np.stack(states, axis=1), rows // 2
+    with pm.Model():
+        betas, track = pm.LogNormal("beta", 1, 1, shape=tracks), np.repeat(np.arange(tracks), rows)
+        path = bv.VSplineLatent("path", np.tile(t, tracks), betas, tau2=1.0, track=track)
+        pm.Poisson("counts", 3 * pm.math.exp(path[:, 0]), observed=rng.poisson(3 * np.exp(true_path[..., 0].ravel())))
+        bv.precondition()
+        idata = pm.sample(990, tune=400, chains=1, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
+    drawn_beta, drawn_path = (idata.posterior[name].values[0, ::10] for name in ("beta", "path"))
+    below = drawn_path[:, middle::rows] < true_path[:, middle]
+    return np.column_stack([(drawn_beta < beta).sum(axis=0), below.sum(axis=0)])
+
+
+def divergences(seeds=10):
+    header("data", f"runs of {seeds} with no divergence", "most gradients an effective draw", "largest R-hat")
+    cases = [("near 1", 1000), ("near 50", 1000), ("binary", 2000)]
+    for kind, rows in [("discoveries", 100)] * ("BAYES_VSPLINE_DATA" in os.environ) + cases:
+        cost, _, r_hat, count = np.transpose(
+            [mixing(model_of(kind, *data(kind, rows, seed)), seed) for seed in range(seeds)]
+        )
+        row(kind, int(np.sum(count == 0)), cost.max(), f"{r_hat.max():.3f}")
+
+
 def against_hsgp():
     header("data", "gradients an effective draw", "R-hat", "divergences", "effective draws a second", "over HSGP's")
     cases = [("near 1", 1000), ("near 50", 1000), ("binary", 2000), ("near 1", 10_000)]

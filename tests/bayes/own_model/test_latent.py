@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayes_vspline as bv
 from bayes_vspline.bayes.compat import az, interpreted, pm
-from tests.benchmarks import latent
+from tests.benchmarks import calibration, latent
 from tests.draws import at, value
 
 pytestmark = pytest.mark.slow
@@ -186,6 +186,11 @@ def test_without_a_mode_it_says_so_and_changes_nothing():
 def test_it_mixes_well_on_many_counts():
     cost, _, r_hat, divergences = latent.mixing(latent.model_of("near 50", *latent.data("near 50")))
     assert (cost < 100, r_hat < 1.01, divergences) == (True, True, 0)
+
+
+def test_it_is_calibrated_under_counts():
+    _, p_values = calibration.uniformity(latent.ranks(80))
+    assert min(p_values) > 0.01
 
 
 def test_paths_that_are_added_get_their_joint_mode():
