@@ -33,7 +33,8 @@ def test_both_noise_sizes_have_intervals_that_hold_the_truth():
 
 
 def test_a_floor_is_a_prior_with_a_width():
-    post = bv.sample(*sine(0), **RUN)
+    assert "noise" in bv.fit(*sine(3)).notes[0]  # this seed needs a floor
+    post = bv.sample(*sine(3), **RUN)
     lower, upper = noise_intervals(post)[1]
     assert 1.3 * lower < upper < 3 * lower
     assert "fixed" not in post.summary()
