@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from math import ceil
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,8 @@ _ROWS_OF_THE_START = 64  # in which to look for the first few positions
 _MOST_ROWS_SCORED_IN_LANES = 100_000  # beyond this a tape for all the lanes is too large
 _NUMBERS_DRAWN_AT_ONCE = 4_000_000
 _FEWEST_DRAWN_AT_ONCE = 4  # the paths of a batch share one pass of the filter
+# One pass gives every derivative, and they are often read one after the other. Only the latest pass is kept.
+_last_moments: WeakKeyDictionary[Solver, tuple[Parameters, Array, Array, Array]] = WeakKeyDictionary()
 
 
 def require_linear_time(order: int, noise: Sequence[Noise], other: str) -> None:
@@ -98,9 +101,14 @@ class StateSpace(Solver):
         return self._error_disturbances(p, *errors), Disturbances(noises[0], np.maximum(noises[1], 0))
 
     def moments(self, p: Parameters, times: Array, nu: int) -> tuple[Array, Array]:
-        data, rows = self._rows(p, times)
-        smoothed = _smooth(data, p, self.data)
-        return smoothed.mean[:, rows, nu], smoothed.variance[:, rows, nu]
+        last = _last_moments.get(self)
+        if last is None or last[0] is not p or not np.array_equal(last[1], times):
+            data, rows = self._rows(p, times)
+            smoothed = _smooth(data, p, self.data)
+            _last_moments.clear()
+            last = _last_moments[self] = p, times, smoothed.mean[:, rows], smoothed.variance[:, rows]
+        mean, variance = last[2:]
+        return mean[..., nu].copy(), variance[..., nu].copy()
 
     def draws(self, p: Parameters, times: Array, nu: int, size: int, rng: np.random.Generator) -> Iterator[Array]:
         data, rows = self._rows(p, times)

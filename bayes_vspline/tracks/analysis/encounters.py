@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from bayes_vspline.solvers.codegen.threads import share
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.analysis.approach import Pair, cartesian, closest_of, nearest_in_steps
@@ -83,7 +84,9 @@ def _passes(tracks: list[Motion], candidates: list[_Candidate], within: float, p
         for i, seconds in candidate.own_seconds.items():
             needed[i].append(seconds)
     times = {i: np.unique(np.concatenate(each)) for i, each in needed.items()}
-    paths = {i: _mean_and_draws(tracks[i], seconds, seed=[SEED, i]) for i, seconds in times.items()}
+    rows = _DRAWS * max(len(tracks[i].seconds) for i in times)
+    drawn = share(lambda i: _mean_and_draws(tracks[i], times[i], seed=[SEED, i]), times, rows)
+    paths = dict(zip(times, drawn, strict=True))
 
     for candidate in candidates:
         pair, count = candidate.pair, min(len(paths[i]) for i in candidate.tracks)

@@ -33,7 +33,9 @@ def grid_for(path: FittedPath) -> Array:
     recorded = timeline.segment_at(middles(rows)) != PAUSED
 
     longest_step = min(np.median(gaps), gaps[recorded].sum() / _FEWEST_TIMES)
-    pieces = np.maximum(_pieces_for_shape(path, rows, recorded), np.round(gaps / longest_step))
+    pieces = np.round(gaps / longest_step)
+    if len(rows) < _MOST_ADDED:  # over more rows than that, what the bends between them add and take away cancels
+        pieces = np.maximum(pieces, _pieces_for_shape(path, rows, recorded))
     added = np.where(recorded, np.clip(pieces, 1, _MOST_PIECES) - 1, 0)
     if added.sum() > _MOST_ADDED:
         added = np.floor(added * _MOST_ADDED / added.sum())

@@ -64,6 +64,8 @@ def tabulate(path: FittedPath, when: When) -> Piece:
     seconds = timeline.seconds if when.at_rows else timeline.clock.seconds(times)
     segment = timeline.segment if when.at_rows else timeline.segment_at(seconds)
     recorded = segment != PAUSED
+    # The distance comes first, so that the memory that it needs is free again for the other columns.
+    distance = distance_so_far(Motion(path), seconds) if path.ground.has_velocity else None
     values_at = _local if path.plane is None else _geographic
     if recorded.all() and len(seconds):
         values = values_at(path, seconds)
@@ -71,8 +73,8 @@ def tabulate(path: FittedPath, when: When) -> Piece:
         # The start of the track is added, so that there is always a time from which to learn the columns.
         found = values_at(path, np.append(seconds[recorded], timeline.starts[0]))
         values = {name: with_blanks(column[:-1], recorded) for name, column in found.items()}
-    if path.ground.has_velocity and "distance" not in values:
-        values["distance"] = np.where(recorded, distance_so_far(Motion(path), seconds), np.nan)
+    if distance is not None and "distance" not in values:
+        values["distance"] = np.where(recorded, distance, np.nan)
     if when.at_rows and path.uses_receiver:
         values["outlier"], values["v_outlier"] = path.outliers.T
     return Piece({"time": times, **values, "segment": segment}, timeline)
