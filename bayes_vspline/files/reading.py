@@ -36,7 +36,7 @@ _TIME_OPTIONS = ("time", "time_format", "date_order", "date", "timezone")
 def read_table(source: Any, options: ReadOptions) -> pd.DataFrame:
     """The standard table of whatever ``read_tracks`` takes."""
     summary = Summary()
-    if (frame := as_dataframe(source)) is not None:
+    if (frame := as_dataframe(source, options)) is not None:
         table = _read_frame(frame, options, summary)
     else:
         paths = _paths(source)
@@ -114,7 +114,7 @@ def _read_frame(given: pd.DataFrame, options: ReadOptions, summary: Summary) -> 
     if described and set(described["axes"]) <= set(given.columns):
         parsed, options = _as_read_before(parsed, Layout(**described), options)
     table = _read_one(parsed, options, summary)
-    table.index = given.index[table.index].set_names([None] * given.index.nlevels)
+    table.index = given.index[table.index.get_level_values(-1)].set_names([None] * given.index.nlevels)
     if described and "skipped" in given.attrs:
         table.attrs["skipped"] = dict(given.attrs["skipped"])
     return table

@@ -1,7 +1,10 @@
 """One file's records, through the stages in their order, to a standard table."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from bayes_vspline.files.columns.compound import NotDegreesError
 from bayes_vspline.files.columns.ids import named_ids
 from bayes_vspline.files.columns.roles import recognise
 from bayes_vspline.files.columns.table import Columns
@@ -13,6 +16,7 @@ from bayes_vspline.files.standard import Layout
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.times.choice import choose_times
 from bayes_vspline.files.values.conversion import convert
+from bayes_vspline.files.values.coordinates import doubt_datum
 from bayes_vspline.files.values.measures import Values, decimal_mark
 from bayes_vspline.files.vocabulary.timescales import is_dated
 from bayes_vspline.support.errors import InputError
@@ -21,6 +25,17 @@ from bayes_vspline.support.inputs import Array
 
 def standardise(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple[pd.DataFrame, Columns]:
     """The standard table, with the index of the records that it uses; and the columns that it came from."""
+    lines, aside = list(summary.lines), summary.aside.copy()
+    try:
+        return _through_the_stages(parsed, options, summary)
+    except NotDegreesError as error:
+        (name,) = error.args
+    summary.lines, summary.aside = lines, aside
+    summary.say(f"Column {name!r} holds local axes; if they are degrees, give --unit position=deg")
+    return _through_the_stages(parsed, replace(options, position=[name]), summary)
+
+
+def _through_the_stages(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple[pd.DataFrame, Columns]:
     columns = recognise(parsed, options, summary)
     ids = named_ids(columns, summary)
     _say_source(columns, summary)
@@ -30,12 +45,15 @@ def standardise(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple
 
     times = choose_times(columns, decimal, ids, values, summary)
 
+    if columns.bare_position and not columns.axes:
+        angles.require_degrees(values["lat"], values["lon"], times, columns.bare_position)
     table = validity.usable_rows(_assembled(columns, ids, times, values), columns, summary)
     table = _without_empty_columns(table, columns, summary)
     table = movers.with_found_ids(table, columns, summary)
     if columns.axes:
         angles.doubt_local_axes(table, columns)
     else:
+        doubt_datum(parsed.datum, columns)
         table = angles.convert_radians(table, columns, summary)
     table = segments.with_segments(table, columns, summary)
     table = clock_faults.mend(table, columns.axes)
@@ -46,7 +64,7 @@ def standardise(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple
     if kept:
         table = pd.concat([table, pd.DataFrame(kept)], axis=1)
     table.attrs = {"layout": Layout(columns.axes, columns.producer.source, list(kept))._asdict()}
-    if columns.axes and "time" in columns and not is_dated(times) and columns.unit("time"):
+    if columns.axes and columns.in_seconds:
         table.attrs["in_seconds"] = True
     if columns.zone:
         table.attrs["zone"] = columns.zone

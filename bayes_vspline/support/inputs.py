@@ -3,6 +3,9 @@
 import numbers
 import os
 from collections.abc import Collection
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +19,8 @@ Seed: TypeAlias = int | np.random.Generator | None
 # PyTensor is imported late and has no usable annotations, so these two can only be names.
 Tensor: TypeAlias = Any
 Number: TypeAlias = Any  # whatever does arithmetic: a float, an array, a tensor or vector lanes
+
+_MEMORY_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def floats(name: str, value: Number) -> Array:
@@ -89,7 +94,18 @@ def to_estimate(value: object) -> bool:
 
 def require_room(numbers: int, what: str) -> None:
     """Refuse at once a result of so many numbers that it cannot fit in this machine's memory."""
+    needed, memory = 8 * numbers, _memory()
+    if needed > memory:
+        raise InputError(f"{what} need {needed / 1e9:,.1f} GB, and there are {memory / 1e9:,.1f}; ask for fewer")
+
+
+@cache
+def _memory() -> float:
+    """In bytes, within any container's limit. Where the system does not say, it is without end."""
+    limits = [np.inf]
     if "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-        needed, memory = 8 * numbers, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        if needed > memory:
-            raise InputError(f"{what} need {needed / 1e9:,.0f} GB, and there are {memory / 1e9:,.0f}; ask for fewer")
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _MEMORY_LIMITS:
+        with suppress(OSError, ValueError):  # there is no such file, or it says "max"
+            limits.append(int(Path(path).read_text()))
+    return min(limits)

@@ -1,11 +1,13 @@
 """One made-up journey, and the makings of files that hold it."""
 
 import io
+import re
 import struct
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 from fitdecode.utils import compute_crc
 from numpy.testing import assert_allclose
@@ -54,6 +56,17 @@ def fit_file(stops=()):
         body += struct.pack("<BIiiHB", 0, int(time) - 631_065_600, *semicircles, 10_000, 100 + i)
     whole = struct.pack("<BBHI4s", 12, 16, 2100, len(body), b".FIT") + body
     return whole + struct.pack("<H", compute_crc(whole))
+
+
+def workbook(text):
+    """Comma-separated text as a spreadsheet holds it, with nothing in its empty cells."""
+    book = openpyxl.Workbook()
+    for line in text.splitlines():
+        book.active.append(
+            [float(cell) if re.fullmatch(r"-?\d+\.\d+", cell) else cell or None for cell in line.split(",")]
+        )
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
 
 
 def zipped(files):

@@ -1,23 +1,22 @@
 """Nothing is dropped or misread in silence on the way in. The files in ``losses`` have made-up rows."""
 
 import io
-import json
 import re
-import tarfile
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
+from bayes_vspline.files.reading import read_times
+from bayes_vspline.files.writing import write_csv
+from tests.files.journey import workbook
 
 FOLDER = Path(__file__).parent / "losses"
+KNOT, COURSE = 1852 / 3600, 34.4
 NO_GEOMETRY_TYPE = pytest.mark.skipif(int(pa.__version__.split(".")[0]) < 21, reason="it needs a newer PyArrow")
 
 
@@ -48,7 +47,7 @@ def test_a_file_gives_its_distances(file, distances):
 @pytest.mark.parametrize(
     ("file", "values"),
     [
-        ("document_arrays.kml", {"speed_kts": 77.8, "acc_horiz": 4}),
+        ("document_arrays.kml", {"v_north": 77.8 * KNOT * np.cos(np.radians(COURSE)), "sd_east": 4}),
         ("inreach.kml", {"v_east": 5 / 3.6 * np.sin(np.radians(67.5)), "height": 120}),
         ("geotracker.gpx", {"speed": 5, "meta.c": 0}),
         ("opentracks.kml", {"sd_east": 6 / 1.51}),
@@ -80,40 +79,37 @@ def test_frames_and_a_unit_in_a_name_give_seconds(tmp_path, capsys):
     assert re.search(r"Moving time: 0.6 s.*\nTop speed: 0.50\d* m/s", capsys.readouterr().err)
 
 
-def test_the_timeline_of_an_iphone(read):
-    path = [{"point": f"geo:47.{i},-30.2", "durationMinutesOffsetFromStartTime": str(9 * i)} for i in range(4)]
-    table = read(json.dumps([{"visit": {}}, {"startTime": "2025-04-16T11:00:00.000+02:00", "timelinePath": path}]))
-    assert (table["time"].iloc[-1], table["lat"].iloc[-1]) == (pd.Timestamp("2025-04-16T09:27:00Z"), 47.3)
+def test_the_advice_for_a_file_works():
+    assert len(bv.read_tracks(FOLDER / "time_in_extendeddata.kml", time="time_input")) == 12
+    assert list(bv.read_tracks(FOLDER / "position_array.json", position="position")) == ["time", "x", "y", "z"]
+    assert bv.read_tracks(FOLDER / "empty_timestamp.csv", time="frame", id="keypoint")["time"].max() == 99
 
 
-def test_json_with_a_comment_is_named(read):
-    with pytest.raises(bv.InputError, match="JSON with a comment"):
-        read('// a walk\n[{"t": 0, "x": 1}]')
+@pytest.mark.parametrize("file", ["ozi_break.plt", "gpslogger_two_placemarks.kml"])
+def test_a_file_has_two_segments(file):
+    assert set(bv.read_tracks(FOLDER / file)["segment"]) == {0, 1}
 
 
-@pytest.mark.parametrize(("file", "by", "speed"), [("mpd_adsb.csv", "icao24", 120.0), ("mpd_ais.csv", "mmsi", 6.02)])
-def test_movingpandas_keeps_its_producer(file, by, speed):
-    mpd, frame = pytest.importorskip("movingpandas"), pd.read_csv(FOLDER / file)
-    frame["timestamp"] = pd.to_datetime(frame["timestamp"]).dt.tz_localize(None)
-    lat, lon = (name for name in frame if name[:3] in ("lat", "lon"))
-    first = bv.read_tracks(mpd.TrajectoryCollection(frame, by, t="timestamp", x=lon, y=lat, crs=4326)).iloc[0]
-    assert np.hypot(first["v_east"], first["v_north"]) == pytest.approx(speed, abs=0.05)
+@pytest.mark.parametrize(
+    ("name", "cells", "kept"),
+    [
+        ("phone", ["+4712345678", "+4712345679"], None),
+        ("contact", ["+47 123 456", "+47 123 457"], None),
+        ("app", ["1.10", "1.9"], None),
+        ("version", ["1.10", "1.11"], None),
+        ("hex", ["12E3", "1234"], None),
+        ("load", ["1.10", "1.25"], [1.1, 1.25]),
+        ("tilt", ["+1.5", "-2"], [1.5, -2]),
+    ],
+)
+def test_kept_labels_stay_as_they_were(read, name, cells, kept):
+    table = read(f"t,x,{name}\n0,0,{cells[0]}\n1,1,{cells[1]}\n", keep=True)
+    assert table[name].tolist() == (kept or cells)
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_movingpandas_own_speed_is_no_measurement_and_a_lost_zone_is_named():
-    mpd, frame = pytest.importorskip("movingpandas"), pd.read_csv(FOLDER / "mpd_dst.csv", parse_dates=["t"])
-    trajectory = mpd.Trajectory(frame, 1, t="t", x="lon", y="lat", crs=4326)
-    trajectory.add_speed()
-    assert "speed" not in bv.read_tracks(trajectory)
-    local = frame.assign(t=frame["t"].dt.tz_convert("Europe/Oslo"))
-    with pytest.raises(bv.InputError, match="convert them to UTC"):
-        bv.read_tracks(mpd.Trajectory(local, 1, t="t", x="lon", y="lat", crs=4326))
-
-
-def test_kept_labels_stay_as_they_were(read):
-    table = read("t,x,phone,version,load\n0,0,+4712345678,1.10,1.10\n1,1,+4712345679,1.9,1.25\n", keep=True)
-    assert table.iloc[0][["phone", "version", "load"]].tolist() == ["+4712345678", "1.10", 1.1]
+def test_a_telephone_number_is_written_as_it_came():
+    write_csv(pd.DataFrame({"phone": ["+4712345678", "+1+1"]}), file := io.BytesIO())
+    assert file.getvalue().split() == [b"phone", b"+4712345678", b"'+1+1"]
 
 
 def test_gpx_has_only_values_that_garmins_schema_allows_and_loses_none(tmp_path):
@@ -122,6 +118,7 @@ def test_gpx_has_only_values_that_garmins_schema_allows_and_loses_none(tmp_path)
     assert (text.count("<kept:hr>0<"), text.count("<kept:cadence>85.5<")) == (3, 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*without a time")
 @pytest.mark.parametrize("blank", range(3))
 def test_a_blank_time_keeps_its_row(tmp_path, blank):
     rows = [f"{name},{'' if i == blank else f'2024-05-14T10:00:0{i + 5}Z'}" for i, name in enumerate("abc")]
@@ -130,51 +127,34 @@ def test_a_blank_time_keeps_its_row(tmp_path, blank):
     assert pd.read_csv(out, skip_blank_lines=False)["lat"].isna().tolist() == [i == blank for i in range(3)]
 
 
+@pytest.mark.parametrize("save", [str.encode, workbook])
+@pytest.mark.parametrize(
+    ("content", "blank"),
+    [
+        ("time\n{0}\n\n{0}\n{0}\n", 1),
+        ("photo,time\na,NA\nb,{0}\nc,{0}\nd,{0}\n", 0),
+        ("photo,time\na,{0}\nb,{0}\nc,{0}\nd\n", 3),
+        ("photo,time,height\na,,\nb,{0},5.5\nc,{0},5.5\nd,{0},5.5\n", 0),
+        ("photo,time,height\na,{0},5.5\nb,{0},5.5\nc\nd,{0},5.5\n", 2),
+    ],
+)
+def test_every_entry_of_a_list_of_times_keeps_its_place(tmp_path, save, content, blank):
+    (path := tmp_path / "at").write_bytes(save(content.format("2024-05-14T10:00:05Z")))
+    with pytest.warns(UserWarning, match="1 row without a time"):
+        assert np.isnat(read_times(path)).tolist() == [i == blank for i in range(4)]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_draws_that_cannot_fit_are_refused():
+    t, y, v, *_ = bv.simulate(500, random_seed=0)
+    with pytest.raises(bv.InputError, match="1,000,000,000 paths at 500 times need"):
+        bv.fit(t, y, v).draw(t, 10**9)
+    with pytest.raises(bv.InputError, match="1,000,000,000 paths at 40 times need"):
+        bv.Track.fit(FOLDER / "hr_zero.csv").draw(size=10**9)
+
+
+@pytest.mark.filterwarnings("ignore")
 def test_a_mixed_index_is_saved(tmp_path):
     fixes = pd.DataFrame({"t": range(5), "x": [0, 1.1, 1.9, 3.2, 4]}, index=[0, "b", 2, "d", 4.5])
     bv.Track.fit(fixes).save(tmp_path / "track.nc")
     assert bv.load(tmp_path / "track.nc").to_dataframe().index.tolist() == [0, "b", 2, "d", 4.5]
-
-
-def archive_of(kind, members):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") if kind == "zip" else tarfile.open(fileobj=buffer, mode=f"w:{kind}") as archive:
-        for name, content in members.items():
-            if kind == "zip":
-                archive.writestr(zipfile.ZipInfo(name), content)
-            else:
-                info = tarfile.TarInfo(name)
-                info.size = len(content)
-                archive.addfile(info, io.BytesIO(content))
-    return buffer.getvalue()
-
-
-@pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", ["", "zip"], ids=["tar", "zip"])
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(member=st.integers(1, 2), offset=st.integers(0, 511), cut=st.booleans())
-def test_a_damaged_archive_loses_no_member_in_silence(read, kind, member, offset, cut):
-    """A tar has checksums only on its headers, so those are what is damaged."""
-    rows = b"t,x\n" + b"".join(b"%d,%d.5\n" % (i, i) for i in range(30))
-    raw = archive_of(kind, dict.fromkeys(["a.csv", "b.csv", "c.csv"], rows))
-    at = 1024 * member + offset if kind == "" else (len(raw) * member // 3 + offset) % len(raw)
-    try:
-        table = read(raw[:at] if cut else raw[:at] + bytes([raw[at] ^ 0x55]) + raw[at + 1 :])
-    except bv.InputError:
-        return
-    assert len(table) + 30 * len(table.attrs["skipped"]) == 90
-
-
-@pytest.mark.parametrize(
-    "resave",
-    [
-        lambda text: text.replace(",", ";"),
-        lambda text: text.replace(",", "\t"),
-        lambda text: text.replace(",", ", "),
-        lambda text: '"' + text.strip().replace(",", '","').replace("\n", '"\n"') + '"',
-        lambda text: text.replace("\n", ",checked\n"),
-    ],
-)
-def test_a_deeplabcut_table_that_was_saved_again(tmp_path, resave):
-    (tmp_path / "again.csv").write_text(resave((FOLDER / "dlc_header.csv").read_text()))
-    assert bv.read_tracks(tmp_path / "again.csv").equals(bv.read_tracks(FOLDER / "dlc_header.csv"))

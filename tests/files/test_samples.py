@@ -295,9 +295,8 @@ def speeds(table, x="x", y="y"):
 
 
 @pytest.mark.parametrize("position", ["3,4,5", "HIP X1,HIP Y1,HIP Z1"])
-def test_the_advice_for_motion_capture_markers_works(position):
-    with pytest.raises(bv.InputError, match=r"names or numbers .* --position .* 'HIP X1', 'HIP Y1'"):
-        read("markers.trc")
+def test_motion_capture_markers_are_tracks_and_one_may_be_named(position):
+    assert list(read("markers.trc")[0]["id"].unique()) == ["HIP", "KNEE", "FOOT"]
     table = read("markers.trc", position=position)[0]
     assert len(table) == 60
     assert_allclose(speeds(table.assign(id=0), "HIP X1", "HIP Y1"), 10_000, rtol=0.01)

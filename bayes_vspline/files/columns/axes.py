@@ -3,12 +3,14 @@
 import re
 from typing import NamedTuple
 
+import pandas as pd
+
 from bayes_vspline.files.columns.headerless import could_be_degrees
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import is_empty
-from bayes_vspline.files.vocabulary.names import ROLES, mentions
-from bayes_vspline.files.vocabulary.units import split_unit, squash
+from bayes_vspline.files.vocabulary.cells import MOST_OF_A_FRACTION, first_numbers, is_empty
+from bayes_vspline.files.vocabulary.names import POSITION_NAMES, ROLES, mentions
+from bayes_vspline.files.vocabulary.units import split_unit, squash, words_of
 from bayes_vspline.support.errors import InputError
 
 
@@ -36,6 +38,8 @@ _HEIGHTS = ["height", "altitude"]
 _COMPASS = (["east", "north"], ["easting", "northing"], ["x", "y"])  # axes on which a course has a meaning
 _ALSO_LOCAL = {"time", "date", "utc_offset", "id", "segment", "speed", "course", "accuracy", "speed_accuracy"}
 _ALSO_LOCAL |= {"confidence"}
+_CONFIDENCES = ("likelihood", "confidence", "conf")
+_SCORES = ("score", "visibility", "probability", "prob")  # these are confidences only if they are fractions
 
 
 class NoPositionError(InputError):
@@ -46,6 +50,18 @@ def has_plane(columns: Columns) -> bool:
     """Whether some column has the usual name of a first axis."""
     first_axes = " ".join(family.split()[0] for family in _PLANES)
     return any(not is_empty(columns.frame[name]) for name in columns.spelled(first_axes, "length"))
+
+
+def has_usual_position(columns: Columns) -> bool:
+    """Whether some column has a usual name for a latitude, a position or a first axis, or has a velocity."""
+    usual = " ".join([POSITION_NAMES, *(family.split()[0] for family in _PLANES + _OTHERS)])
+    named = [*columns.spelled(usual, "length"), *columns.spelled(ROLES["lat"].spellings, "angle", loosely=True)]
+    return bool(columns.producer.axes or named or _with_velocities(columns.free()))
+
+
+def _with_velocities(names: list[str]) -> list[str]:
+    speeds = {split_unit(name, "speed")[0] for name in names}
+    return [name for name in names if f"v{split_unit(name, 'length')[0]}" in speeds]
 
 
 def take_axes(columns: Columns, position: list[str] | None, velocity: list[str] | None, summary: Summary) -> None:
@@ -74,6 +90,25 @@ def take_axes(columns: Columns, position: list[str] | None, velocity: list[str] 
         columns.assign(f"sd_{axes[2]}", "length", str(vertical_accuracy))
     if has_course and ([columns.stem(axis) for axis in axes[:2]] not in _COMPASS or f"v_{axes[0]}" in columns):
         del columns.names["speed"], columns.names["course"]
+    if "confidence" not in columns.options.columns:
+        _take_confidence(columns)
+
+
+def _take_confidence(columns: Columns) -> None:
+    """Where each body part has one, it is the first after the position."""
+    names, found = list(columns.frame.columns), []
+    for name in columns.free():
+        last_word = "".join(words_of(re.sub(r" #\d+$| ?[(\[].*", "", name))[-1:]).lower()
+        if last_word in _CONFIDENCES or (last_word in _SCORES and _are_fractions(columns.frame[name])):
+            found.append(name)
+    after = [name for name in found if names.index(name) > names.index(columns.names[columns.axes[0]])]
+    if found:
+        columns.assign("confidence", None, (after or found)[0])
+
+
+def _are_fractions(column: pd.Series) -> bool:
+    numbers = first_numbers(column)
+    return bool(numbers.between(0, MOST_OF_A_FRACTION).all() and (numbers % 1).any())
 
 
 def _require_distinct(axes: list[str], columns: Columns) -> None:
@@ -120,8 +155,7 @@ def _guess_axes(columns: Columns) -> dict[str, str]:
                 _refuse_if_on_earth(columns, [name for name in free if name not in found])
             return {name: name for name in found}
     _refuse_if_on_earth(columns, free)
-    speeds = {split_unit(name, "speed")[0] for name in free}
-    found = free if len(free) == 1 else [name for name in free if f"v{split_unit(name, 'length')[0]}" in speeds]
+    found = free if len(free) == 1 else _with_velocities(free)
     if not found:
         raise NoPositionError(
             "found no position columns; give their names or numbers with --column lat=NAME --column lon=NAME, "

@@ -26,8 +26,11 @@ def is_headerless(frame: pd.DataFrame) -> bool:
 
 
 def with_names_if_known(frame: pd.DataFrame) -> pd.DataFrame:
-    """Name the columns of a TUM trajectory, which is known by the unit quaternion that ends each row."""
-    if len(frame.columns) != len(_TUM_NAMES):
+    """Name the columns of a TUM trajectory, which is known by the unit quaternion that ends each row.
+
+    A remark above it may have been taken for its header.
+    """
+    if len(frame.columns) != len(_TUM_NAMES) or not all(holds_numbers(frame[name]) for name in frame.columns):
         return frame
     norms = sum(first_numbers(frame[name]) ** 2 for name in frame.columns[4:])
     return frame.set_axis(_TUM_NAMES, axis=1) if np.all(np.abs(norms - 1) < 0.01) else frame

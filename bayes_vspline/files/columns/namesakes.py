@@ -4,9 +4,10 @@ import pandas as pd
 
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import as_text, first_cells, first_numbers
+from bayes_vspline.files.vocabulary.cells import as_text, first_cells, first_numbers, holds_text
 
 _FLAGS = {"0", "1", "0.0", "1.0", "true", "false", "high", "low"}
+_MAGNETIC = r"(?i)° ?m(?:ag|agnetic)?$"
 _FINEST_ACCURACY = 5e-4  # metres
 
 
@@ -25,6 +26,12 @@ def drop_namesakes(columns: Columns, summary: Summary) -> None:
             drop("course", "a ship's heading is not its course")
         elif columns.stem("course") in ("track", "trk", "direction") and _holds_labels(columns["course"]):
             drop("course", "it numbers the tracks or names them; if it is the course, give --column course=NAME")
+        elif holds_text(columns["course"]) and first_cells(columns["course"]).str.contains(_MAGNETIC).any():
+            magnetic = columns.names.pop("course")
+            if "magnetic_course" not in columns.options.columns:
+                columns.assign("magnetic_course", "angle", magnetic)
+    if "speed" in guessed and holds_text(columns["speed"]) and first_cells(columns["speed"]).str.match(r"[(\[]").any():
+        drop("speed", "it holds lists; if they are east, north and up, name it with --velocity")
     if "accuracy" in guessed and _holds_flags(columns["accuracy"], is_ais):
         drop("accuracy", "it is a flag, not a distance")
     for role in sorted(guessed & {"sd_east", "sd_north"}):

@@ -6,7 +6,7 @@ import pandas as pd
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.vocabulary.cells import TEXT, are_words, as_text, filled, holds_text, where
-from bayes_vspline.files.vocabulary.names import KIND_NAMES, mentions
+from bayes_vspline.files.vocabulary.names import KIND_NAMES, SEGMENT_COLUMN, mentions
 
 _TOTAL = r"(?i)\s*(grand |sub)?(totals?|sum|summe|summary|gesamt|average|avg|mean)\b.*"
 _FOOTER = 10  # rows
@@ -25,6 +25,15 @@ def drop_other_kinds(columns: Columns, summary: Summary) -> None:
             columns.frame = columns.frame[chosen]
             columns.also_used.add(name)
             return
+
+
+def mark_breaks(columns: Columns) -> None:
+    """Number the segments by the producer's marks, which may stand in rows that are no fixes."""
+    if columns.producer.breaks is not None:
+        spellings, mark = columns.producer.breaks
+        for name in columns.spelled(spellings, None):
+            begins = where(as_text(columns.frame[name]).str.fullmatch(mark))
+            columns.frame = columns.frame.assign(**{SEGMENT_COLUMN: np.cumsum(begins)})
 
 
 def drop_kinds_without_fixes(columns: Columns, summary: Summary) -> None:

@@ -7,29 +7,38 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayes_vspline.files.columns import axes, compound, headerless, records
+from bayes_vspline.files.columns import axes, compound, headerless, records, wide
 from bayes_vspline.files.columns.identification import identify
 from bayes_vspline.files.columns.namesakes import drop_namesakes
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
-from bayes_vspline.files.vocabulary.cells import holds_datetimes, holds_times_of_day, is_empty
-from bayes_vspline.files.vocabulary.names import ROLES, mentions
-from bayes_vspline.files.vocabulary.units import split_unit
+from bayes_vspline.files.vocabulary.cells import holds_datetimes, holds_numbers, holds_times_of_day, is_empty
+from bayes_vspline.files.vocabulary.names import FRAME_NAMES, KNOWN, ROLES, is_spelled, mentions, stems
+from bayes_vspline.files.vocabulary.units import frame_rate, split_unit
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import one_of
 
 _MOTION = ("v_east", "v_north", "v_up", "v_down", "speed", "course", "magnetic_course")
 _TIME_ROLES = ("time", "date", "utc_offset", "fix_time")
-_FRAME_NUMBERS = "frame frameidx frameindex framenumber frameno"
+_ABOUT_TIME = "time timestamp datetime utc"
 _PARTS_OF_A_TIME = "year yr yy yyyy week gwk gpsweek hour hr"
 
 
 def recognise(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns:
     """The frame with its roles."""
     columns, twins = _prepared(parsed, options, summary)
+    if options.position is None and "lat" not in options.columns:
+        long = wide.with_a_row_for_each_mover(parsed.frame, parsed.headings, axes.has_usual_position(columns), summary)
+        if long is not parsed.frame:
+            columns, twins = _prepared(parsed._replace(frame=long), options, summary)
+    compound.spread_given_lists(columns)
+    records.mark_breaks(columns)
+    options = columns.options
     given, position = _given(columns)
+    if frame_rate(options.units.get("time", "")) and "time" not in given:
+        given |= _frames_as_time(columns, summary)
     acceleration = [columns.named(name) for name in _listed(options.acceleration, columns.frame) or []]
     columns.also_used.update(acceleration)  # so that they get no other role
     _take_by_name(columns, given, position is not None or axes.has_plane(columns), summary)
@@ -73,7 +82,9 @@ def _prepared(parsed: Parsed, options: ReadOptions, summary: Summary) -> tuple[C
     frame, twins = _told_apart(parsed.frame)
     if frame.empty:
         raise InputError(f"the table has no rows or no columns ({summary.rows(0)})")
-    if options.position is None and headerless.is_headerless(frame):
+    has_names = options.column_for("time") or any(not KNOWN.isdisjoint(stems(name)) for name in frame.columns)
+    is_remark = not has_names and parsed.frame.index.name == "line"
+    if options.position is None and (headerless.is_headerless(frame) or is_remark):
         frame = headerless.with_names_if_known(frame)
     if parsed.producer is None:
         producer, prefix = identify(frame, options.source)
@@ -113,6 +124,8 @@ def _take_by_name(
     columns: Columns, given: dict[str, str], has_plane: bool, summary: Summary, roles: Sequence[str] = tuple(ROLES)
 ) -> None:
     """Exact spellings first, and then loose ones. Beside plane axes, only the time may be spelled loosely."""
+    if "lat" in given and given["lat"] in ("lat", "lon") and not columns.find(given["lat"]):
+        compound.split_coordinates(columns, summary)  # the user says which of the two is which
     for role, name in given.items():
         columns.take_given(role, ROLES[role].dimension, name)
     if "var_east" in roles:
@@ -154,13 +167,16 @@ def _require_a_time(columns: Columns, given: dict[str, str], summary: Summary) -
 
 def no_time_column(columns: Columns) -> InputError:
     """The refusal of a table without times."""
-    return InputError(f"found no time column; give its name or number with --time ({columns.listing()})")
+    return InputError(
+        "found no time column; give its name or number with --time, or if each row is a frame of a video, its rate "
+        f"as in --unit time=30fps ({columns.listing()})"
+    )
 
 
 def _take_any_time(columns: Columns) -> None:
     """The fix's time, the only column that speaks of time, a date's times, that date, datetimes, or frames."""
     frame = columns.frame
-    spoken = [name for name in columns.free() if mentions(name, "time timestamp datetime utc")]
+    spoken = [name for name in columns.free() if mentions(name, _ABOUT_TIME)]
     spoken = [name for name in spoken if not is_empty(frame[name])]
     if "fix_time" in columns:
         name = columns.names["fix_time"]
@@ -171,11 +187,30 @@ def _take_any_time(columns: Columns) -> None:
         name = clocks[0] if clocks else columns.names.pop("date")
     else:
         dated = [each for each in columns.free() if holds_datetimes(frame[each])]
-        dated = dated or list(columns.spelled(_FRAME_NUMBERS, None))[:1]
+        dated = dated or _frame_numbers(columns)[:1]
         if len(dated) != 1:
             return
         name = dated[0]
     columns.assign("time", "time", name)
+
+
+def _frame_numbers(columns: Columns) -> list[str]:
+    """DeepLabCut has them under "coords"."""
+    return [name for name in columns.spelled(f"{FRAME_NAMES} coords", None) if holds_numbers(columns.frame[name])]
+
+
+def _frames_as_time(columns: Columns, summary: Summary) -> dict[str, str]:
+    """What a frame rate applies to: the frames' numbers, or else any time column, or else the rows."""
+    if frames := _frame_numbers(columns):
+        return {"time": frames[0]}
+    if headerless.is_headerless(columns.frame) or any(
+        mentions(name, _ABOUT_TIME) or is_spelled(name, "time") for name in columns.frame
+    ):
+        return {}
+    summary.say("Frames: one for each row")
+    rows = pd.Series(columns.frame.index.get_level_values(-1), columns.frame.index)
+    columns.frame = columns.frame.assign(**{"row number": rows.rank(method="dense") - 1})
+    return {"time": "row number"}
 
 
 def _is_our_own_result(columns: Columns) -> bool:

@@ -32,6 +32,8 @@ class Columns:
     cell_units: dict[str, Unit] = field(default_factory=dict)  # for each role whose cells name their own
     also_used: set[str] = field(default_factory=set)  # columns that complete another, such as a hemisphere's letter
     zone: str | None = None  # in which the file gives its times, if that is not UTC
+    in_seconds: bool = False  # whether times without dates are known to be seconds
+    bare_position: str | None = None  # the column that lat and lon came from, if nothing says that it holds degrees
 
     def __contains__(self, role: str) -> bool:
         return role in self.names

@@ -11,7 +11,9 @@ _BINARY = {rb"PAR1": "parquet", rb"(?s).{8}\.FIT": "fit", rb"(?s)SQLite format 3
 _XML_ROOTS = {"gpx": "gpx", "trainingcenterdatabase": "tcx", "kml": "kml"}
 _BEFORE_THE_ROOT = r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\])?\s*>)*+"
 _XML_ROOT = rf"(?s){_BEFORE_THE_ROOT}<(?:[\w.-]+:)?([\w.-]+)(?:\s|/?>(?![,;\t]))"  # <b>,<c> may be a table's header
-_JSON = r'\{|\[\s*[\[{\]]|\d{4}-\d\d-\d\d[^{",\n]{0,80}\{"'  # a logger may put the time before each line's record
+_COMMENTS = r"(?:\s|(?://|#)[^\n]*|/\*(?s:.*?)\*/)*+"
+_TIME_BEFORE_A_RECORD = r'\d{4}-\d\d-\d\d[^{",\n]{0,80}\{"'  # as a logger may put on each line
+_JSON = rf"{_COMMENTS}(\{{|\[{_COMMENTS}[\[{{\]]|{_TIME_BEFORE_A_RECORD})"
 
 # For each format that is not read: a pattern, the format's name, and what to do instead.
 _REFUSED_BY_FIRST_BYTES = (
@@ -21,6 +23,7 @@ _REFUSED_BY_FIRST_BYTES = (
     (rb"\x00\x00\x27\x0a", "a shapefile", "open it with geopandas.read_file, and give read_tracks the result"),
     (rb"#ROSBAG|\x89MCAP", "a ROS bag", "export the topic as CSV, with rostopic echo -p for one"),
     (rb"\xa3\x95\x80", "an ArduPilot binary log", "convert it with mavlogdump.py --format csv --types GPS"),
+    (rb"\x89HDF", "HDF5 or netCDF", "export it as CSV, as DeepLabCut and SLEAP can, or give read_tracks a DataFrame"),
     (rb"7z\xbc\xaf|Rar!\x1a", "a 7z or RAR archive", "unpack it, and give the folder"),
 )
 _REFUSED_BY_TEXT = (
@@ -68,8 +71,6 @@ def _format_of_text(head: str) -> str:
         return "gpx"  # whose reader says what is wrong with it
     if re.match(_JSON, head):
         return "json"
-    if re.match(rf"(?s)((//[^\n]*|/\*.*?\*/)\s*)++({_JSON})", head):
-        raise _refusal("JSON with a comment", "delete the comments, which JSON does not allow")
     for pattern, name, advice in _REFUSED_BY_TEXT:
         if re.search(pattern, head):
             raise _refusal(name, advice)

@@ -47,7 +47,8 @@ def read_igc(text: str, options: ReadOptions, summary: Summary) -> Parsed:
     frame = frame.assign(**_heights(cells), **_other_fields(cells, extensions))
     frame["validity"] = cells["validity"]
     extras = set(frame.columns) & {"pressure_altitude", *extensions}
-    return Parsed(frame, _RECORDER, extras)
+    datum = re.search(r"(?m)^H[FOP]DTM[^:\n]*:(.*)", text)
+    return Parsed(frame, _RECORDER, extras, datum=datum[1] if datum else None)
 
 
 def _extensions(text: str) -> dict[str, slice]:

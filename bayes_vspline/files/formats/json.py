@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from bayes_vspline.files.formats.geometry import with_points
+from bayes_vspline.files.formats.google import is_timeline, timeline_fixes
 from bayes_vspline.files.formats.parsed import Parsed, numbered
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.summary import Summary, listed
 from bayes_vspline.files.unpacking.limits import MAX_CELLS
-from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
+from bayes_vspline.files.vocabulary.names import AXES_NAMES, POSITION_NAMES, ROLES, SEGMENT_COLUMN, loose_stems, stems
+from bayes_vspline.files.vocabulary.producers import GOOGLE_TIMELINE
 from bayes_vspline.support.errors import InputError
 
 Json = Any
@@ -20,25 +22,31 @@ Record = dict[str, Json]
 # OpenSky's REST interface gives each state vector as a list.
 _STATE_VECTOR = (
     "icao24 callsign origin_country time_position last_contact longitude latitude baro_altitude on_ground velocity "
-    "true_track vertical_rate sensors geo_altitude"
+    "true_track vertical_rate sensors geo_altitude squawk spi position_source category"
 )
-_TRACE_POINT = "time lat lon alt_baro gs track"  # so does readsb for each point of a trace, timed from its start
+# So does readsb for each point of a trace, timed from its start.
+_TRACE_POINT = "time lat lon alt_baro gs track flags rate details origin geometric_alt geometric_rate ias roll"
+_LOOKED_AT = 20  # records
 _LONGEST_NAME = 1000  # characters, with the names above it
 _TIMES_OF_A_LINE = ("coordTimes", "times", "timestamps", "time")
 _BETWEEN_DOCUMENTS = re.compile(r"\s*(\d{4}-\d\d-\d\d[^{\n]*(?=\{))?")  # a logger may put the time before each
-_POSITION_ARRAYS = ("position", "pos", "xyz", "xy", "translation")
+_STRING_OR_COMMENT = r'(?s)("(?:[^"\\]|\\.)*+"?)|(?://|#)[^\n]*|/\*.*?(?:\*/|\Z)'
+_OF_A_POSITION = {"x", *f"{ROLES['lat'].spellings} {POSITION_NAMES} {AXES_NAMES}".split()}
 _COORDINATES = ("lon", "lat", "height")
 
 
 def read_json(text: str, options: ReadOptions, summary: Summary) -> Parsed:
     """One row for each record. Nested fields get dotted names."""
     try:
-        documents = list(_documents(text))
+        documents = _without_comments(text)
         is_geojson = any(isinstance(each, dict) and str(each.get("type")).startswith("Feature") for each in documents)
         if is_geojson:
             frame = _table([record for each in documents for record in _features(each, summary)])
+        elif documents and is_timeline(documents[0]):
+            summary.say("Format: JSON")
+            return Parsed(_table([fix for each in documents for fix in timeline_fixes(each, summary)]), GOOGLE_TIMELINE)
         else:
-            frame = _table([record for each in documents for record in _records(each)])
+            frame = _table(_all_records(documents, summary))
         crs = _other_crs(documents[0]) if is_geojson else None
         points = frame.reindex(columns=_COORDINATES).to_numpy(float) if crs else None
     except json.JSONDecodeError as error:
@@ -57,6 +65,14 @@ def read_json(text: str, options: ReadOptions, summary: Summary) -> Parsed:
     return with_points(frame.drop(columns=list(_COORDINATES), errors="ignore"), points, crs, options, summary)
 
 
+def _without_comments(text: str) -> list[Json]:
+    """The documents. JSON allows no comments, but people add them."""
+    try:
+        return list(_documents(text))
+    except json.JSONDecodeError:
+        return list(_documents(re.sub(_STRING_OR_COMMENT, lambda each: each[1] or "\n" * each[0].count("\n"), text)))
+
+
 def _documents(text: str) -> Iterator[Json]:
     decoder, at = json.JSONDecoder(), 0
     while (gap := _BETWEEN_DOCUMENTS.match(text, at)) and gap.end() < len(text):
@@ -67,35 +83,10 @@ def _documents(text: str) -> Iterator[Json]:
 def _table(records: list[Record]) -> pd.DataFrame:
     rows = [dict(_flattened(record)) for record in records]
     _require_few_cells(len(rows), len({name for row in rows for name in row}))
-    frame = _with_local_axes(pd.DataFrame(rows))
+    frame = pd.DataFrame(rows)
     for name in frame.columns[frame.dtypes.map(pd.api.types.is_object_dtype).to_numpy(bool)]:
         frame[name] = frame[name].map(str, na_action="ignore")
     return numbered(frame, "record")
-
-
-def _with_local_axes(frame: pd.DataFrame) -> pd.DataFrame:
-    """Spread a position that is an array over x, y and z, unless it may be a longitude and a latitude.
-
-    Those are in range, and change little beside their own size.
-    """
-    for name in frame.columns:
-        cells = frame[name].dropna() if name.rpartition(".")[2].lower() in _POSITION_ARRAYS else frame[name][:0]
-        if len(cells) and all(isinstance(each, list) and len(each) in (2, 3) for each in cells):
-            axes = pd.DataFrame(cells.tolist(), cells.index, dtype=float).rename(columns=dict(enumerate("xyz")))
-            in_range = axes["x"].abs().max() <= 180 and axes["y"].abs().max() <= 90
-            if not (in_range and (axes.std() < axes.mean().abs() / 10)[:2].all()) and "x" not in frame:
-                return frame.drop(columns=name).join(axes)
-    return frame
-
-
-def _timeline_points(segments: list[Record]) -> Iterator[Record]:
-    """Google's Timeline. Android gives each point's time, and iOS its minutes after the start of its segment."""
-    for segment in segments:
-        for point in segment.get("timelinePath", []):
-            lat, lon = map(float, re.findall(r"-?[\d.]+", point["point"]))
-            minutes = pd.Timedelta(minutes=float(point.get("durationMinutesOffsetFromStartTime", 0)))
-            time = point.get("time") or (pd.Timestamp(segment["startTime"]) + minutes).isoformat()
-            yield {"time": time, "lat": lat, "lon": lon}
 
 
 def _flattened(record: Record, prefix: str = "") -> Iterator[tuple[str, Json]]:
@@ -116,14 +107,52 @@ def _require_few_cells(rows: int, columns: int) -> None:
         raise InputError(f"the JSON has {columns:,} names in {rows:,} records, above the limit of {MAX_CELLS:,} cells")
 
 
-def _records(document: Json) -> list[Record]:
-    """A list of objects, wherever in the document the longest is; or columns; or the document itself."""
+def _all_records(documents: list[Json], summary: Summary) -> list[Record]:
+    """A record without a position, such as a frame or a track, gives way to those within it that have one."""
+    unread: set[str] = set()
+    records: list[Record] = []
+    for document in documents:
+        is_a_line = len(documents) > 1 and isinstance(document, dict) and _inner_records(document)
+        records += [document] if is_a_line else _records(document, unread)
+    if unread:
+        summary.say(f"Lists not used: {listed(sorted(unread))}")
+    if any(map(_has_position, records[:_LOOKED_AT])) and not any(map(_inner_records, records[:_LOOKED_AT])):
+        return records
+    return [inner for record in records for inner in _inner_records(record) or [record]]
+
+
+def _has_position(record: Record) -> bool:
+    """Of its own, and not in a list of records."""
+    names = [name for name, value in _flattened(record) if not _is_list_of_records(value)]
+    return any(not _OF_A_POSITION.isdisjoint({*stems(name), *loose_stems(name, "angle")}) for name in names)
+
+
+def _is_list_of_records(value: Json) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(each, dict) for each in value)
+
+
+def _inner_records(record: Record) -> list[Record]:
+    """Each with the other fields of the record around it."""
+    lists = {name: found for name, found in _lists(record) if _has_position(found[0])}
+    if not lists or _has_position(record):
+        return []
+    around = {name: value for name, value in _flattened(record) if name not in lists}
+    return [
+        {f"outer {key}" if key in inner else key: value for key, value in around.items()} | inner | {"list": name}
+        for name, found in lists.items()
+        for inner in found
+    ]
+
+
+def _records(document: Json, unread: set[str]) -> list[Record]:
+    """A list of objects, wherever in the document it is; or columns; or the document itself.
+
+    The names of any other lists are added to ``unread``.
+    """
     if isinstance(document, list):
         if not all(isinstance(each, dict) for each in document):
             raise TypeError("its rows have no names")
-        return list(_timeline_points(document)) or document
-    if "semanticSegments" in document:
-        return list(_timeline_points(document["semanticSegments"]))
+        return document
     if "states" in document and "time" in document:
         return [dict(zip(_STATE_VECTOR.split(), each, strict=False)) for each in document["states"] or []]
     if "columns" in document and "data" in document:
@@ -133,9 +162,17 @@ def _records(document: Json) -> list[Record]:
         return [each | {"icao": document["icao"], "time": document["timestamp"] + each["time"]} for each in points]
     if "latlng" in document and isinstance(document["latlng"], dict):  # Strava's streams
         return pd.DataFrame({name: stream["data"] for name, stream in document.items()}).to_dict("records")
-    lists = list(_lists(document))
+    lists = {name: found for name, found in _lists(document) if len(found) > 1 or _inner_records(found[0])}
     if lists and "class" not in document:  # gpsd's lines have lists of satellites
-        return max(lists, key=len)
+        best = max(lists.values(), key=lambda found: (_has_position(found[0]), len(found)))
+        alike = {name: found for name, found in lists.items() if found[0].keys() == best[0].keys()}
+        unread |= lists.keys() - alike.keys()
+        if len(alike) == 1:
+            return best
+        paths = {name: name.split(".") for name in alike}  # each list is a mover's
+        shared = set.intersection(*map(set, paths.values()))
+        labels = {name: ".".join(part for part in path if part not in shared) or name for name, path in paths.items()}
+        return [{"track_id": labels[name]} | record for name, found in alike.items() for record in found]
     if _holds_columns(document):
         return pd.DataFrame(document).to_dict("records")
     return [document]
@@ -151,12 +188,9 @@ def _holds_columns(document: Record) -> bool:
     return all(isinstance(each, list) for each in values)
 
 
-def _lists(document: Record) -> Iterator[list[Record]]:
-    for value in document.values():
-        if isinstance(value, dict):
-            yield from _lists(value)
-        elif isinstance(value, list) and len(value) > 1 and all(isinstance(each, dict) for each in value):
-            yield value
+def _lists(document: Record) -> Iterator[tuple[str, list[Record]]]:
+    """Each list of records, with its dotted name."""
+    return ((name, value) for name, value in _flattened(document) if _is_list_of_records(value))
 
 
 def _other_crs(document: Record) -> str | None:
@@ -171,23 +205,33 @@ def _features(document: Record, summary: Summary) -> Iterator[Record]:
     lines = sum("Line" in (each.get("geometry") or {}).get("type", "") for each in features)
     for number, feature in enumerate(features, 1):
         geometry, properties = feature.get("geometry") or {}, feature.get("properties") or {}
+        if geometry.get("type") == "MultiPoint" and len(geometry["coordinates"]) == 1:
+            geometry = {"type": "Point", "coordinates": geometry["coordinates"][0]}
         if geometry.get("type") == "Point":
             yield properties | dict(zip(_COORDINATES, geometry["coordinates"], strict=False))
             continue
         along = properties | (properties.get("coordinateProperties") or {})
-        times = next((along[key] for key in _TIMES_OF_A_LINE if isinstance(along.get(key), list)), None)
-        if times is None or geometry.get("type") not in ("LineString", "MultiLineString"):
+        arrays = {name: values for name, values in along.items() if isinstance(values, list)}
+        times = next((arrays.pop(key) for key in _TIMES_OF_A_LINE if key in arrays), None)
+        if times is None or geometry.get("type") not in ("LineString", "MultiLineString", "MultiPoint"):
             summary.set_aside(1, "features that are neither a point nor a line with times")
             continue
         label = {"track_id": f"{properties.get('name') or 'line'} #{number}"} if lines > 1 else {}
-        for point in _line_points(geometry, times):
-            yield point | label
+        points = [point | label for point in _line_points(geometry, times)]
+        for name, values in arrays.items():
+            if geometry["type"] == "MultiLineString" and all(isinstance(each, list) for each in values):
+                values = [value for of_a_line in values for value in of_a_line]
+            if len(values) == len(points):
+                points = [{name: value} | point for value, point in zip(values, points, strict=True)]
+            else:
+                summary.say(f"Array not used: {name!r} has {len(values):,} values for {len(points):,} points")
+        yield from points
 
 
 def _line_points(geometry: Record, times: list[Json]) -> Iterator[Record]:
     """The lines of a MultiLineString are segments."""
     lines = geometry["coordinates"]
-    if geometry["type"] == "LineString":
+    if geometry["type"] != "MultiLineString":
         lines, times = [lines], [times]
     for segment, (line, own_times) in enumerate(zip(lines, times, strict=True)):
         for point, time in zip(line, own_times, strict=True):

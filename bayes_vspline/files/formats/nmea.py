@@ -12,7 +12,7 @@ import pynmea2
 
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.summary import Summary, listed
 from bayes_vspline.files.vocabulary.producers import UNKNOWN
 from bayes_vspline.files.vocabulary.timescales import DAY, across_midnight, after_leap_second, from_unix, to_hhmmss
 from bayes_vspline.files.vocabulary.units import KNOT
@@ -25,6 +25,7 @@ _VOID, _MADE_UP = "void fixes", "estimated, manual or simulated fixes"
 _MODES_WITHOUT_A_FIX = set("NEMS")  # none, estimated, manual and simulated
 _MODE_FIELD = {"RMC": 11, "GLL": 6, "GNS": 5}
 _COLUMNS = ["lat", "lon", "speed_knots", "course", "height", "hdop", "sd_east", "sd_north", "sd_up"]
+_EXTRAS = ["satellites", "geoid_separation"]
 Fields = dict[str, float]
 
 
@@ -48,8 +49,10 @@ def read_nmea(text: str, options: ReadOptions, summary: Summary) -> Parsed:
         raise InputError(f"the NMEA log has no valid RMC, GGA, GLL or GNS fix ({summary.rows(0)})")
     kinds = {each.kind for each in sentences if not each.fault}
     summary.say("Format: NMEA 0183, from " + ", ".join(kind for kind in (*_FIXES, "VTG", "GST") if kind in kinds))
+    if others := set(re.findall(r"\$[A-OQ-Z][A-Z0-9]([A-Z]{3}),", text)) - {*_FIXES, "VTG", "GST", "ZDA", "DTM"}:
+        summary.say(f"Sentences not used: {listed(sorted(others))}")
 
-    frame = pd.DataFrame(rows).reindex(columns=[*_COLUMNS, "clock", "midnight"])
+    frame = pd.DataFrame(rows).reindex(columns=[*_COLUMNS, *_EXTRAS, "clock", "midnight"])
     clock, midnight = frame.pop("clock").to_numpy(), frame.pop("midnight")
     seconds = across_midnight(clock)
     frame = _with_velocities_between(frame, seconds, between, sentences)
@@ -59,7 +62,9 @@ def read_nmea(text: str, options: ReadOptions, summary: Summary) -> Parsed:
         frame["time"] = pd.DatetimeIndex(times, tz="UTC")
     else:
         frame["time (hhmmss)"] = to_hhmmss(clock)
-    return Parsed(frame.dropna(subset="lat").dropna(axis=1, how="all").rename_axis("epoch"), UNKNOWN)
+    frame = frame.dropna(subset="lat").dropna(axis=1, how="all").rename_axis("epoch")
+    datum = re.search(r"\$[A-Z]{2}DTM,(\w+)", text)
+    return Parsed(frame, UNKNOWN, extras=_EXTRAS, datum=datum[1] if datum else None)
 
 
 def _epochs(sentences: list[_Sentence]) -> tuple[list[list[_Sentence]], dict[int, Fields]]:
@@ -210,7 +215,11 @@ def _fields(sentence: pynmea2.TalkerSentence) -> dict[str, float | str | None]:
     place = {"lat": sentence.latitude, "lon": sentence.longitude}
     if kind == "RMC":
         return place | {"speed_knots": data[6], "course": data[7], "midnight": _midnight(sentence.datestamp)}
-    return place if kind == "GLL" else place | {"height": data[8], "hdop": data[7]}
+    if kind == "GLL":
+        return place
+    extras = {"satellites": sentence.num_sats, "geoid_separation": sentence.geo_sep}
+    sound = {name: cell for name, cell in extras.items() if re.fullmatch(r"-?[0-9]+\.?[0-9]*", cell or "")}
+    return place | {"height": data[8], "hdop": data[7]} | sound
 
 
 def _midnight(date: datetime.date | None) -> float | None:

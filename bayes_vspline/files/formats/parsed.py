@@ -1,6 +1,6 @@
 """What the reader of a format hands to the next stage."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -16,6 +16,8 @@ class Parsed(NamedTuple):
     extras: Collection[str] = ()  # columns that have no role whatever their names, unless the user gives them one
     date: str | None = None  # of the first row, if only the file's preamble states it
     is_typed: bool = False  # whether text that looks like numbers is text on purpose
+    headings: Sequence[Sequence[str]] = ()  # the lines of a header that has several, each with a cell for every column
+    datum: str | None = None  # of the positions, if the file names one
 
 
 def numbered(frame: pd.DataFrame, what: str) -> pd.DataFrame:

@@ -3,15 +3,18 @@
 import numpy as np
 import pandas as pd
 
+from bayes_vspline.files.columns.compound import NotDegreesError
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.rows.places import ground_moves, seconds_of
 from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.vocabulary.timescales import is_dated
 from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
 _LOOKED_AT = 2000  # rows
 _STRIDE = 4  # rows over which a move is measured, so that noise counts for less
 _MOVING = 0.5  # m/s
+_FASTER_THAN_FLIGHT = 1000.0  # m/s
 _NEAR_ZERO = 0.1  # degrees; made-up tracks often start at 0,0
 
 
@@ -38,6 +41,18 @@ def doubt_local_axes(table: pd.DataFrame, columns: Columns) -> None:
             f"{x} and {y} may be degrees, but are taken as lengths. "
             f"If they are, give --column lon={x} --column lat={y}."
         )
+
+
+def require_degrees(lat: Array, lon: Array, times: Array, name: str) -> None:
+    """Bare coordinates are lengths if as degrees they would outrun any aircraft, or roam the globe without dates."""
+    rows = pd.DataFrame({"time": times, "lat": lat, "lon": lon}).dropna().head(_LOOKED_AT)
+    durations = np.abs(np.diff(seconds_of(rows)))
+    if durations.any():
+        too_fast = np.median(np.abs(_moves(rows))[durations > 0] / durations[durations > 0]) > _FASTER_THAN_FLIGHT
+        places = rows[["lat", "lon"]]
+        roams = places.std().max() > places.mean().abs().max() / 10
+        if too_fast or (roams and not is_dated(times)):
+            raise NotDegreesError(name)
 
 
 def _positions(table: pd.DataFrame, summary: Summary) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary, listed
 from bayes_vspline.files.vocabulary.cells import TEXT, as_text, is_empty, to_numbers
+from bayes_vspline.files.vocabulary.names import mentions
 from bayes_vspline.support.errors import InputError
 
 SUFFIX = "_input"  # of a kept column whose name is taken
@@ -16,7 +17,9 @@ SUFFIX = "_input"  # of a kept column whose name is taken
 _ALWAYS_OURS = {"id", "time", "segment", "speed", "hdop", "outlier", "v_outlier", "geometry"}
 _OURS_ON_EARTH = {"lat", "lon", "course", "speed_sd", "course_sd", "acceleration", "turn_rate"}
 _OF_AN_AXIS = ("{}", "v_{}", "a_{}", "sd_{}", "sd_v_{}", "{}_sd", "v_{}_sd", "a_{}_sd")
-_NO_QUANTITY = r"^[-+]?0[0-9]|^[-+]?[0-9]{16,}$|^\+[0-9]{6,}$"  # it would lose zeros, digits or a telephone's plus
+# As a number, it would lose zeros, digits, a telephone's plus or a hexadecimal letter.
+_NO_QUANTITY = r"^[-+]?0[0-9]|^[-+]?[0-9]{16,}$|^\+[0-9 ]{6,}$|^[0-9]+[eE][0-9]+$"
+_LABELS = "version ver firmware fw release rev revision build code id label tag name serial phone section chapter"
 
 
 def names_to_keep(keep: bool | str | Sequence[str] | None) -> list[str]:
@@ -34,7 +37,7 @@ def kept_columns(columns: Columns, index: pd.Index, decimal: str | None, summary
     keep, frame = columns.options.keep, columns.frame
     unused = [name for name in columns.unused() if not is_empty(frame[name])]
     if keep is True:
-        chosen = unused
+        chosen = [name for name in frame.columns if name in unused or name == columns.names.get("confidence")]
     elif isinstance(keep, str) and keep in frame.columns:
         chosen = [keep]
     else:
@@ -78,6 +81,8 @@ def _typed(column: pd.Series, decimal: str) -> pd.Series:
 def _has_telling_zeros(text: pd.Series, decimal: str) -> bool:
     """As in a version 1.10. A measurement ends in zeros only to fill the decimals that all its values have."""
     point = re.escape(decimal)
+    if mentions(str(text.name), _LABELS) and text.str.contains(rf"^\+|{point}[0-9]*0$").any():
+        return True
     if not text.str.contains(rf"{point}[0-9]*[1-9]0+$").any():
         return False
     return bool(text.nunique() == 1 or text.str.replace(rf"^[^{point}]*", "", regex=True).str.len().nunique() > 1)

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.vocabulary import argos
-from bayes_vspline.files.vocabulary.cells import as_text, where
+from bayes_vspline.files.vocabulary.cells import MOST_OF_A_FRACTION, as_text, holds_text, where
 from bayes_vspline.files.vocabulary.units import squash
 from bayes_vspline.support.inputs import Array
 
@@ -34,7 +34,7 @@ def usable_rows(table: pd.DataFrame, columns: Columns, summary: Summary) -> pd.D
     """The standard table without those rows. The summary counts them by reason."""
     faults = [_Faulty(table[name].isna().to_numpy(), f"with no {name}") for name in ("id", "time") if name in table]
     if "confidence" in columns and columns.axes:
-        faults += _by_their_confidence(columns)
+        faults += _by_their_confidence(columns, summary)
     if not columns.axes:
         _blank_invalid_heights(table, summary)
         _blank_zero_heights(table, summary)
@@ -95,12 +95,18 @@ def _by_their_values(table: pd.DataFrame, columns: Columns) -> Iterator[_Faulty]
         yield _Faulty(where(classes == argos.INVALID_CLASS), "of Argos class Z, which is invalid")
 
 
-def _by_their_confidence(columns: Columns) -> Iterator[_Faulty]:
+def _by_their_confidence(columns: Columns, summary: Summary) -> Iterator[_Faulty]:
     """A tracker's probability, or percentage, that it found its object in a frame."""
-    confidence = pd.to_numeric(columns["confidence"], errors="coerce").to_numpy(float)
-    least = _LEAST_CONFIDENCE * (100 if (confidence > 1).any() else 1)
-    if np.mean(confidence >= least) > 0.1:  # otherwise it is on some other scale
-        yield _Faulty(confidence < least, f"whose {columns.names['confidence']!r} is under {least:g}")
+    name, cells = columns.names["confidence"], columns["confidence"]
+    if holds_text(cells):
+        cells = as_text(cells).str.replace(",", ".").str.rstrip("% ").astype(object)
+    confidence = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+    least = _LEAST_CONFIDENCE * (100 if (confidence > MOST_OF_A_FRACTION).any() else 1)
+    if np.mean(confidence >= least) > 0.1 or "confidence" in columns.options.columns:
+        yield _Faulty(confidence < least, f"whose {name!r} is under {least:g}")
+    else:
+        del columns.names["confidence"]
+        summary.say(f"Column {name!r} seldom reaches {least:g}; if it marks lost frames, give --column confidence=NAME")
 
 
 def _by_their_marks(columns: Columns) -> Iterator[_Faulty]:

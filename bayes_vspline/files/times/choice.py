@@ -56,6 +56,7 @@ def choose_times(
     if times.dated and (times.is_gps_time or is_gps_time):
         times = Times(from_gps_time(times.values), "on GPS time, turned into UTC")
     columns.zone = times.zone
+    columns.in_seconds = not times.dated and (times.how != numeric.PLAIN or mentions(names[-1], "seconds secs sec"))
     summary.say(f"Time: {listed(names)}, {times.how}")
     return parts.with_fraction(times.values, columns, decimal, summary)
 

@@ -7,7 +7,8 @@ from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.times import numeric, text, zones
 from bayes_vspline.files.times.zones import Times
-from bayes_vspline.files.vocabulary.cells import TEXT, as_text, holds_numbers, holds_times_of_day
+from bayes_vspline.files.values.measures import numbers_of
+from bayes_vspline.files.vocabulary.cells import TEXT, as_text, first_cells, holds_numbers, holds_times_of_day
 from bayes_vspline.files.vocabulary.names import mentions
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
@@ -28,6 +29,9 @@ def from_column(columns: Columns, decimal: str, ids: Array | None, summary: Summ
         times = numeric.from_numbers(columns, column, decimal, ids)
     elif holds_times_of_day(column):
         times = text.times_of_day(text.seconds_of_day(column), ids, options)
+    elif first_cells(column).str.fullmatch(r"[0-9.,]+ ?[mnµu]?s").any():
+        counts = pd.Series(numbers_of(columns, "time", decimal), column.index, name=column.name)
+        times = numeric.from_numbers(columns, counts, ".", ids)
     else:
         times = text.datetimes(column, options, summary)._replace(zone=zones.first_zone(column))
     return in_its_zone(times, columns.names["time"], columns)

@@ -7,6 +7,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -87,7 +88,7 @@ def files_under(folder: Path) -> list[Path]:
 
 
 def _unpacked(entry: _Entry, already: int) -> Member:
-    name = entry.name.replace("\\", "/").removeprefix("./")
+    name = entry.name.removeprefix("./")
     try:
         return Member(name, decompressed(entry.read(), already))
     except TooLargeError:
@@ -100,9 +101,16 @@ def _unpacked(entry: _Entry, already: int) -> Member:
 
 def _zip_entries(raw: bytes) -> Iterator[_Entry]:
     archive = zipfile.ZipFile(io.BytesIO(raw))
+    end = raw.rfind(_EMPTY_ZIP_MAGIC)  # the record that ends every zip, and counts its entries
+    stated = int.from_bytes(raw[end + 10 : end + 12], "little")
+    if len(archive.infolist()) < stated < 0xFFFF:  # zipfile stops in silence where a wrong length leads it
+        raise zipfile.BadZipFile(f"its list of files has {len(archive.infolist())} of the {stated} that it should")
     for info in archive.infolist():
-        if not info.filename.endswith("/"):
-            yield _Entry(info.filename, info.file_size, partial(_read_zipped, archive, info))
+        if info.filename.endswith(("/", "\\")) or _is_hidden(info.filename):
+            with suppress(RuntimeError):  # that it is encrypted, or of another method
+                archive.open(info).close()  # this checks that damage has not given a file such a name
+        if not info.filename.endswith(("/", "\\")):
+            yield _Entry(info.filename.replace("\\", "/"), info.file_size, partial(_read_zipped, archive, info))
 
 
 def _read_zipped(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes:
@@ -114,11 +122,13 @@ def _read_zipped(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> bytes:
 
 
 def _tar_entries(raw: bytes) -> Iterator[_Entry]:
-    """Links and devices are left out."""
+    """A link is a file that cannot be read, and devices are left out."""
     with tarfile.open(fileobj=io.BytesIO(raw), mode="r:") as archive:
         for info in archive:
             if info.isfile():
                 yield _Entry(info.name, info.size, partial(_read_tarred, raw, info))
+            elif info.islnk() or info.issym():
+                yield _Entry(info.name, 0, partial(_refuse_link, info.linkname))
         rest = raw[archive.offset :]  # tarfile stops in silence at a header that it cannot read
         if len(rest) < tarfile.BLOCKSIZE or rest.strip(b"\0"):
             raise tarfile.ReadError(f"its list of files breaks off at byte {archive.offset:,}")
@@ -126,6 +136,10 @@ def _tar_entries(raw: bytes) -> Iterator[_Entry]:
 
 def _read_tarred(raw: bytes, info: tarfile.TarInfo) -> bytes:
     return raw[info.offset_data : info.offset_data + info.size]
+
+
+def _refuse_link(target: str) -> bytes:
+    raise InputError(f"it is only a link to {target!r}; unpack the archive and give the folder")
 
 
 def _is_one_kml_with_pictures(names: list[str]) -> bool:

@@ -22,6 +22,8 @@ _MAGIC = {
     "Zstandard": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
 _CHUNK = 2**24  # bytes
+_STREAM_INPUT = 2**16  # bytes at a time, of bzip2 or xz
+_PADDING = re.compile(rb"\0*")
 _ZSTANDARD_INPUT = 2**11  # bytes at a time, which cannot unpack to more than 100 MB
 
 
@@ -67,10 +69,20 @@ def _chunks(raw: bytes, method: str) -> Iterator[bytes]:
     if method == "Zstandard":
         yield from _zstandard_chunks(raw)
         return
-    library = {"gzip": gzip, "bzip2": bz2, "xz": lzma}[method]
-    with library.open(io.BytesIO(raw)) as stream:
-        while chunk := stream.read(_CHUNK):
-            yield chunk
+    if method == "gzip":
+        with gzip.open(io.BytesIO(raw)) as stream:
+            yield from iter(lambda: stream.read(_CHUNK), b"")
+        return
+    rest = io.BytesIO(raw)
+    while rest.tell() < len(raw):  # the libraries' own files end without an error at a later stream that is damaged
+        decompressor = bz2.BZ2Decompressor() if method == "bzip2" else lzma.LZMADecompressor()
+        while not decompressor.eof:
+            piece = rest.read(_STREAM_INPUT) if decompressor.needs_input else b""
+            if decompressor.needs_input and not piece:
+                raise EOFError("it ends inside a stream")
+            yield decompressor.decompress(piece, _CHUNK)
+        after = rest.tell() - len(decompressor.unused_data)
+        rest.seek(_PADDING.match(raw, after).end())  # type: ignore[union-attr]
 
 
 def _zstandard_chunks(raw: bytes) -> Iterator[bytes]:

@@ -5,8 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.vocabulary.cells import as_text, bad_cell, first_cells, holds_text, where
 from bayes_vspline.files.vocabulary.units import split_unit, squash, words_of
+from bayes_vspline.support.errors import warn
 from bayes_vspline.support.inputs import Array
 
 _ANGLE = (
@@ -14,6 +16,8 @@ _ANGLE = (
     r"(?:[°º:d ]+(?P<minutes>[0-9.,]+)(?:['′’:m ]+(?P<seconds>[0-9.,]+))?)?[°º'′’\"″ ]*(?P<after>[NSEW])?$"
 )
 _LOOKS_SPELLED_OUT = r"(?i)^[NSEW] *\d|[\d°'\"′″’ ][NSEW]$|\d[°º:d] *\d|^[-+]?\d{1,3} \d\d?[ .]"
+_DATUM = r"[A-Za-z]{2}[A-Za-z ]*[-:]?[0-9]*"  # and not a date, which German calls so too
+_LIKE_WGS84 = r"wgs(19)?84|^w84|^p90|nad(19)?83|etrs|itrf|gda|nzgd2000|jgd|4326|unknown"
 _POSITIVE = {"lat": ("n", "north"), "lon": ("e", "east")}
 _NEGATIVE = {"lat": ("s", "south"), "lon": ("w", "west")}
 _HEMISPHERE_HINTS = ("ns", "ew", "lat", "lon", "hemi", "northsouth", "eastwest")
@@ -92,3 +96,11 @@ def are_ddmm(lat: Array, lon: Array) -> bool:
 def from_ddmm(values: Array) -> Array:
     """Degrees."""
     return np.trunc(values / 100) + np.fmod(values, 100) / 60
+
+
+def doubt_datum(stated: str | None, columns: Columns) -> None:
+    """Warn if the file, or a column of it, names a datum that lies more than a few metres from WGS 84."""
+    for name in columns.spelled("datum mapdatum gpsmapdatum geodeticdatum", None):
+        stated = stated or next((cell for cell in first_cells(columns.frame[name]) if re.fullmatch(_DATUM, cell)), None)
+    if stated and stated.strip() and not re.search(_LIKE_WGS84, squash(stated)):
+        warn(f"The file's datum is {stated}. Its positions are taken as WGS 84, so all may be shifted by some 100 m.")

@@ -13,7 +13,10 @@ from bayes_vspline.support.inputs import Array
 
 Values = dict[str, Array]
 _NOT_MEASURED = ("time", "date", "utc_offset", "fix_time", "id", "segment", "fix", "confidence", "location_class")
-_NUMBER_AND_UNIT = r"^(?P<number>.*\d) ?(?P<unit>°|[^\W\d_][^\s\d]*(?:-1)?)(?: True| (?:from )?MSL)?$"
+_NUMBER_AND_UNIT = (
+    r"(?i)^±? ?(?P<number>.*\d) ?(?P<unit>°|[^\W\d_][^\s\d]*(?:-1)?)"
+    r"(?: ?true| ?mag(?:netic)?|(?<=°) ?[tm]| (?:from |above )?a?msl)?$"
+)
 _DDMM = UNITS["angle"]["ddmm"]
 
 
@@ -44,7 +47,7 @@ def read_measures(columns: Columns, decimal: str, summary: Summary) -> Values:
             if has_letters:
                 lettered.add(role)
         else:
-            values[role] = _numbers(columns, role, decimal)
+            values[role] = numbers_of(columns, role, decimal)
         values[role][np.isin(values[role], columns.producer.unknown.get(role, ()))] = np.nan
 
     units = {role: columns.unit(role) for role in values}
@@ -84,7 +87,7 @@ def _blank_words(columns: Columns, summary: Summary) -> None:
             columns.frame = columns.frame.assign(**{column.name: column.mask(rows)})
 
 
-def _numbers(columns: Columns, role: str, decimal: str) -> Array:
+def numbers_of(columns: Columns, role: str, decimal: str) -> Array:
     """In the unit of the first cell, if the cells name theirs."""
     column, sizes, first_unit = _without_units(columns[role], columns.dimensions[role])
     if first_unit is None or sizes is None:
@@ -115,7 +118,7 @@ def _signed_angle(columns: Columns, role: str, decimal: str) -> tuple[Array, boo
     frame, name = columns.frame, columns.names[role]
     axis = "lat" if role == "lat" else "lon"
     spelled_out = coordinates.angles(columns[role], axis)
-    angle = _numbers(columns, role, decimal) if spelled_out is None else spelled_out
+    angle = numbers_of(columns, role, decimal) if spelled_out is None else spelled_out
     parts = coordinates.subdivisions(frame, name)
     if parts and not np.nan_to_num(angle % 1).any():
         columns.also_used.update(parts)

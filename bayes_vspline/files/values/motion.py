@@ -16,7 +16,7 @@ _SIGNED_COURSE = 409.6  # what is lost by reading AIS's 12-bit course as signed,
 
 def choose_velocity_columns(columns: Columns) -> None:
     """Components are better than a speed and a course. A true course is better than a magnetic one, a heading worse."""
-    if "v_east" in columns and "v_north" in columns:
+    if ("v_east" in columns and "v_north" in columns) or "speed" not in columns:
         worse = ["speed", "course", "magnetic_course"]
     elif "magnetic_course" in columns and columns.stem("course") in ("", "heading"):
         worse = ["course"]

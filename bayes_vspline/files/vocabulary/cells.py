@@ -15,6 +15,7 @@ TIME_OF_DAY = r"(?i)\d+:\d\d?:\d\d?([.,]\d+|:\d{3})?( ?[ap]m)?( ?(z|utc|gmt))?"
 _ANY_CLOCK = rf"(?i)({TIME_OF_DAY.removeprefix('(?i)')}|\d+:\d\d( ?[ap]m)?)"
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "-", "--", "–", "—", "?", "\\n", "<na>", "{}", "[]"]
 _COULD_BE_GROUPED = r"[-+−]?[1-9]\d{0,2}[.,]\d{3}"
+MOST_OF_A_FRACTION = 1.5  # the score of a neural network may pass 1 a little
 _LOOKED_AT = 200  # cells, to judge a column by
 
 
@@ -79,7 +80,8 @@ def _is_word(cell: str) -> bool:
 def bad_cell(column: pd.Series, bad: Array, problem: str) -> InputError:
     """An error about the first cell of ``column`` that is ``bad``."""
     i = int(np.argmax(bad))
-    place = f"{column.index.name or 'row'} {column.index[i]}"
+    levels = [column.index.get_level_values(level) for level in range(column.index.nlevels)]
+    place = ", ".join(f"{level.name or 'row'} {level[i]}" for level in levels)
     return InputError(f"column {column.name!r}, {place}: {str(column.iloc[i])[:40]!r} {problem}")
 
 

@@ -85,7 +85,7 @@ ROLES = {
     "sd_up": Role(
         "length",
         "sdup sdu stdup sigmaup heightsd heightstd altstd hgtstddev verticalaccuracy accuracyvertical vacc epv "
-        "altitudeaccuracy",
+        "altitudeaccuracy accvert",
     ),
     "var_east": Role(None, "positioncovariance0 positioncovariance00 poscovee covee vareast eastvar eastvariance"),
     "var_north": Role(None, "positioncovariance4 positioncovariance11 poscovnn covnn varnorth northvar northvariance"),
@@ -95,19 +95,28 @@ ROLES = {
     "sd_v_up": Role("speed", "sdvup sdvu vupsd"),
     "accuracy": Role(
         "length",
-        "horizontalaccuracy accuracyhorizontal accuracy hacc haccuracy eph horizontalegenauigkeit hdopm hdopmeters",
+        "horizontalaccuracy accuracyhorizontal accuracy hacc haccuracy eph horizontalegenauigkeit hdopm hdopmeters "
+        "acchoriz",
     ),
     "speed_accuracy": Role("speed", "speedaccuracy sacc"),
     "hdop": Role(None, "hdop"),
-    "confidence": Role(None, "likelihood confidence"),
-    "fix": Role(None, "fixtype gpsfix fixquality fixmode fixstatus fix gpsquality posmode valid validity"),
+    # Its column is chosen with the local axes.
+    "confidence": Role(None, ""),
+    "fix": Role(None, "fixtype gpsfix fixquality fixmode fixstatus fix gpsquality posmode valid validity validgpsfix"),
     # Argos has these four, and its record among the producers spells them.
     "location_class": Role(None, ""),
     "semi_major": Role("length", ""),
     "semi_minor": Role("length", ""),
     "orientation": Role("angle", ""),
 }
-KNOWN = {word for role in ROLES.values() for word in role.spellings.split()} | {"x", "y", "z", "east", "north"}
+KNOWN = {word for role in ROLES.values() for word in role.spellings.split()}
+KNOWN |= {"x", "y", "z", "east", "north", "frame"}
+FRAME_NAMES = "frame frameidx frameindex framenumber framenum frameno framenr frameid fnum frames"
+POSITION_NAMES = (  # of a column that holds all the coordinates
+    "position pos location loc coordinates coordinate coords latlon latlng latlong lonlat lnglat geometry geom wkt "
+    "point gps"
+)
+AXES_NAMES = "xy xyz translation center centre centroid"  # the same, where those are never degrees
 # Words that say where a value came from or how it is written, and not what it is.
 _PREFIXES = {"gps", "gnss", "location", "loc", "position", "pos", "geo", "coords", "coord", "nav", "field", "current"}
 _SUFFIXES = {"dec", "decimal", "wgs84", "wgs", "84", "value", "raw", "since1970"}

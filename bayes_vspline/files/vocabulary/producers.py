@@ -41,6 +41,7 @@ class Producer:
     fix_modulus: int | None = None  # if the fix type has flags in its higher bits, the value of the lowest flag
     void: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # other columns: their marks for no fix
     only: tuple[str, str] | None = None  # the spellings of a column, and its value in the records that are fixes
+    breaks: tuple[str, str] | None = None  # the same, with a pattern for its value where a segment begins
     time_format: str | None = None  # of the date and the time together
     accuracy: float = 1.0  # the standard deviations on each axis that its horizontal accuracy is
 
@@ -101,6 +102,7 @@ AIS = Producer(
     units={"speed": "knots"},
     unknown={"lat": (91,), "lon": (181,), "speed": (102.3,), "course": (360,)},
 )
+GOOGLE_TIMELINE = Producer("Google Timeline", accuracy=RADIUS_68)
 
 PRODUCERS = (
     Producer("OsmAnd", creator="^OsmAnd", columns={"accuracy": "accuracy hdop", "hdop": ""}, accuracy=RADIUS_68),
@@ -109,7 +111,13 @@ PRODUCERS = (
         creator="OpenTracks|GPSLogger|Locus|Geo Tracker|OSMTracker|OruxMaps|PhoneTrack",
         accuracy=RADIUS_68,
     ),
-    Producer("OpenTracks", ("trackpointtype accuracyhorizontal",), units={"speed": "km/h"}, accuracy=RADIUS_68),
+    Producer(
+        "OpenTracks",
+        ("trackpointtype accuracyhorizontal",),
+        units={"speed": "km/h"},
+        breaks=("trackpointtype", "SEGMENT_START.*"),
+        accuracy=RADIUS_68,
+    ),
     Producer(
         "GeoLife",
         lines=Lines(
@@ -127,6 +135,7 @@ PRODUCERS = (
             facts={"datum": r"\A.*\n\W*([^,;\t\n\"]*)"},
         ),
         units={"height": "ft", "time": "excel"},
+        breaks=("break", "1"),
         unknown={"height": (-777,)},
     ),
     Producer("FlySight 2", lines=Lines(_TAG.format(r"COL\W+GNSS"), _TAG.format("GNSS"), _TAG.format(r"UNIT\W+GNSS"))),
@@ -284,7 +293,7 @@ PRODUCERS = (
         ("lat elevation accuracy bearing", "accuracy bearing satinview", "lat provider accuracy"),
         accuracy=RADIUS_68,
     ),
-    Producer("Google location history", ("latitudee7 accuracy source",), accuracy=RADIUS_68),
+    Producer("Google location history", ("latitudee7 accuracy",), accuracy=RADIUS_68),
     Producer("RaceChrono", ("timestamp lapnumber elapsedtime",), columns={"hdop": "coordinateprecision"}, no_fix=(0,)),
     Producer(
         "Garmin G1000",

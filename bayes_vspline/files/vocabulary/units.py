@@ -124,14 +124,20 @@ def has_unknown_unit(name: str) -> bool:
     return bracketed is not None and not is_unit(bracketed[2]) and squash(bracketed[2]) not in _QUALIFIERS
 
 
+def frame_rate(text: str) -> float:
+    """Frames a second, from text such as 30fps or 120 Hz; 0 for any other."""
+    found = re.fullmatch(r"(?i)([0-9]+\.?[0-9]*) ?(fps|hz)", text)
+    return float(found[1]) if found else 0.0
+
+
 def unit_named(text: str, dimension: str) -> Unit:
     """The unit that a user asked for. A time's may be an epoch, or a frame rate such as 30fps."""
     table = UNITS[dimension] | ({unit.name: unit for unit in _EPOCHS} if dimension == "time" else {})
-    rate = re.fullmatch(r"(?i)(\d+\.?\d*) ?(fps|hz)", text)
-    if dimension == "time" and rate and float(rate[1]):
-        return Unit(f"frames at {rate[1]} a second", 1 / float(rate[1]))
+    if dimension == "time" and (rate := frame_rate(text)):
+        return Unit(f"frames at {rate:g} a second", 1 / rate)
     if squash(text) not in table:
         known = ", ".join(dict.fromkeys(unit.name for unit in table.values()))
+        known += ", or a frame rate such as 30fps" if dimension == "time" else ""
         raise InputError(f"{text!r} is not a unit of {dimension}; give --unit with one of {known}")
     return table[squash(text)]
 

@@ -29,5 +29,5 @@ def write_csv(table: pd.DataFrame, file: IO[bytes]) -> None:
 
 
 def _inert(text: str) -> str:
-    could_be_formula = re.match(r"\s*[-=+@]|[\t\r]", text) and not re.fullmatch(r"-\d+(\.\d+)?", text)
+    could_be_formula = re.match(r"\s*[-=+@]|[\t\r]", text) and not re.fullmatch(r"[-+]\d+(\.\d+)?", text)
     return "'" + text if could_be_formula else text

@@ -17,9 +17,9 @@ from defusedxml.expatreader import create_parser
 
 from bayes_vspline.files.formats.parsed import Parsed, numbered
 from bayes_vspline.files.summary import Summary, counted
-from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
+from bayes_vspline.files.vocabulary.names import ELSEWHERE, SEGMENT_COLUMN, mentions
 from bayes_vspline.files.vocabulary.producers import PRODUCERS, UNKNOWN, Producer
-from bayes_vspline.files.vocabulary.units import squash
+from bayes_vspline.files.vocabulary.units import has_unknown_unit, split_unit, squash
 from bayes_vspline.support.errors import InputError
 
 MAX_DEPTH = 100
@@ -35,6 +35,9 @@ _MEASURES = {
     **dict.fromkeys(["sacc", "speedaccuracy"], "speed_accuracy"),
     "hdop": "hdop",
 }
+_MEASURES_AS_NAMED = {*_MEASURES, "acchoriz", "accvert", "validgpsfix"}
+_ATTRIBUTES = {("meta", "s"): "speed"}  # Geo Tracker's. Any other is a column named after its element
+_UNIT_ATTRIBUTES = ("unit", "units", "uom")
 _OURS = {"time", "lat", "lon", "height", "track_id", SEGMENT_COLUMN, TRACK, *_MEASURES.values()}
 
 
@@ -100,7 +103,31 @@ def add_field(point: Point, name: str, value: str) -> None:
     """Give a point a value that goes with it: under our name if it is one that we use, and else under its own."""
     if value:
         own = f"{name}_input" if name in _OURS else name
-        point.setdefault(_MEASURES.get(squash(name), own), value)
+        column, number = _MEASURES.get(squash(name), own), 1
+        while point.setdefault(column, value) != value:  # another field has this name
+            number += 1
+            column = f"{name} #{number}"
+
+
+def add_element(point: Point, element: Element) -> None:
+    """Give a point the text and the attributes of an element within it, as that closes."""
+    if element.text is None:
+        return
+    attributes = {name: value for name, value in element.attributes.items() if not name.startswith(("xmlns", "xsi:"))}
+    if element.text and not element.has_children:
+        name = attributes.pop("name", element.name)
+        unit = next((attributes.pop(key) for key in _UNIT_ATTRIBUTES if key in attributes), None)
+        add_field(point, f"{name} ({unit})" if unit else name, element.text)
+    for attribute, value in attributes.items():
+        add_field(point, _ATTRIBUTES.get((element.path[-1], attribute), f"{element.name}.{attribute}"), value)
+
+
+def _is_a_measure(name: str) -> bool:
+    """Whether a field's name is one of those that we use but for its unit or its element, as speed_kts is."""
+    last = name.rpartition(".")[2]
+    spellings = {split_unit(last, dimension)[0] for dimension in ("speed", "length", "angle")}
+    is_unclear = has_unknown_unit(name) or mentions(name, ELSEWHERE)
+    return not is_unclear and not _MEASURES_AS_NAMED.isdisjoint(spellings)
 
 
 def producer_of(creator: str) -> Producer:
@@ -126,4 +153,5 @@ def as_table(
             name if name and uses[name] == 1 else f"{name or 'track'} #{i + 1}" for i, name in enumerate(track_names)
         ]
         frame["track_id"] = [labels[i] for i in tracks]
-    return Parsed(numbered(frame, "point"), producer, extras=set(frame.columns) - _OURS)
+    extras = {name for name in frame.columns if name not in _OURS and not _is_a_measure(name)}
+    return Parsed(numbered(frame, "point"), producer, extras)

@@ -4,6 +4,7 @@ from bayes_vspline.files.formats.markup.elements import (
     TRACK,
     Element,
     Point,
+    add_element,
     add_field,
     as_table,
     elements,
@@ -16,7 +17,7 @@ from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
 from bayes_vspline.files.vocabulary.producers import UNKNOWN
 
 _POINTS = ("trkpt", "rtept", "wpt")  # in order of preference
-_ATTRIBUTES = {("meta", "s"): "speed"}  # Geo Tracker's. Any other is a column named after its element
+_FIELDS = {"time": "time", "ele": "height"}
 _NO_FIX = "no fix"  # the key that marks such a point
 
 
@@ -31,6 +32,9 @@ def read_gpx(text: str, options: ReadOptions, summary: Summary) -> Parsed:
         if tag in _POINTS and element.text is None:
             point = {"lat": element.attributes.get("lat"), "lon": element.attributes.get("lon")}
             point |= {TRACK: 0 if tag == "wpt" else max(len(names) - 1, 0), SEGMENT_COLUMN: segment}
+            for name, value in element.attributes.items():
+                if name not in ("lat", "lon") and not name.startswith("xmlns"):
+                    add_field(point, name.rpartition(":")[2], value)
             points[tag].append(point)
         elif tag in _POINTS:
             point = None
@@ -55,16 +59,9 @@ def read_gpx(text: str, options: ReadOptions, summary: Summary) -> Parsed:
 
 def _add(point: Point, element: Element) -> None:
     tag = element.path[-1]
-    for attribute, value in element.attributes.items():
-        if not attribute.startswith("xmlns"):
-            add_field(point, _ATTRIBUTES.get((tag, attribute), f"{element.name}.{attribute}"), value)
-    if not element.text or element.has_children:
-        return
-    if tag == "time":
-        point.setdefault("time", element.text)
-    elif tag == "ele":
-        point.setdefault("height", element.text)
+    if element.text and tag in _FIELDS and _FIELDS[tag] not in point:
+        point[_FIELDS[tag]] = element.text
     elif (tag, element.text) == ("fix", "none"):
         point[_NO_FIX] = True
     else:
-        add_field(point, element.name, element.text)
+        add_element(point, element)

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from bayes_vspline.files.formats.markup.elements import (
     TRACK,
     Element,
     Point,
+    add_element,
     add_field,
     as_table,
     elements,
@@ -15,11 +16,15 @@ from bayes_vspline.files.formats.markup.elements import (
 )
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.files.summary import Summary
+from bayes_vspline.files.summary import Summary, listed
 from bayes_vspline.files.unpacking.archives import members
 from bayes_vspline.files.unpacking.encodings import to_utf8
 from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN, is_spelled
-from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.errors import InputError, warn
+
+_ABOVE_GROUND = "height_above_ground"
+_OF_DATA = ("extendeddata", "data", "displayname", "schemadata", "simplearraydata")
+_DATE_AND_TIME = r"\d{1,4}[-/.:]\d\d?[-/.:]\d{2,4}[T ]\d\d?:\d\d"
 
 
 @dataclass
@@ -58,6 +63,8 @@ def read_kmz(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
     main = min(documents, key=lambda each: each.name != "doc.kml")
     if main.fault:
         raise InputError(f"{main.name}: {main.fault}")
+    if others := [each.name for each in documents if each is not main]:
+        warn(f"Only {main.name} is read of the KMZ file, and not {listed(others)}. Unzip it and give the folder.")
     return read_kml(to_utf8(main.content, options.encoding, summary).decode(), options, summary)
 
 
@@ -75,16 +82,21 @@ def read_kml(text: str, options: ReadOptions, summary: Summary) -> Parsed:
         _add_arrays(points, document.arrays, summary)
         names, used = [each.name for each in joined], len(tracked)
     else:
-        timed = [each for each in placemarks if "lat" in each.point and _time_of(each.point)]
+        timed = [each for each in placemarks if "lat" in each.point and _time_of(each.point, options)]
         points = [
             _by_altitude_mode(each.point, each.altitude_mode)
-            | {"time": _time_of(each.point), TRACK: each.folder, "name": each.name or None}
+            | {"time": _time_of(each.point, options), TRACK: each.folder, "name": each.name or None}
             for each in timed
         ]
         names, used = document.folders, len(timed)
     summary.set_aside(len(placemarks) - used, "other placemarks")
     if all(re.fullmatch(r"[0.]*", point.get("height", "")) for point in points):  # they lie on the ground
         points = [{key: value for key, value in point.items() if key != "height"} for point in points]
+    if any(_ABOVE_GROUND in point for point in points):
+        summary.say(f"Heights: those above the ground or the sea floor are not fitted, and are in {_ABOVE_GROUND!r}")
+    modes = [each.altitude_mode for each in placemarks] + [own.altitude_mode for each in tracked for own in each.tracks]
+    if any(mode.startswith("clamp") for mode in modes) and any("height" in point for point in points):
+        summary.say("Heights: where the file clamps a point to the ground, its height is used unless it is 0")
     return as_table("KML", points, names, summary, producer_of(document.generator))
 
 
@@ -99,8 +111,8 @@ def _document(text: str) -> _Document:
             open_folders.pop()
         elif element.path[-2:] == ("folder", "name"):
             document.folders[open_folders[-1]] = element.text or ""
-        elif tag == "generator":
-            document.generator = element.text or ""
+        elif tag == "generator" or "author" in element.path:
+            document.generator += element.text or ""
         elif tag in ("data", "simpledata", "simplearraydata") and element.text is None:
             document.field_name = element.attributes.get("name", "data")
         elif element.path[-2:] == ("simplearraydata", "value") and "track" not in element.path:
@@ -128,6 +140,8 @@ def _add(placemark: _Placemark, element: Element, field_name: str) -> None:
             track.altitude_mode = text
         elif (parent, tag) == ("simplearraydata", "value"):
             track.arrays.setdefault(field_name, []).append(text)
+        elif tag == "angles":
+            track.arrays.setdefault(tag, []).append(text)
     elif tag == "altitudemode":
         placemark.altitude_mode = text
     elif (parent, tag) == ("placemark", "name"):
@@ -138,12 +152,15 @@ def _add(placemark: _Placemark, element: Element, field_name: str) -> None:
         placemark.point |= _place(text)
     elif tag == "simpledata" or (parent, tag) == ("data", "value"):
         add_field(placemark.point, field_name, text)
+    elif (parent, tag) == ("placemark", "description") or ("extendeddata" in element.path and tag not in _OF_DATA):
+        add_element(placemark.point, element)
 
 
-def _time_of(point: Point) -> str | None:
-    """Its time stamp, or else a field of its data that is named as a time."""
-    fields = (value for name, value in point.items() if is_spelled(name.removesuffix("_input"), "time"))
-    return point.get("time") or next(fields, None)
+def _time_of(point: Point, options: ReadOptions) -> str | None:
+    """Its time stamp; or else the field that the user names, one that is named as a time, or one that holds one."""
+    named = (value for name, value in point.items() if is_spelled(name.removesuffix("_input"), "time"))
+    dated = (value for value in point.values() if re.match(_DATE_AND_TIME, value))
+    return point.get("time") or point.get(options.column_for("time") or "") or next(chain(named, dated), None)
 
 
 def _as_one_if_in_turn(placemarks: list[_Placemark]) -> list[_Placemark]:
@@ -186,7 +203,7 @@ def _by_altitude_mode(point: Point, mode: str) -> Point:
     """A height above the ground or the sea floor is not the track's height, and nor is the 0 of a clamped point."""
     point = dict(point)
     if mode.startswith("relative") and "height" in point:
-        point["height_above_ground"] = point.pop("height")
+        point[_ABOVE_GROUND] = point.pop("height")
     elif mode.startswith("clamp") and re.fullmatch(r"[0.]+", point.get("height", "")):
         del point["height"]
     return point

@@ -1,6 +1,6 @@
 """Garmin's Training Center XML."""
 
-from bayes_vspline.files.formats.markup.elements import TRACK, Point, add_field, as_table, elements
+from bayes_vspline.files.formats.markup.elements import TRACK, Point, add_element, add_field, as_table, elements
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
@@ -28,12 +28,13 @@ def read_tcx(text: str, options: ReadOptions, summary: Summary) -> Parsed:
                 points.append({TRACK: len(names) - 1, SEGMENT_COLUMN: segment})
         elif element.path[-2:] in (("activity", "id"), ("course", "name")):
             names[-1] = element.text
-        elif points and "trackpoint" in element.path and element.text:
-            if tag in _FIELDS:
+        elif points and "trackpoint" in element.path:
+            if tag in _FIELDS and element.text:
                 points[-1].setdefault(_FIELDS[tag], element.text)
+            elif element.path[-2] == "heartratebpm":
+                add_field(points[-1], "heart_rate", element.text)
             else:
-                is_heart_rate = element.path[-2] == "heartratebpm"
-                add_field(points[-1], "heart_rate" if is_heart_rate else element.name, element.text)
+                add_element(points[-1], element)
         previous = tag
     fixes = [point for point in points if "lat" in point]
     summary.set_aside(len(points) - len(fixes), "with no position")

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.formats.tables.headers import (
     COMMENTS,
     SAMPLE_LINES,
@@ -34,14 +35,16 @@ _PLAIN = {r"-?\d+\.\d+(e-?\d+)?": pa.float64(), _ISO: pa.timestamp("ns"), _ISO +
 _DATE_SPACE_TIME = re.compile(r'(?<![\S])(\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?)(?!\S*")')
 
 
-def read_delimited(text: bytes, options: ReadOptions, summary: Summary, sparse: bool = False) -> pd.DataFrame:
+def read_delimited(
+    text: bytes, options: ReadOptions, summary: Summary, *, sparse: bool = False, times_alone: bool = False
+) -> Parsed:
     """Find the delimiter and the header, and split the rest. A ``sparse`` table has long runs of empty lines."""
     head = _first_lines(text, SAMPLE_LINES + max(options.header_line or 0, 0), sparse)
     lines = [line.decode().rstrip("\n") for line in head]
     delimiter = _given_delimiter(options.delimiter) if options.delimiter else _guess_delimiter(lines)
     sample = [next(_split([line], delimiter), []) for line in lines]
     kind = f"{_DELIMITERS.get(delimiter, delimiter)}-separated text"
-    header = find_header(sample, options.header_line, summary, kind)
+    header = find_header(sample, options.header_line, summary, kind, times_alone)
     offset, sample = sum(map(len, head[: header.start])), sample[header.start :]
 
     frame = None
@@ -49,10 +52,11 @@ def read_delimited(text: bytes, options: ReadOptions, summary: Summary, sparse: 
         types = _column_types(sample, header.names, delimiter, options)
         frame = _read_regular(text, offset, delimiter, header.names, types)
     if frame is None:
-        frame = _read_irregular(text[offset:].decode().split("\n"), delimiter, header, sample, summary)
+        rows = _irregular_rows(text[offset:].decode().split("\n"), delimiter, header, sample, summary)
+        frame = from_rows(rows, header, summary, aligned=delimiter != " ", times_alone=times_alone)
     else:
         frame.index += header.start + 1
-    return frame.rename_axis("line")
+    return Parsed(frame.rename_axis("line"), headings=header.lines)
 
 
 def _first_lines(text: bytes, count: int, sparse: bool) -> list[bytes]:
@@ -171,9 +175,7 @@ def _read_regular(
     return (frame[~blank] if blank.any() else frame).set_axis(names, axis=1)
 
 
-def _read_irregular(
-    lines: list[str], delimiter: str, header: Header, sample: list[Row], summary: Summary
-) -> pd.DataFrame:
+def _irregular_rows(lines: list[str], delimiter: str, header: Header, sample: list[Row], summary: Summary) -> list[Row]:
     """Line by line. The ``sample`` is the first rows of data."""
     width = len(header.names)
     if delimiter == " " and max(map(len, sample), default=0) > width:
@@ -184,4 +186,4 @@ def _read_irregular(
     if last_line and not last_line.startswith(COMMENTS) and len(rows[-1]) < min(usual_width, width):
         rows.pop()
         summary.set_aside(1, "cut short where the file is truncated")
-    return from_rows(rows, header, summary, aligned=delimiter != " ")
+    return rows

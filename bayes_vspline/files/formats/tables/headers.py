@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from itertools import zip_longest
+from collections.abc import Sequence
+from itertools import dropwhile, takewhile, zip_longest
 from typing import NamedTuple
 
 from bayes_vspline.files.summary import Summary
@@ -18,7 +19,7 @@ _VALUE = re.compile(
     r"|(?!\D*(UTC|GMT) ?[-+])[^;\t|]*(\d[:/]\d|\d-\w+-\d|\d\.\d+\.\d)[^;\t|]*"  # a date or a time, but not a zone alone
     r"|[NSEW] ?\d[\d.°' ]*|-?\d[\d.°º'′\"″ ]*[NSEW°'\"″]"  # an angle
     r"|(POINT ?Z? ?[(\[]|[(\[])-?\d[-\d., ]+[)\]]|-?\d+\.\d+, ?-?\d+\.\d+"  # two coordinates
-    r"|-?\d[\d.]* ?(k?m|ft|m/s|km/h|kn|kts?|mph)"  # a number and its unit
+    r"|-?\d[\d.]* ?([kcm]?m|ft|m/s|km/h|kn|kts?|knots|mph|m?s)"  # a number and its unit
 )
 _MOSTLY = 0.6  # the share of a row of units that we must know
 
@@ -28,6 +29,17 @@ class Header(NamedTuple):
 
     names: Row
     start: int
+    above: Sequence[Row] = ()  # the lines just above the names, which may say whose the columns are
+
+    @property
+    def lines(self) -> list[Row]:
+        """Those lines and the names, all of one length."""
+        return [padded(row, len(self.names)) for row in (*self.above, self.names)]
+
+
+def padded(row: Row, width: int) -> Row:
+    """With exactly so many cells."""
+    return row[:width] + [""] * (width - len(row))
 
 
 def count_values(row: Row) -> int:
@@ -40,8 +52,13 @@ def is_comment(first_cell: str) -> bool:
     return first_cell.startswith(COMMENTS) and not re.fullmatch(r"#\w+", first_cell)
 
 
-def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind: str) -> Header:
-    """From the first rows of a table. The user may give the header's line, or 0 if there is none."""
+def find_header(
+    rows: list[Row], given_line: int | None, summary: Summary, kind: str, times_alone: bool = False
+) -> Header:
+    """From the first rows of a table. The user may give the header's line, or 0 if there is none.
+
+    In a table that is read for its ``times_alone``, a row with only a name is data.
+    """
     data = [i for i, row in enumerate(rows) if count_values(row) > 1 and not is_comment(row[0])]
     if not data:
         raise InputError(
@@ -52,7 +69,10 @@ def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind:
     width = Counter(_filled(rows[i]) for i in data).most_common(1)[0][0]
     first = next(i for i in data if _filled(rows[i]) >= width)
     above = {i: row for i, row in enumerate(rows[:first]) if not _is_data(row)}
-    line = _likeliest(above, width, {len(rows[i]) for i in data}) if given_line is None else given_line - 1
+    lengths = {len(rows[i]) for i in data}
+    if kind.startswith("space"):  # a remark with more words than there are columns cannot name them
+        above = {i: row for i, row in above.items() if len(row) <= max(lengths) or not row[0].startswith(COMMENTS)}
+    line = _likeliest(above, width, lengths) if given_line is None else given_line - 1
     if line is None or line < 0:
         summary.say(f"Format: {kind}, with no header; columns are numbered from 1")
         start = next(i for i in data if len(rows[i]) >= width)
@@ -62,17 +82,28 @@ def find_header(rows: list[Row], given_line: int | None, summary: Summary, kind:
     if not any(rows[line]):
         raise InputError(f"line {line + 1} is empty, so it cannot be the --header-line")
     names = [re.sub(r"^(#|%|//)[#% ]*", "", rows[line][0]), *rows[line][1:]]
+    upper = _lines_above(rows[:line], names)
     line = _next_filled(rows, line)
     if line in above and _completes(names, above[line]):
-        names = _joined(names, above[line])
+        names, upper = _joined(names, above[line]), []
         line = _next_filled(rows, line)
     if line in above and _are_units(above[line]):
         units = (unit.strip("()[]-") for unit in above[line] + [""] * len(names))
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
         line = _next_filled(rows, line)
-    while line < first and len(rows[line]) == len(names) > 1 and _is_subheading(rows[line]):
+    while not times_alone and line < first and len(rows[line]) == len(names) > 1 and _is_subheading(rows[line]):
         line = _next_filled(rows, line)
-    return Header([name or f"column {i + 1}" for i, name in enumerate(names)], line)
+    if upper and names.count(names[-1]) > 1 and not names[0]:  # its name stands on the line of the movers' names
+        names[0] = upper[-1][0]
+    return Header([name or f"column {i + 1}" for i, name in enumerate(names)], line, upper)
+
+
+def _lines_above(rows: list[Row], names: Row) -> list[Row]:
+    """Back to a title, or to the empty line that parts the header from a preamble."""
+    if len(set(names)) == len(names):
+        return []
+    upwards = dropwhile(lambda row: not any(row), reversed(rows))
+    return list(takewhile(lambda row: _filled(row) > 1, upwards))[::-1]
 
 
 def _is_data(row: Row) -> bool:
@@ -114,7 +145,9 @@ def _likeliest(above: dict[int, Row], width: int, lengths: set[int]) -> int | No
         row, below = above[line], above.get(line + 1, [])
         if row and row[0].startswith(COMMENTS) and len(row) < width and _known(row) < 2:  # a remark in words
             return False
-        if _known(row) and len(row) == width and 2 * _filled(row) > width:  # a name may stand for two columns
+        if (
+            _known(row) and len(row) in {width, *lengths} and 2 * _filled(row) > len(row) >= width
+        ):  # a name may stand for two columns
             return True
         if _filled(_joined(row, below) if _completes(row, below) else row) >= max(2, width - 1):
             return True

@@ -4,7 +4,15 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from bayes_vspline.files.formats.tables.headers import COMMENTS, SAMPLE_LINES, Header, Row, count_values, is_comment
+from bayes_vspline.files.formats.tables.headers import (
+    COMMENTS,
+    SAMPLE_LINES,
+    Header,
+    Row,
+    count_values,
+    is_comment,
+    padded,
+)
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.vocabulary.cells import TEXT
 from bayes_vspline.files.vocabulary.names import ID_NAMES, KIND_NAMES, mentions
@@ -14,8 +22,11 @@ from bayes_vspline.support.errors import InputError
 _KIND_IS_AMONG = 3  # the first cells
 
 
-def from_rows(rows: list[Row], header: Header, summary: Summary, aligned: bool) -> pd.DataFrame:
-    """Text, indexed by line. Short rows are filled if their cells are ``aligned`` with the names."""
+def from_rows(rows: list[Row], header: Header, summary: Summary, aligned: bool, times_alone: bool) -> pd.DataFrame:
+    """Text, indexed by line. Short rows are filled if their cells are ``aligned`` with the names.
+
+    In a table that is read for its ``times_alone``, a row without a number is one that has no time.
+    """
     width = len(header.names)
     has_numbers_first = any(count_values(row[:1]) for row in rows[:SAMPLE_LINES] if len(row) == width)
     has_labels_first = squash(header.names[0]) in ID_NAMES.split() or not has_numbers_first
@@ -24,9 +35,10 @@ def from_rows(rows: list[Row], header: Header, summary: Summary, aligned: bool) 
     for line, row in enumerate(rows, header.start + 1):
         if not any(row):
             continue
-        if not count_values(row) or row == header.names or _is_commented_out(row, width, has_labels_first):
+        is_text = not count_values(row) and not times_alone
+        if is_text or row == header.names or _is_commented_out(row, width, has_labels_first):
             summary.set_aside(1, "of text or comment")
-        elif len(row) != width and is_other_kind(row):
+        elif len(row) != width and count_values(row) and is_other_kind(row):
             summary.set_aside(1, "of another kind of record")
         elif any(row[width:]) or (len(row) < width and not aligned):
             raise InputError(
@@ -34,7 +46,7 @@ def from_rows(rows: list[Row], header: Header, summary: Summary, aligned: bool) 
                 "a cell may hold the delimiter without quotes, or two lines may have run together"
             )
         else:
-            kept[line] = row[:width] + [""] * (width - len(row))
+            kept[line] = padded(row, width)
             short += len(row) < width
     summary.count(short, "Last cells absent, and taken as empty")
     return pd.DataFrame(list(kept.values()), list(kept), header.names, dtype=TEXT)

@@ -8,10 +8,8 @@ from bayes_vspline.files.formats.tables.delimited import read_delimited
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.unpacking.encodings import SAMPLE
-from bayes_vspline.files.vocabulary.names import SEGMENT_COLUMN
 from bayes_vspline.files.vocabulary.producers import PRODUCERS, Lines, Producer
-from bayes_vspline.files.vocabulary.units import squash
-from bayes_vspline.support.errors import InputError, warn
+from bayes_vspline.support.errors import InputError
 
 
 def read_tagged(text: bytes, options: ReadOptions, summary: Summary) -> Parsed | None:
@@ -46,13 +44,10 @@ def _read(
     table = "\n".join([""] * at + [header[1].replace("(d'\")", ""), *rows])
     frame = read_delimited(
         table.encode(), replace(options, header_line=0 if form.names else at + 1), summary, sparse=True
-    )
+    ).frame
     frame = frame.rename(columns=dict(zip(frame.columns, form.names.split(), strict=False)))
 
     facts = {key: found[1] for key, pattern in form.facts.items() if (found := re.search(pattern, head, re.IGNORECASE))}
-    if "break" in frame:  # it marks the first point of each segment
-        frame[SEGMENT_COLUMN] = (frame.pop("break").astype(str).str.strip() == "1").cumsum()
-    if squash(datum := facts.pop("datum", "WGS 84")) != "wgs84":
-        warn(f"The file's datum is {datum}. Its positions are taken as WGS 84, so all may be shifted by some 100 m.")
+    datum = facts.pop("datum", None)
     date = "-".join(reversed(facts.pop("date").split("/"))) if "date" in facts else None
-    return Parsed(frame, replace(producer, units={**producer.units, **facts}), date=date)
+    return Parsed(frame, replace(producer, units={**producer.units, **facts}), date=date, datum=datum)

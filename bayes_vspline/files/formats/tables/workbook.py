@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 import openpyxl
 
 from bayes_vspline.files.formats.parsed import Parsed
-from bayes_vspline.files.formats.tables.headers import SAMPLE_LINES, Row, count_values, find_header
+from bayes_vspline.files.formats.tables.headers import SAMPLE_LINES, Row, count_values, find_header, padded
 from bayes_vspline.files.formats.tables.irregular import from_rows
+from bayes_vspline.files.formats.tables.time_list import times_in_rows
 from bayes_vspline.files.options import ReadOptions
 from bayes_vspline.files.summary import Summary
 from bayes_vspline.files.unpacking.limits import MAX_CELLS, require_small
@@ -18,7 +19,7 @@ from bayes_vspline.support.errors import InputError
 _CELLS_FOR_A_ROW = 10  # what even an empty row costs
 
 
-def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
+def read_workbook(raw: bytes, options: ReadOptions, summary: Summary, times_alone: bool = False) -> Parsed:
     """Read the named sheet, or the first that holds a table."""
     try:
         require_small(sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(raw)).infolist()))
@@ -28,12 +29,15 @@ def read_workbook(raw: bytes, options: ReadOptions, summary: Summary) -> Parsed:
         raise
     except Exception as error:  # a damaged archive fails in many ways, in three libraries
         raise InputError(f"the file is not an xlsx workbook, or is truncated or damaged: {error}") from None
+    width = max((i + 1 for row in rows for i, cell in enumerate(row) if cell), default=0)  # with any scratch cells
+    _require_few_cells(width * len(rows))
+    rows = [padded(row, width) for row in rows]
+    if times_alone and (found := times_in_rows(dict(enumerate(rows, 1)), "row")):
+        return found
     sample = rows[: SAMPLE_LINES + (options.header_line or 0)]
-    header = find_header(sample, options.header_line, summary, f"workbook, sheet {title!r}")
-    filled = (i + 1 for row in rows[header.start :] for i, cell in enumerate(row) if cell)
-    width = max(filled, default=0)  # with any scratch cells beside the table
-    header = header._replace(names=header.names + [f"column {i + 1}" for i in range(len(header.names), width)])
-    return Parsed(from_rows(rows[header.start :], header, summary, aligned=True).rename_axis("row"))
+    header = find_header(sample, options.header_line, summary, f"workbook, sheet {title!r}", times_alone)
+    frame = from_rows(rows[header.start :], header, summary, aligned=True, times_alone=times_alone)
+    return Parsed(frame.rename_axis("row"), headings=header.lines)
 
 
 def _sheet(raw: bytes, name: str | None) -> tuple[str, list[Row]]:
@@ -52,6 +56,10 @@ def _cells(rows: Iterable[tuple[object, ...]]) -> Iterator[Row]:
     total = 0
     for row in rows:
         total += len(row) + _CELLS_FOR_A_ROW
-        if total > MAX_CELLS:
-            raise InputError(f"the sheet has more than the limit of {MAX_CELLS:,} cells")
+        _require_few_cells(total)
         yield ["" if cell is None else str(cell).strip() for cell in row]
+
+
+def _require_few_cells(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"the sheet has more than the limit of {MAX_CELLS:,} cells")
