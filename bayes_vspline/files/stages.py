@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayes_vspline.files.columns.compound import NotDegreesError
 from bayes_vspline.files.columns.ids import named_ids
-from bayes_vspline.files.columns.roles import recognise
+from bayes_vspline.files.columns.roles import no_time_column, recognise
 from bayes_vspline.files.columns.table import Columns
 from bayes_vspline.files.formats.parsed import Parsed
 from bayes_vspline.files.options import ReadOptions
@@ -47,6 +47,8 @@ def _through_the_stages(parsed: Parsed, options: ReadOptions, summary: Summary) 
 
     if columns.bare_position and not columns.axes:
         angles.require_degrees(values["lat"], values["lon"], times, columns.bare_position)
+    if pd.isna(times).all():
+        raise no_time_column(columns)
     table = validity.usable_rows(_assembled(columns, ids, times, values), columns, summary)
     table = _without_empty_columns(table, columns, summary)
     table = movers.with_found_ids(table, columns, summary)

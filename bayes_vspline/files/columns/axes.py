@@ -103,7 +103,7 @@ def _take_confidence(columns: Columns) -> None:
             found.append(name)
     after = [name for name in found if names.index(name) > names.index(columns.names[columns.axes[0]])]
     if found:
-        columns.assign("confidence", None, (after or found)[0])
+        columns.assign("confidence", None, after[0] if after else found[-1])
 
 
 def _are_fractions(column: pd.Series) -> bool:

@@ -29,9 +29,10 @@ def spread_given_lists(columns: Columns) -> None:
     usual = None  # the velocity that goes with a position of this kind
     for option, prefix in [("position", ""), ("velocity", "v"), ("acceleration", "a")]:
         given = getattr(columns.options, option)
-        name = columns.find(given if isinstance(given, str) else ",".join(map(str, given or ())))
-        if given is None and option == "velocity":
-            name = usual
+        if given is None:
+            name = usual if option == "velocity" else None
+        else:
+            name = columns.find(given if isinstance(given, str) else ",".join(map(str, given)))
         if name is not None and (parts := _parts(columns.frame[name])) is not None:
             entries = parts[["first", "second", "third"]].dropna(axis=1, how="all")
             unit = name[len(name.split("(")[0].rstrip()) :]

@@ -49,11 +49,22 @@ def refusal(frame: pd.DataFrame, summary: Summary) -> InputError:
     row = ", ".join(f"{name}: {str(cell)[:30]}" for name, cell in frame.iloc[0, :20].items())
     time = _likeliest_time(frame)
     numeric = [name for name in frame.columns if name not in time and holds_numbers(frame[name])]
+    if len(numeric) > 2 and _keeps_step(frame[numeric[0]], frame[time[-1]]):
+        del numeric[0]  # such as the seconds beside the frames
     flags = f"--time {','.join(time)} {_position_flags(frame, numeric)}"
     return InputError(
         f"the table has no header, so its columns must be named by number. Its first row is {row}. "
         f"Check this guess against that row: bayes-vspline fit {shlex.quote(summary.file)} {flags}"
     )
+
+
+def _keeps_step(column: pd.Series, time: pd.Series) -> bool:
+    """Whether a column is the same clock in another unit, to within a step."""
+    own, clock = first_numbers(column), first_numbers(time)
+    if not own.max() > own.min() or not clock.max() > clock.min():
+        return False
+    rate = (own.max() - own.min()) / (clock.max() - clock.min())
+    return bool(((own / rate - clock).abs() <= 1.01 * clock.diff().max()).all() and own.corr(clock) > 1 - 1e-6)
 
 
 def _likeliest_time(frame: pd.DataFrame) -> list[str]:
@@ -67,7 +78,9 @@ def _likeliest_time(frame: pd.DataFrame) -> list[str]:
     numbers = {name: first_numbers(frame[name]) for name in names}
     unix = [name for name in names if (numbers[name] > 1e9).all() and numbers[name].nunique() > 1]
     rising = [name for name in names if (numbers[name].diff() > 0).mean() >= 0.5 and (numbers[name] >= 0).all()]
-    return (unix or rising or names)[:1]
+    never_falling = [name for name in names if numbers[name].is_monotonic_increasing and numbers[name].nunique() > 2]
+    is_first = never_falling[:1] == names[:1]  # frames repeat where there are several movers
+    return (unix or (names if is_first else rising) or names)[:1]
 
 
 def _position_flags(frame: pd.DataFrame, numeric: list[str]) -> str:

@@ -29,10 +29,11 @@ _PARTS_OF_A_TIME = "year yr yy yyyy week gwk gpsweek hour hr"
 def recognise(parsed: Parsed, options: ReadOptions, summary: Summary) -> Columns:
     """The frame with its roles."""
     columns, twins = _prepared(parsed, options, summary)
-    if options.position is None and "lat" not in options.columns:
-        long = wide.with_a_row_for_each_mover(parsed.frame, parsed.headings, axes.has_usual_position(columns), summary)
-        if long is not parsed.frame:
-            columns, twins = _prepared(parsed._replace(frame=long), options, summary)
+    is_placed = options.position is not None or "lat" in options.columns
+    if not is_placed and (groups := wide.find_groups(columns, parsed.headings)):
+        records.drop_totals(columns, summary)
+        long = wide.with_a_row_for_each_mover(columns.frame.set_axis(parsed.frame.columns, axis=1), groups, summary)
+        columns, twins = _prepared(parsed._replace(frame=long), options, summary)
     compound.spread_given_lists(columns)
     records.mark_breaks(columns)
     options = columns.options
@@ -167,8 +168,9 @@ def _require_a_time(columns: Columns, given: dict[str, str], summary: Summary) -
 
 def no_time_column(columns: Columns) -> InputError:
     """The refusal of a table without times."""
+    cause = f"there are no times in {columns.names['time']!r}" if "time" in columns else "found no time column"
     return InputError(
-        "found no time column; give its name or number with --time, or if each row is a frame of a video, its rate "
+        f"{cause}; give a column's name or number with --time, or if each row is a frame of a video, the rate "
         f"as in --unit time=30fps ({columns.listing()})"
     )
 

@@ -149,7 +149,7 @@ class Columns:
         words = spellings.split()
         forms = loose_stems if loosely else stems
         ranks = {}
-        for name in self.free():
+        for name in self.free() if words else ():
             own = (*forms(name, dimension), *forms(name.removeprefix(self.prefix), dimension))
             if places := [words.index(form) for form in own if form in words]:
                 ranks[name] = min(places)

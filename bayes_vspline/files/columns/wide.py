@@ -8,8 +8,10 @@ from itertools import accumulate, pairwise
 import numpy as np
 import pandas as pd
 
-from bayes_vspline.files.summary import Summary, counted
-from bayes_vspline.files.vocabulary.cells import TEXT, as_text, filled
+from bayes_vspline.files.columns.axes import has_usual_position
+from bayes_vspline.files.columns.table import Columns
+from bayes_vspline.files.summary import Summary, listed
+from bayes_vspline.files.vocabulary.cells import TEXT, as_text, filled, is_empty
 from bayes_vspline.files.vocabulary.names import KNOWN, is_spelled, mentions, stems
 
 Group = dict[str, int]  # the column of each of a mover's quantities
@@ -24,22 +26,24 @@ _NO_MOVER = (
 _SYMBOLS = ("v", "a", "q", "w")  # the same, where they are the whole name
 
 
-def with_a_row_for_each_mover(
-    frame: pd.DataFrame, headings: Sequence[Sequence[str]], has_position: bool, summary: Summary
-) -> pd.DataFrame:
-    """Each group becomes a track, and the index gains its name. Any other table stays as it is.
+def find_groups(columns: Columns, headings: Sequence[Sequence[str]]) -> dict[str, Group]:
+    """Each mover's columns, or none. Names such as ``goal_x`` make no group beside a position with a usual name."""
+    groups = _under_headings(headings)
+    if not groups:
+        groups = _by_names(list(columns.frame.columns)) or _of_named_pairs(columns.frame)
+        if groups and has_usual_position(columns):
+            return {}
+    planes = {frozenset(name for name in group if _is_axis(name, "xy")) for group in groups.values()}
+    return groups if len(planes) == 1 and all(groups) else {}  # they must share their units, and each have a name
 
-    Names such as ``vel_x`` make no group if the table ``has_position`` under a usual name.
-    """
-    names = list(frame.columns)
-    groups = _under_headings(headings) or ({} if has_position else _by_names(names) or _of_named_pairs(names))
-    if len({tuple(name for name in group if _is_axis(name, "xy")) for group in groups.values()}) != 1:
-        return frame  # it has no groups, or they differ in their units
+
+def with_a_row_for_each_mover(frame: pd.DataFrame, groups: dict[str, Group], summary: Summary) -> pd.DataFrame:
+    """Each group becomes a track, and the index gains its name."""
     grouped = {i for group in groups.values() for i in group.values()}
     quantities = {name for group in groups.values() for name in group}
-    shared = frame.iloc[:, [i for i in range(len(names)) if i not in grouped]]
+    shared = frame.iloc[:, [i for i in range(frame.shape[1]) if i not in grouped]]
     shared = shared.rename(columns=lambda name: f"{name}_input" if name in quantities else name)
-    ids = [name for name in shared if is_spelled(name, "id") or name == "track"]
+    ids = [name for name in shared if is_spelled(name, "id") or name.lower() == "track"]
     owner = next((name for name in ids if shared[name].nunique() <= len(shared) / 2), None)  # such as the animal
 
     tracks = {}
@@ -50,7 +54,7 @@ def with_a_row_for_each_mover(
         label = mover if owner is None else (as_text(shared[owner]) + f" {mover}").fillna(mover)
         track = pd.concat([shared.drop(columns=owner or []), own], axis=1)
         tracks[mover] = track.assign(track_id=pd.Series(label, frame.index, TEXT))[seen]
-    summary.say(f"Layout: a group of columns for each of {counted(len(groups), 'mover')}")
+    summary.say(f"Layout: a group of columns for each of {listed(list(groups), 5)}")
     return pd.concat(tracks, names=["mover", frame.index.name])
 
 
@@ -76,6 +80,8 @@ def _under_headings(headings: Sequence[Sequence[str]]) -> dict[str, Group]:
             group = groups.setdefault(tuple(line[i] for line in spread), {})
             if group.setdefault(name, i) != i:  # the headings do not tell the movers apart
                 return {}
+    if any(_is_axis(name, "xyz") for name in groups.get(("",) * len(above), ())):  # it stands under no heading
+        return {}
     groups = {key: group for key, group in groups.items() if _is_a_mover(" ".join(key), group)}
     return dict(zip(_shortest_labels(list(groups)), groups.values(), strict=True))
 
@@ -111,11 +117,12 @@ def _by_names(names: list[str]) -> dict[str, Group]:
     return dict(zip(labels, groups.values(), strict=True)) if len(set(labels)) == len(groups) else {}
 
 
-def _of_named_pairs(names: list[str]) -> dict[str, Group]:
-    """A name over a mover's x, and none over its y."""
+def _of_named_pairs(frame: pd.DataFrame) -> dict[str, Group]:
+    """A name over a mover's x, and none over its y. A further unnamed column beside them leaves that in doubt."""
+    names = list(frame.columns)
     unnamed = [bool(re.fullmatch(_UNNAMED, name)) for name in names]
     firsts = [i for i, pair in enumerate(pairwise(unnamed)) if pair == (False, True)]
-    has_a_role = any(not KNOWN.isdisjoint(stems(names[i])) for i in firsts)
-    in_a_row = len(firsts) > 1 and set(np.diff(firsts)) == {2} and not any(unnamed[firsts[-1] + 2 :][:1])
-    are_distinct = len({names[i] for i in firsts}) == len(firsts)
-    return {names[i]: {"x": i, "y": i + 1} for i in firsts} if in_a_row and are_distinct and not has_a_role else {}
+    if len(firsts) < 2 or set(np.diff(firsts)) != {2} or any(not KNOWN.isdisjoint(stems(names[i])) for i in firsts):
+        return {}
+    beside = [i for i in (firsts[0] - 1, firsts[-1] + 2) if 0 <= i < len(names) and unnamed[i]]
+    return {names[i]: {"x": i, "y": i + 1} for i in firsts} if all(is_empty(frame[names[i]]) for i in beside) else {}

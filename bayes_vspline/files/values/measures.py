@@ -1,5 +1,7 @@
 """The numbers of each role that is measured, in degrees and SI units, with what is unknown as NaN."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -101,8 +103,9 @@ def _without_units(column: pd.Series, dimension: str | None) -> tuple[pd.Series,
     if dimension is None or not cells.holds_text(column):
         return column, None, None
     known = UNITS[dimension]
-    head = cells.first_cells(column).astype(object).str.extract(_NUMBER_AND_UNIT)["unit"].dropna()
-    if not len(head) or squash(head.iloc[0]) not in known:
+    head = (re.match(_NUMBER_AND_UNIT, cell) for cell in cells.first_cells(column).tolist())
+    first_unit = next((squash(found["unit"]) for found in head if found), "")
+    if first_unit not in known:
         return column, None, None
     text = cells.as_text(column).astype(object).mask(cells.are_words(column))
     parts = text.str.extract(_NUMBER_AND_UNIT)
@@ -110,7 +113,7 @@ def _without_units(column: pd.Series, dimension: str | None) -> tuple[pd.Series,
     sizes = parts["unit"].map({name: known[squash(name)].size for name in names if squash(name) in known})
     if (bad := (text.notna() & sizes.isna()).to_numpy()).any():
         raise cells.bad_cell(column, bad, "lacks a known unit, where the other cells have one")
-    return parts["number"].rename(column.name), sizes.to_numpy(float), known[squash(head.iloc[0])]
+    return parts["number"].rename(column.name), sizes.to_numpy(float), known[first_unit]
 
 
 def _signed_angle(columns: Columns, role: str, decimal: str) -> tuple[Array, bool]:

@@ -117,3 +117,14 @@ def test_a_confidence_is_a_fraction_or_a_percentage_and_is_kept(read, name, cell
 )
 def test_a_frame_rate_applies_to_the_frames(read, header, row):
     np.testing.assert_allclose(read(table_of(header, row), units={"time": "25fps"})["time"], np.array(FRAMES) / 25)
+
+
+@pytest.mark.parametrize("row", ["{i},{i}.0e-1,{x},{y}", "{i},1,{x},{y}\n{i},2,{X},{y}"], ids=["seconds", "two movers"])
+def test_the_guess_for_a_table_without_a_header(read, row):
+    with pytest.raises(bv.InputError, match=r"--time 1 --position 3,4$"):
+        read(table_of("", row))
+
+
+def test_an_empty_time_column_is_named(read):
+    with pytest.raises(bv.InputError, match=r"no times in 'stamp'.* --time .* 'frame'"):
+        read(table_of("frame,stamp,x,y", "{i},,{x},{y}"), time="stamp")
