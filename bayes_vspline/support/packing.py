@@ -98,24 +98,24 @@ class _Packer:
         """In Arrow's format, which keeps pandas' types. A column or an index of mixed types goes apart."""
         import pyarrow as pa
 
-        mixed = [
-            label
-            for label, dtype in table.dtypes.items()
-            if pd.api.types.is_object_dtype(dtype) and pd.api.types.infer_dtype(table[label]).startswith("mixed")
-        ]
-        apart = [(table.columns.get_loc(label), label, table[label].to_numpy()) for label in mixed]
-        index = {}
-        if any(
-            pd.api.types.infer_dtype(table.index.get_level_values(i)).startswith("mixed")
-            for i in range(table.index.nlevels)
-        ):
-            levels = [table.index.get_level_values(i).to_numpy(object) for i in range(table.index.nlevels)]
-            index, table = {"index": self.plain([levels, list(table.index.names)], name)}, table.reset_index(drop=True)
+        mixed = [label for label, column in table.items() if _is_beyond_arrow(column)]
+        apart = [(table.columns.get_loc(label), label, table[label].to_numpy(object)) for label in mixed]
+        index, levels = {}, [table.index.get_level_values(i) for i in range(table.index.nlevels)]
+        if any(map(_is_beyond_arrow, levels)):
+            index = {"index": self.plain([[level.to_numpy(object) for level in levels], list(table.index.names)], name)}
+            table = table.reset_index(drop=True)
         arrow, sink = pa.Table.from_pandas(table.drop(columns=mixed) if mixed else table), pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, arrow.schema) as writer:
             writer.write_table(arrow)
         stream = np.frombuffer(sink.getvalue(), np.uint8)
         return {_TYPE: "table", "arrow": self._array(stream, name), "apart": self.plain(apart, name), **index}
+
+
+def _is_beyond_arrow(values: pd.Series | pd.Index) -> bool:
+    """Of mixed types; or Python's integers, which may be too large; or its dates, which may be among datetimes."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return _is_beyond_arrow(values.dtype.categories)
+    return values.dtype == object and re.match(r"mixed|integer|date$", pd.api.types.infer_dtype(values)) is not None
 
 
 def _restored(item: dict[str, Any], pools: Mapping[str, Array]) -> Any:
@@ -129,7 +129,7 @@ def _restored(item: dict[str, Any], pools: Mapping[str, Array]) -> Any:
         case "scalar":
             return item["array"][()]
         case "dict":
-            return {tuple(key) if isinstance(key, list) else key: value for key, value in item["items"]}
+            return {_hashable(key): value for key, value in item["items"]}
         case "timestamp":
             return pd.Timestamp(item["iso"])
         case "date":
@@ -146,9 +146,15 @@ def _restored(item: dict[str, Any], pools: Mapping[str, Array]) -> Any:
                 table.insert(position, label, column)
             if "index" in item:
                 levels, names = item["index"]
+                levels = [pd.Series(level).map(_hashable) for level in levels]
                 index = pd.MultiIndex.from_arrays(levels, names=names)
                 table = table.reindex(range(len(index))).set_axis(
                     index if len(names) > 1 else index.get_level_values(0)
                 )
             return table
     raise ValueError(f"it holds an unknown type, {item[_TYPE]!r}")
+
+
+def _hashable(key: Any) -> Any:
+    """JSON has made a list of any tuple."""
+    return tuple(key) if isinstance(key, list) else key

@@ -154,7 +154,16 @@ def test_draws_that_cannot_fit_are_refused():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_mixed_index_is_saved(tmp_path):
-    fixes = pd.DataFrame({"t": range(5), "x": [0, 1.1, 1.9, 3.2, 4]}, index=[0, "b", 2, "d", 4.5])
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([0, "b", 2, "d", 4.5]),
+        pd.Index([(1, 2), "b", 2, 3, 4], tupleize_cols=False),
+        pd.CategoricalIndex([1, "b", 1, 2, "c"]),
+        pd.Index([2**70, 1, 2, 3, 4]),
+    ],
+)
+def test_a_mixed_index_is_saved(tmp_path, index):
+    fixes = pd.DataFrame({"t": range(5), "x": [0, 1.1, 1.9, 3.2, 4]}, index=index)
     bv.Track.fit(fixes).save(tmp_path / "track.nc")
-    assert bv.load(tmp_path / "track.nc").to_dataframe().index.tolist() == [0, "b", 2, "d", 4.5]
+    assert bv.load(tmp_path / "track.nc").to_dataframe().index.tolist() == index.tolist()

@@ -55,7 +55,9 @@ def with_a_row_for_each_mover(frame: pd.DataFrame, groups: dict[str, Group], sum
         track = pd.concat([shared.drop(columns=owner or []), own], axis=1)
         tracks[mover] = track.assign(track_id=pd.Series(label, frame.index, TEXT))[seen]
     summary.say(f"Layout: a group of columns for each of {listed(list(groups), 5)}")
-    return pd.concat(tracks, names=["mover", frame.index.name])
+    return pd.concat(
+        {mover: rows for mover, rows in tracks.items() if len(rows)} or tracks, names=["mover", frame.index.name]
+    )
 
 
 def _is_axis(name: str, axes: str) -> bool:

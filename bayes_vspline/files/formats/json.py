@@ -110,10 +110,11 @@ def _require_few_cells(rows: int, columns: int) -> None:
 def _all_records(documents: list[Json], summary: Summary) -> list[Record]:
     """A record without a position, such as a frame or a track, gives way to those within it that have one."""
     unread: set[str] = set()
-    records: list[Record] = []
-    for document in documents:
-        is_a_line = len(documents) > 1 and isinstance(document, dict) and _inner_records(document)
-        records += [document] if is_a_line else _records(document, unread)
+    are_lines = len(documents) > 1 and all(isinstance(each, dict) for each in documents)
+    if are_lines and any(map(_inner_records, documents[:_LOOKED_AT])):
+        records = documents
+    else:
+        records = [record for each in documents for record in _records(each, unread)]
     if unread:
         summary.say(f"Lists not used: {listed(sorted(unread))}")
     if any(map(_has_position, records[:_LOOKED_AT])) and not any(map(_inner_records, records[:_LOOKED_AT])):

@@ -61,7 +61,8 @@ def _of_geometry_type(file: parquet.ParquetFile) -> tuple[str, Any] | None:
     if b"geo" not in (file.schema_arrow.metadata or {}):
         for column in map(file.schema.column, range(len(file.schema))):
             if found := re.match(r"Geo(?:metry|graphy)\(crs=(.*?)(?:, algorithm=\w+)?\)$", str(column.logical_type)):
-                return column.name, found[1].replace("srid:", "EPSG:") or "OGC:CRS84"
+                stored = (file.metadata.metadata or {}).get(found[1].removeprefix("projjson:").encode(), b"")
+                return column.name, stored.decode() or found[1].replace("srid:", "EPSG:") or "OGC:CRS84"
     return None
 
 

@@ -126,5 +126,5 @@ def test_the_guess_for_a_table_without_a_header(read, row):
 
 
 def test_an_empty_time_column_is_named(read):
-    with pytest.raises(bv.InputError, match=r"no times in 'stamp'.* --time .* 'frame'"):
+    with pytest.raises(bv.InputError, match=r"no times in 'stamp'.* --time.* 'frame'"):
         read(table_of("frame,stamp,x,y", "{i},,{x},{y}"), time="stamp")

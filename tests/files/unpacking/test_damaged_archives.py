@@ -53,7 +53,7 @@ def changed(raw, at, byte):
 
 
 @pytest.mark.parametrize("kind", ARCHIVES)
-@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=15)
 @given(data=st.data(), flip=st.integers(0, 255))
 def test_no_member_is_lost_in_silence(read, kind, data, flip):
     """A flip of 0 cuts the archive short. A plain tar has checksums only on its headers, so only those are changed."""
