@@ -47,7 +47,7 @@ def compare(job: Job) -> None:
         assert findings.checks is not None
         details = Details(findings.checks, findings.tables | {"Tunings": result}, scores=True)
         page = render(
-            job.title, path, answers_of(path) if path.ground.has_velocity else {}, details, summary, job.style(source)
+            job.title, path, answers_of(path) if path.ground.has_velocity else {}, details, summary, job.units(source)
         )
     job.finish(result.reset_index(names="tuning"), page, [*summary, "", describe.as_text(result.T)], [])
 

@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, cast
 
+import numpy as np
 import pandas as pd
 
 from bayes_vspline.report import wording
 from bayes_vspline.spline.curve import typical
 from bayes_vspline.spline.spline import Spline, extras
-from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.remark import for_a_track
 from bayes_vspline.tracks.tables.answers import Answers
@@ -16,6 +16,8 @@ from bayes_vspline.tracks.tables.answers import Answers
 if TYPE_CHECKING:
     from bayes_vspline.bayes.checks.verdict import Checks
     from bayes_vspline.bayes.results.posterior import Posterior
+
+_MOST_ROWS = 50
 
 
 class Findings(NamedTuple):
@@ -53,26 +55,26 @@ def findings(path: FittedPath, checked: bool) -> Findings:
     return Findings([*lines, checks.verdict, *(f"- {advice}" for advice in checks.advice)], tables, checks)
 
 
-def journey(answers: Answers, estimates: Mapping[str, float], path: FittedPath, style: wording.Style) -> list[str]:
+def journey(answers: Answers, estimates: Mapping[str, float], units: wording.Units) -> list[str]:
     """The lines that end the summary of one track, with intervals if there are ``answers``."""
-    units = wording.Units.of(path, style)
     words = wording.figures(answers, units) if answers else wording.plain_figures(estimates, units)
     return [str(words[name]) for name in ("distance", "moving_time", "top_speed") if name in words]
 
 
-def fleet_totals(totals: Mapping[Hashable, Mapping[str, float]], source: Source, style: wording.Style) -> list[str]:
-    """The same for a fleet. Tracks whose rows are too far apart have only a distance, which is a lower bound."""
-    table = pd.DataFrame(list(totals.values()))
-    if table.empty:
-        return []
-    units = wording.Units.of_layout(source.layout, source.dated, style)
-    least = "at least " if table["top_speed"].isna().any() else ""
-    lines = [
-        f"Distance: {least}{wording.amount('distance', table['distance'].sum(), units)} over all tracks; "
-        "the stats command gives each track's figures, with intervals",
-        f"Moving time: {least}{wording.amount('moving_time', table['moving_time'].sum(), units)} over all tracks",
-    ]
-    if table["top_speed"].isna().all():
-        return [lines[0], "Moving time and top speed: not known, as the rows are too far apart"]
-    fastest = list(totals)[int(table["top_speed"].argmax())]
-    return [*lines, f"Top speed: {wording.amount('top_speed', table['top_speed'].max(), units)}, by {fastest}"]
+def fleet_totals(totals: Mapping[Hashable, Mapping[str, float]], units: wording.Units) -> list[str]:
+    """The same for a fleet."""
+    lines = [str(figure) for figure in wording.fleet_figures(totals, units)]
+    return lines and [f"{lines[0]}; the stats command gives each track's figures, with intervals", *lines[1:]]
+
+
+def rows_in_words(table: pd.DataFrame, units: wording.Units) -> list[str]:
+    """The first rows of a table of ``stats``, for a reader."""
+    lines = []
+    for row in table[:_MOST_ROWS].to_dict("records"):
+        names = [str(row["id"])] if "id" in row else []
+        if isinstance(start := row.get("start"), pd.Timestamp):
+            names.append(f"From {units.as_text(np.array([start.to_datetime64()]))[0]} {units.zone}")
+        elif start is not None:
+            names.append(f"From t = {start:.10g}")
+        lines.append("; ".join([*names, *map(str, wording.stretch_figures(row, units).values())]))
+    return lines + [f"The table has {len(table) - _MOST_ROWS:,} more rows."] * (len(table) > _MOST_ROWS)

@@ -32,6 +32,12 @@ def _memory(context: click.Context, parameter: click.Parameter, given: str | Non
 option = click.option
 files = click.argument("file", nargs=-1, required=True)
 scheduler = option("--scheduler", metavar="ADDRESS", help="Fit the vehicles on this Dask cluster.")
+units = option(
+    "--units",
+    "shown_units",
+    type=click.Choice(["metric", "imperial", "nautical"]),
+    help="Show km/h, mph or knots in the summary and the report. Tables stay in metres and seconds.",
+)
 results = together(
     files,
     option(
@@ -42,12 +48,7 @@ results = together(
     option(
         "--report", metavar="FILE.html", help="Also write a page with the journey's figures, charts and model checks."
     ),
-    option(
-        "--units",
-        "shown_units",
-        type=click.Choice(["metric", "imperial", "nautical"]),
-        help="Show km/h, mph or knots in the summary and the report. Tables stay in metres and seconds.",
-    ),
+    units,
 )
 smoothing = together(
     option("--every", metavar="STEP", help="Give results on a grid, such as 1s or 500ms, not at the input times."),

@@ -1,7 +1,7 @@
 """What the flags ask for, and the steps that the commands share: check the paths, read, and only at the end write."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, fields
@@ -13,11 +13,13 @@ import pandas as pd
 from bayes_vspline.cli.console import say
 from bayes_vspline.files import writing
 from bayes_vspline.files.options import ReadOptions
-from bayes_vspline.report.wording import Style
+from bayes_vspline.report.wording import Style, Units
 from bayes_vspline.support.atomic import replacing, require_writable
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.progress import working
+from bayes_vspline.tracks.batch.run import Run, fit_each
 from bayes_vspline.tracks.batch.source import Source
+from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.plan import Plan, Sampling, seconds_of
 
 
@@ -76,14 +78,15 @@ class Job:
         name = Path(self.files[0]).resolve().name if Path(self.files[0]).is_dir() else Path(self.files[0]).name
         return name if len(self.files) == 1 else f"{name} and {len(self.files) - 1:,} more"
 
-    def style(self, source: Source) -> Style:
+    def units(self, source: Source) -> Units:
         """How figures and times are shown to a reader."""
         zone = self.reading.get("timezone") or source.table.attrs.get("zone")
         try:
             pd.Timestamp(0, tz=zone)
         except Exception:  # GPS time is no zone. Pandas lets through the errors of whichever zone library it uses
             zone = None
-        return Style(self.shown_units, zone, source.table.attrs.get("in_seconds", False))
+        style = Style(self.shown_units, zone, source.table.attrs.get("in_seconds", False))
+        return Units.of_layout(source.layout, source.dated, style)
 
     def read(self) -> Source:
         """The tracks. The reader's warnings go in their summary."""
@@ -93,8 +96,14 @@ class Job:
         source.summary += [f"Warning: {warning}" for warning in source.warnings]
         return source
 
+    def fit(self, source: Source, ask: Callable[[FittedPath], object]) -> Run:
+        """Fit each track, and put a question to it."""
+        has_own_progress = len(source.rows) > 1 or self.plan.sampling is not None
+        with self._executor() as executor, working("Fitting", shown=not has_own_progress):
+            return fit_each(source, self.plan, ask, executor, progressbar=True)
+
     @contextmanager
-    def executor(self) -> Iterator[Executor | None]:
+    def _executor(self) -> Iterator[Executor | None]:
         """That of the Dask cluster, if one was named."""
         if self.scheduler is None:
             yield None
@@ -136,3 +145,12 @@ class Job:
                 if target.is_file() and other in target.parents:
                     raise InputError(f"{flag} would overwrite a file in {name}, {other}; write outside that folder")
             others.append((flag, target))
+
+
+def require_all_finished(run: Run) -> None:
+    """To call once the results are written."""
+    if run.lost:
+        raise InputError(
+            f"{len(run.lost):,} tracks were not finished, because their workers or cluster stopped. They are listed "
+            f"above, and the other {len(run.results):,} are written. Run the command again to fit them all."
+        )

@@ -65,6 +65,7 @@ def sample(**given: Any) -> None:
 @click.option(
     "--best", metavar="LENGTH", help="Give the fastest stretch of this distance or duration, such as 500m or 10s."
 )
+@flags.units
 @flags.scheduler
 @flags.tuning
 @flags.model
@@ -72,7 +73,7 @@ def sample(**given: Any) -> None:
 def stats(**given: Any) -> None:
     """Give the distance, moving time, speeds and climb of each track in FILE, with 95% intervals."""
     from bayes_vspline.cli.job import Job
-    from bayes_vspline.cli.smooth import stats
+    from bayes_vspline.cli.stats import stats
 
     stats(Job.from_flags(given))
 

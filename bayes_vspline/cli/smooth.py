@@ -1,7 +1,6 @@
-"""``fit``, ``sample`` and ``stats``."""
+"""``fit`` and ``sample``."""
 
-import sys
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -9,29 +8,24 @@ import numpy as np
 import pandas as pd
 
 from bayes_vspline.cli import describe
-from bayes_vspline.cli.job import Job
+from bayes_vspline.cli.job import Job, require_all_finished
 from bayes_vspline.files import writing
 from bayes_vspline.files.reading import read_times
-from bayes_vspline.report.wording import Style
+from bayes_vspline.report.wording import Units
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
-from bayes_vspline.tracks.analysis import splits
 from bayes_vspline.tracks.analysis.motion import Motion
-from bayes_vspline.tracks.analysis.stats import TOO_COARSE, estimates
-from bayes_vspline.tracks.batch.run import Run, fit_each
+from bayes_vspline.tracks.analysis.stats import estimates
 from bayes_vspline.tracks.batch.source import Source
 from bayes_vspline.tracks.path import FittedPath, fit_paths
-from bayes_vspline.tracks.plan import metres_of, seconds_of
-from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track, with_ids
+from bayes_vspline.tracks.tables.answers import Answers, answers_of
 from bayes_vspline.tracks.tables.assembly import MAX_OUTPUT_ROWS, assemble, require_few_enough
 from bayes_vspline.tracks.tables.columns import Piece, When, tabulate
 from bayes_vspline.tracks.timeline import PAUSED, Timeline
 
 if TYPE_CHECKING:
     from bayes_vspline.report.view import Outline
-
-_PROB = 0.95
 
 
 class _Share(NamedTuple):
@@ -49,11 +43,11 @@ def smooth(job: Job) -> None:
     source = job.read()
     if job.out:
         writing.writer_for(job.out, source.table)
-    asked, alone, style = _when(job, source), len(source.rows) == 1, job.style(source)
+    asked, alone, units = _when(job, source), len(source.rows) == 1, job.units(source)
     when = asked if asked.times is None else When(times=asked.times[~pd.isna(asked.times)])
     # Intervals take draws, which are slow for a whole fleet or over a posterior. There, only the report has them.
     intervals = job.report is not None or (alone and job.plan.sampling is None)
-    run = _fit(job, source, partial(_share, when=when, alone=alone, intervals=intervals))
+    run = job.fit(source, partial(_share, when=when, alone=alone, intervals=intervals))
     shares: dict[Hashable, _Share] = run.results
     table = assemble({key: share.piece for key, share in shares.items()}, source.carried, source.layout, when)
     if asked.times is not None:
@@ -62,6 +56,7 @@ def smooth(job: Job) -> None:
     if when.times is not None and alone:
         (share,) = shares.values()
         summary += _unrecorded_times(share.piece.timeline, when.times)
+    summary = [units.reworded(line) for line in summary]
 
     longest = max(shares, key=lambda key: len(source.rows[key]))
     path = shares[longest].path
@@ -76,73 +71,13 @@ def smooth(job: Job) -> None:
         lines = findings.lines if alone else [f"For the track with the most rows, {longest}:", *findings.lines]
         if job.report:
             with working("Drawing the report"):
-                page = _page(job, shares, longest, path, findings, summary, style)
+                page = _page(job.title, shares, longest, path, findings, summary, units)
     if alone:
-        assert path is not None
-        ending = describe.journey(shares[longest].answers, shares[longest].totals, path, style)
+        ending = describe.journey(shares[longest].answers, shares[longest].totals, units)
     else:
-        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, source, style)
+        ending = describe.fleet_totals({key: share.totals for key, share in shares.items()}, units)
     job.finish(table, page, summary + lines, ending)
-    _require_all_finished(run)
-
-
-def stats(job: Job) -> None:
-    """``stats``."""
-    writer = writing.writer_for(job.out) if job.out else writing.write_csv
-    if writer is not writing.write_csv and not str(job.out).lower().endswith(".parquet"):
-        raise InputError(f"cannot write {job.out}: the statistics are a .csv or .parquet table")
-    if job.split is not None or job.best is not None:
-        return _stretches(job)
-    source = job.read()
-    run = _fit(job, source, answers_of)
-    table = row_for_each_track(run.results).reset_index(drop=None in run.results)
-    summary = source.summary + run.summary
-    coarse = int((table["distance_hi"] == float("inf")).sum())
-    if coarse and len(table) > 1:  # one track's summary says so already
-        summary.append(f"Warning, for {coarse:,} tracks: {TOO_COARSE}")
-    if not job.out and sys.stdout.isatty():  # a terminal gets no more digits than a reader can use
-        figures = table.select_dtypes("float").columns
-        table[figures] = table[figures].map(lambda value: float(f"{value:.7g}"))
-    job.finish(table, None, [*summary, _in_what_units(source)], [])
-    _require_all_finished(run)
-
-
-def _stretches(job: Job) -> None:
-    """``stats --split`` or ``stats --best``."""
-    if job.split is not None and job.best is not None:
-        raise InputError("give either --split or --best, not both")
-    flag, text = ("--best", job.best) if job.split is None else ("--split", job.split)
-    try:
-        distance, duration = metres_of(flag, text), None
-    except InputError:
-        try:
-            distance, duration = None, seconds_of(flag, text)
-        except InputError:
-            raise InputError(f"{flag} must be a distance or a duration, such as 1km or 10min, not {text!r}") from None
-    source = job.read()
-    run = _fit(job, source, partial(_splits if job.best is None else _best, distance=distance, duration=duration))
-    table = run.results[None] if None in run.results else with_ids(run.results)
-    job.finish(table, None, [*source.summary, *run.summary, _in_what_units(source)], [])
-    _require_all_finished(run)
-
-
-def _splits(path: FittedPath, distance: float | None, duration: float | None) -> pd.DataFrame:
-    if duration is not None:
-        return splits.by_duration(Motion(path), duration, _PROB)
-    assert distance is not None
-    return splits.by_distance(Motion(path), distance, _PROB)
-
-
-def _best(path: FittedPath, distance: float | None, duration: float | None) -> pd.DataFrame:
-    """As one row."""
-    found = splits.best(Motion(path), distance, duration, _PROB)
-    suffixes = {"estimate": "", "lo": "_lo", "hi": "_hi"}
-    return pd.DataFrame([{f"{name}{suffixes[end]}": found.at[name, end] for name in found.index for end in suffixes}])
-
-
-def _in_what_units(source: Source) -> str:
-    units = "the file's own units" if source.layout.axes else "metres, seconds and metres a second"
-    return f"The figures are in {units}; _lo and _hi are the limits of 95% intervals."
+    require_all_finished(run)
 
 
 def _when(job: Job, source: Source) -> When:
@@ -179,12 +114,6 @@ def _unrecorded_times(timeline: Timeline, times: Array) -> list[str]:
     return lines
 
 
-def _fit(job: Job, source: Source, ask: Callable[[FittedPath], object]) -> Run:
-    has_own_progress = len(source.rows) > 1 or job.plan.sampling is not None
-    with job.executor() as executor, working("Fitting", shown=not has_own_progress):
-        return fit_each(source, job.plan, ask, executor, progressbar=True)
-
-
 def _share(path: FittedPath, when: When, alone: bool, intervals: bool) -> _Share:
     piece, totals, answers, outline = tabulate(path, when), {}, {}, None
     if path.ground.has_velocity and intervals:
@@ -200,13 +129,13 @@ def _share(path: FittedPath, when: When, alone: bool, intervals: bool) -> _Share
 
 
 def _page(
-    job: Job,
+    title: str,
     shares: dict[Hashable, _Share],
     longest: Hashable,
     path: FittedPath,
     findings: describe.Findings,
     summary: list[str],
-    style: Style,
+    units: Units,
 ) -> str:
     from bayes_vspline.report.page import Details, FleetParts, render
 
@@ -214,13 +143,5 @@ def _page(
     outlines = {key: share.outline for key, share in shares.items() if share.outline is not None}
     fleet = FleetParts({key: share.answers for key, share in shares.items()}, outlines, longest) if outlines else None
     return render(
-        job.title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, style, fleet
+        title, path, shares[longest].answers, Details(findings.checks, findings.tables), summary, units, fleet
     )
-
-
-def _require_all_finished(run: Run) -> None:
-    if run.lost:
-        raise InputError(
-            f"{len(run.lost):,} tracks were not finished, because their workers or cluster stopped. They are listed "
-            f"above, and the other {len(run.results):,} are written. Run the command again to fit them all."
-        )

@@ -18,9 +18,9 @@ from bayes_vspline.tracks.geodesy import Plane, as_pairs
 _FLEET_POINTS = 25_000
 _FLEET_COLOURS = (BLUE, VERMILION, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
 _BAND = "rgba(0, 114, 178, 0.22)"
-_AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "exponentformat": "none"}
+_AXIS = {"gridcolor": "#e8e8e8", "linecolor": "#999", "zeroline": False, "exponentformat": "none", "automargin": True}
 _DOTS = {"color": GREY, "size": 4, "opacity": 0.55}
-_STAR = {"color": VERMILION, "symbol": "star", "size": 14}
+_STAR = {"color": "white", "symbol": "star", "size": 16, "line": {"color": "black", "width": 1.5}}
 _DIAMOND = {"color": "black", "symbol": "diamond", "size": 9}
 _LABELLED_PAUSES = 3
 
@@ -43,10 +43,10 @@ def from_above(view: View) -> str:
     by_speed = {
         "color": np.nan_to_num(speed.mean).astype("float32"),
         "colorscale": "Viridis",
-        "size": 4,
+        "size": 5,
         "colorbar": bar,
     }
-    line = {"mode": "lines+markers", "line": {"color": BLUE, "width": 1}, "marker": by_speed, "meta": "line"}
+    line = {"mode": "lines+markers", "line": {"color": GREY, "width": 1}, "marker": by_speed, "meta": "line"}
     cross = {"color": VERMILION, "symbol": "x-thin", "size": 6, "line": {"color": VERMILION, "width": 1.5}}
     ring = {"color": ORANGE, "symbol": "circle-open", "size": 15, "line": {"width": 3}}
     stops = [f"{duration_in_words(end - start)} from {when(np.array([start]))[0]}" for start, end in view.stops]
@@ -128,7 +128,9 @@ def chosen_track(units: Units, heights: bool) -> str:
     names = ["speed", "height"] if heights else ["speed"]
     figure = _panels([f"{name} ({units.shown(name)[0]})" for name in names], "time")
     for i, name in enumerate(names):
-        figure.add_scatter(name=name, yaxis=f"y{i + 1}", mode="lines", line={"color": BLUE}, showlegend=False)
+        figure.add_scatter(
+            name=name, yaxis=f"y{i + 1}", mode="lines", line={"color": BLUE}, meta="line", showlegend=False
+        )
     return figure.to_json()
 
 
@@ -141,7 +143,7 @@ def _chosen_series(outline: Outline, shown: Array, units: Units) -> dict[str, li
 def _panels(titles: list[str], time_title: str) -> go.Figure:
     """One above the other, on one time axis."""
     count = len(titles)
-    figure = go.Figure(layout=_layout(height=60 + 230 * count))
+    figure = go.Figure(layout=_layout(height=90 + 230 * count))
     for i, title in enumerate(titles):
         domain = [1 - (i + 0.92) / count, 1 - i / count]
         figure.layout[f"yaxis{i + 1}"] = _AXIS | {"title": _literal(title), "domain": domain}
@@ -150,15 +152,15 @@ def _panels(titles: list[str], time_title: str) -> go.Figure:
 
 def _plan(traces: list[go.Scatter], titles: list[str], limits: Any) -> str:
     x, y = (_AXIS | {"title": _literal(title), "range": limit} for title, limit in zip(titles, limits, strict=True))
-    return go.Figure(traces, _layout(height=560) | {"xaxis": x, "yaxis": y | {"scaleanchor": "x"}}).to_json()
+    return go.Figure(traces, _layout(height=580) | {"xaxis": x, "yaxis": y | {"scaleanchor": "x"}}).to_json()
 
 
 def _layout(height: int) -> dict[str, Any]:
     return {
         "template": "none",
         "height": height,
-        "margin": {"l": 75, "r": 10, "t": 55, "b": 65},
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "margin": {"l": 75, "r": 10, "t": 30, "b": 55},
+        "legend": {"orientation": "h", "x": 0, "xref": "container", "y": 0, "yref": "container", "yanchor": "bottom"},
         "font": {"family": "system-ui, sans-serif", "size": 13},
         "hovermode": "closest",
     }

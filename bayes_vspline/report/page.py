@@ -1,5 +1,6 @@
 """The HTML report: one file that needs no network."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -13,10 +14,10 @@ from bayes_vspline.bayes.checks.verdict import Checks
 from bayes_vspline.report import charts, explanations
 from bayes_vspline.report.card import CAPTIONS, png
 from bayes_vspline.report.view import Outline, View
-from bayes_vspline.report.wording import AS_STORED, Style, Units, amount, figures
+from bayes_vspline.report.wording import Figure, Units, amount, figures, fleet_figures, stretch_figures
 from bayes_vspline.spline.spline import Spline
 from bayes_vspline.tracks.analysis import splits
-from bayes_vspline.tracks.analysis.motion import Answer, Motion
+from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.analysis.stats import estimates
 from bayes_vspline.tracks.analysis.stops import find_stops
 from bayes_vspline.tracks.path import FittedPath
@@ -43,7 +44,8 @@ class Listing(NamedTuple):
     name: str  # its id in the page
     title: str
     headings: list[str]
-    rows: list[list[str]]
+    rows: list[tuple[str, list[Figure]]]  # each with its heading
+    note: str
 
 
 class Details(NamedTuple):
@@ -68,20 +70,21 @@ def render(
     answers: Answers,
     details: Details,
     summary: list[str],
-    style: Style = AS_STORED,
+    units: Units,
     fleet: FleetParts | None = None,
 ) -> str:
     """The page for one track, or for a fleet and its longest track."""
-    units, checks = Units.of(path, style), details.checks
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
-    return template.render(
+    checks = details.checks
+    motion = Motion(path) if fleet is None and path.ground.has_velocity else None
+    loader = jinja2.FunctionLoader(lambda name: files(__package__).joinpath(name).read_text("utf-8"))
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.get_template("page.html").render(
         title=title,
         span=_span(path, units),
-        lists=_lists(path, units) if fleet is None and path.ground.has_velocity else [],
-        figures=list(figures(answers, units).values()),
+        lists=[each for each in (_stops(motion, units), _splits(motion, units)) if each] if motion else [],
+        figures=list(figures(answers, units).values()) if fleet is None else _totals(fleet, units),
         fleet=fleet and _fleet(fleet, path, units),
-        charts=_charts(path, units) if fleet is None else [],
+        charts=_charts(motion, units) if motion else [],
         warnings=[line for line in summary if line.startswith("Warning")],
         summary=summary,
         checks=checks,
@@ -102,36 +105,38 @@ def _span(path: FittedPath, units: Units) -> str:
     return f"from {first} to {last}" + (f", and all times are in {units.zone}" if timeline.clock.dated else "")
 
 
-def _lists(path: FittedPath, units: Units) -> list[Listing]:
-    """The stops, and splits of a round distance."""
-    motion, found = Motion(path), []
+def _stops(motion: Motion, units: Units) -> Listing | None:
+    stops = np.array([motion.seconds[[stop.first, stop.last]] for stop in find_stops(motion)])
+    if not len(stops):
+        return None
+    rows = []
+    for seconds in stops[:_MOST_ROWS]:
+        start, end = units.as_text(motion.path.timeline.clock.labels(seconds))
+        rows.append(
+            (start, [Figure("To", end, ""), Figure("Time", amount("duration", float(np.ptp(seconds)), units), "")])
+        )
+    note = f"These are the first {len(rows):,} of {len(stops):,}." if len(rows) < len(stops) else ""
+    return Listing("stops", "Stops", ["From", "To", "Time"], rows, note)
 
-    def when(second: float) -> str:
-        return str(units.as_text(path.timeline.clock.labels(np.array([second])))[0])
 
-    stops = [motion.seconds[[stop.first, stop.last]] for stop in find_stops(motion)][:_MOST_ROWS]
-    if stops:
-        rows = [[when(start), when(end), amount("duration", end - start, units)] for start, end in stops]
-        found.append(Listing("stops", "Stops", ["From", "To", "Time"], rows))
-    unit, size = units.system.long if units.system else ("km", 1000.0)
+def _splits(motion: Motion, units: Units) -> Listing | None:
+    """Of a round distance."""
+    unit, size = units.lengths[0]
     whole = estimates(motion)["distance"] / size
-    if path.plane is not None and whole > 1 and not path.coarse:
-        step = 10 ** max(int(np.ceil(np.log10(whole / _MOST_SPLITS))), 0)
-        table, rows = splits.by_distance(motion, step * size, 0.95), []
-        names = [name for name in ("duration", "mean_speed", "ascent") if name in table]
-        for reached, (_, split) in zip(table["distance"].cumsum(), table.iterrows(), strict=True):
-            words = figures({name: Answer(*split[[name, f"{name}_lo", f"{name}_hi"]]) for name in names}, units)
-            rows.append(
-                [f"{reached / size:,.2f} {unit}", *(f"{each.value} ({each.interval})" for each in words.values())]
-            )
-        found.append(Listing("splits", "Splits", ["Up to", "Time", "Mean speed", "Ascent"][: len(names) + 1], rows))
-    return found
+    if motion.path.plane is None or motion.path.coarse or whole <= 1:
+        return None
+    step = 10 ** max(int(np.ceil(np.log10(whole / _MOST_SPLITS))), 0)
+    table = splits.by_distance(motion, step * size, 0.95)
+    rows = []
+    for reached, split in zip(table["distance"].cumsum(), table.to_dict("records"), strict=True):
+        words = [figure for name, figure in stretch_figures(split, units).items() if name != "distance"]
+        rows.append((f"{round(reached / size, 2):,g} {unit}", words))
+    note = "The time and the mean speed of a split include any stop or pause in it."
+    return Listing("splits", "Splits", ["Up to", *(figure.title for figure in words)], rows, note)
 
 
-def _charts(path: FittedPath, units: Units) -> list[Chart]:
-    if not path.ground.has_velocity:
-        return []
-    view, found = View(Motion(path), units), []
+def _charts(motion: Motion, units: Units) -> list[Chart]:
+    path, view, found = motion.path, View(motion, units), []
     if view.has_plan:
         caption = "The receiver's fixes, and the path that best explains them, coloured by speed and in its 95% band."
         if path.plane is not None and np.nanmax(np.abs(view.line)) > _FAR_FROM_CENTRE:
@@ -142,6 +147,11 @@ def _charts(path: FittedPath, units: Units) -> list[Chart]:
     if path.coarse:
         caption = "The rows are too far apart to show the speed between them, so the true one is likely to be higher."
     return [*found, Chart("series", names, caption, charts.against_time(view))]
+
+
+def _totals(fleet: FleetParts, units: Units) -> list[Figure]:
+    of_each = {key: {name: each.estimate for name, each in answers.items()} for key, answers in fleet.answers.items()}
+    return fleet_figures(of_each, units)
 
 
 def _fleet(fleet: FleetParts, path: FittedPath, units: Units) -> dict[str, Any]:
@@ -156,12 +166,25 @@ def _fleet(fleet: FleetParts, path: FittedPath, units: Units) -> dict[str, Any]:
     rows = []
     for key in farthest_first[:_MOST_TRACKS_LISTED]:
         words = figures(fleet.answers[key], units)
-        rows.append((key, [words[name] for name in _FLEET_COLUMNS if name in words]))
+        warnings = [units.reworded(each.text) for each in fleet.outlines[key].warnings]
+        rows.append((key, [words[name] for name in _FLEET_COLUMNS if name in words], warnings))
     chart = Chart("plan", "All tracks", caption, charts.fleet_from_above(outlines, path.layout.axes, units))
     heights = any(not np.isnan(outline.height).all() for outline in outlines.values())
-    caption = "The mean path, without its band." + (f" Times are in {units.zone}." if path.timeline.clock.dated else "")
+    caption = "The estimate, without its band." + (f" Times are in {units.zone}." if path.timeline.clock.dated else "")
     chosen = Chart("chosen", "The chosen track", caption, charts.chosen_track(units, heights))
-    return {"count": len(farthest_first), "chart": chart, "chosen": chosen, "rows": rows, "longest": fleet.longest}
+    warned = defaultdict(list)
+    for key in farthest_first:
+        for warning in fleet.outlines[key].warnings:
+            if warning.general:
+                warned[warning.general].append(key)
+    return {
+        "count": len(farthest_first),
+        "chart": chart,
+        "chosen": chosen,
+        "rows": rows,
+        "longest": fleet.longest,
+        "warned": list(warned.items()),
+    }
 
 
 def _images(path: FittedPath, units: Units, scores: bool) -> list[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """A journey's figures in words and everyday units, for the summary and the page."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,10 @@ from bayes_vspline.tracks.path import FittedPath
 
 _KM_AN_HOUR = 1 / 3.6
 _MOST_DIGITS, _MOST_DECIMALS = 5, 6
+_SPEED = re.compile(r"(?<![\w.+-])(\d[\d,]*(?:\.\d+)?) m/s\b(?!²)")
+_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.\d+)?(?:Z|\+00:00)")
 _TITLES = {
+    "speed": "Speed",
     "distance": "Distance",
     "moving_time": "Moving time",
     "mean_speed": "Mean speed while moving",
@@ -32,12 +36,14 @@ class _System(NamedTuple):
     speed: tuple[str, float]
     long: tuple[str, float]
     short: tuple[str, float]
+    height: tuple[str, float]
 
 
+_METRE, _FOOT = ("m", 1.0), ("ft", 0.3048)
 _SYSTEMS = {
-    "metric": _System(("km/h", _KM_AN_HOUR), ("km", 1000.0), ("m", 1.0)),
-    "imperial": _System(("mph", 0.44704), ("mi", 1609.344), ("ft", 0.3048)),
-    "nautical": _System(("knots", KNOT), ("nmi", 1852.0), ("m", 1.0)),
+    "metric": _System(("km/h", _KM_AN_HOUR), ("km", 1000.0), _METRE, _METRE),
+    "imperial": _System(("mph", 0.44704), ("mi", 1609.344), _FOOT, _FOOT),
+    "nautical": _System(("knots", KNOT), ("nmi", 1852.0), _METRE, _FOOT),
 }
 
 
@@ -85,7 +91,21 @@ class Units(NamedTuple):
         """The unit in which the speed, or else a height or a coordinate, is drawn, and its size."""
         if self.system is None:
             return self.speed if name == "speed" else self.length, 1.0
-        return self.system.speed if name == "speed" else self.system.short
+        return self.system.speed if name == "speed" else self.system.height
+
+    @property
+    def lengths(self) -> tuple[tuple[str, float], tuple[str, float]]:
+        """A long unit and a short one for distances on the globe, each with its size."""
+        system = self.system or _SYSTEMS["metric"]
+        return system.long, system.short
+
+    def reworded(self, line: str) -> str:
+        """A line of the summary, with its speeds in these units and its times in this zone."""
+        if self.system is not None:
+            line = _SPEED.sub(lambda found: amount("speed", float(found[1].replace(",", "")), self), line)
+        if self.zone != "UTC":
+            line = _TIME.sub(lambda found: f"{self.as_text(np.array([found[1]], 'M8[ns]'))[0]} {self.zone}", line)
+        return line
 
     def local(self, times: Array) -> Array:
         """Datetimes in UTC as the zone's clocks show them. Numbers stay as they are."""
@@ -129,6 +149,36 @@ def plain_figures(estimates: Mapping[str, float], units: Units) -> dict[str, Fig
     }
 
 
+def fleet_figures(estimates: Mapping[Hashable, Mapping[str, float]], units: Units) -> list[Figure]:
+    """The totals of a fleet. Tracks whose rows are too far apart have only a distance, which is a lower bound."""
+    table = pd.DataFrame(list(estimates.values()))
+    if table.empty:
+        return []
+    speeds = table["top_speed"]
+    least = "at least " if speeds.isna().any() else ""
+    distance, time = (
+        Figure(_TITLES[name], f"{least}{amount(name, table[name].sum(), units)} over all tracks", "")
+        for name in ("distance", "moving_time")
+    )
+    if speeds.isna().all():
+        return [distance, Figure("Moving time and top speed", "not known, as the rows are too far apart", "")]
+    fastest = list(estimates)[int(speeds.argmax())]
+    top_speed = f"{amount('top_speed', speeds.max(), units)}, by {fastest}"
+    return [distance, time, Figure(_TITLES["top_speed"], top_speed, "")]
+
+
+def stretch_figures(row: Mapping[str, float], units: Units) -> dict[str, Figure]:
+    """Those of a row that has the columns Q, Q_lo and Q_hi of each quantity Q."""
+    answers = {name: Answer(row[name], row[f"{name}_lo"], row[f"{name}_hi"]) for name in row if name in _TITLES}
+    words = figures({name: answer for name, answer in answers.items() if not np.isnan(answer.lo)}, units)
+    for name in {"distance", "duration"} & set(words):
+        if answers[name].lo == answers[name].hi:  # the question fixed it
+            words[name] = Figure(_TITLES[name], amount(name, row[name], units), "")
+    if "duration" in words and "mean_speed" in words:  # a split's holds its rests too
+        words["mean_speed"] = words["mean_speed"]._replace(title="Mean speed")
+    return words
+
+
 def amount(name: str, value: float, units: Units) -> str:
     """One value of a quantity of ``stats``, to about three digits."""
     return _Scale.of(name, value, value / 20, units).with_everyday_speed(value)
@@ -141,7 +191,7 @@ def _figure(name: str, answer: Answer, units: Units) -> Figure:
     if np.isnan(estimate):
         return Figure(_TITLES[name], "not known", "the rows are too far apart")
     scale = _Scale.of(name, estimate, hi - lo, units)
-    return Figure(_TITLES[name], scale.with_everyday_speed(estimate), scale.interval(lo, hi))
+    return Figure(_TITLES[name], scale.with_everyday_speed(estimate), scale.interval(answer))
 
 
 class _Scale(NamedTuple):
@@ -158,10 +208,12 @@ class _Scale(NamedTuple):
         if name in ("moving_time", "duration"):
             unit = "" if units.time == "s" else "time units"
         elif units.system is not None:
-            is_long = name == "distance" and value >= units.system.long[1]
-            unit, size = units.system.long if is_long else units.system.short
             if name.endswith("speed"):
                 (unit, size), width = units.system.speed, max(width, value / 200)
+            elif name == "distance":
+                unit, size = units.system.long if value >= units.system.long[1] else units.system.short
+            else:
+                unit, size = units.system.height
         elif name.endswith("speed"):
             unit, everyday, width = units.speed, units.everyday_speed, max(width, value / 200)
         elif name == "distance" and unit == "m" and value >= 1000:
@@ -186,8 +238,11 @@ class _Scale(NamedTuple):
         decimals = 1 if self.decimals > 1 or value < 3 else 0
         return f"{text} = {value / size:,.{decimals}f} {unit}"
 
-    def interval(self, lo: float, hi: float) -> str:
-        first, last = (self.number(each) if self.unit else duration_in_words(each) for each in (lo, hi))
-        if first == last:
-            return "95%: the same, to these digits"
-        return f"95%: {first} to {last} {self.unit}".rstrip()
+    def interval(self, answer: Answer) -> str:
+        first, last = (self.number(each) if self.unit else duration_in_words(each) for each in (answer.lo, answer.hi))
+        reach = max(answer.hi - answer.estimate, answer.estimate - answer.lo)
+        if first == last and not self.unit:
+            return f"95%: within {duration_in_words(np.ceil(10 * reach) / 10 or 1)}"
+        if first != last or not reach:
+            return f"95%: {first} to {last} {self.unit}".rstrip()
+        return f"95%: within {np.format_float_positional(reach / self.size, 1, fractional=False, trim='-')} {self.unit}"

@@ -12,13 +12,13 @@ from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Times, probability
 from bayes_vspline.tracks.analysis.encounters import encounters
-from bayes_vspline.tracks.analysis.stats import TOO_COARSE, too_coarse
+from bayes_vspline.tracks.analysis.stats import TOO_COARSE
 from bayes_vspline.tracks.batch.run import fit_each
 from bayes_vspline.tracks.batch.summary import Account, summarise
 from bayes_vspline.tracks.batch.workers import Failure, Workload, run_each
 from bayes_vspline.tracks.options import request
 from bayes_vspline.tracks.path import FittedPath
-from bayes_vspline.tracks.plan import Distance, Duration, metres_of
+from bayes_vspline.tracks.plan import Distance, Duration
 from bayes_vspline.tracks.saving import Contents, write
 from bayes_vspline.tracks.tables.answers import Answers, answers_of, row_for_each_track, with_ids
 from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
@@ -219,11 +219,11 @@ class Fleet(Mapping[Hashable, Track]):
             A row for each pass: ``id`` and ``other_id``; its ``time`` and least ``distance``, each with ``_lo`` and
             ``_hi``; and the ``probability`` that it came that near. Those under 0.05 are left out.
         """
-        metres, prob = metres_of("within", within), probability(prob)
+        metres, prob = next(iter(self._contents.paths.values())).length_of("within", within), probability(prob)
         if metres is None:
             raise InputError("within must be a distance, such as 500 or '0.5nmi'")
         motions = {key: track._motion for key, track in self.items()}
-        if coarse := sum(map(too_coarse, motions.values())):
+        if coarse := sum(motion.too_coarse for motion in motions.values()):
             warn(
                 f"For {coarse} of the tracks the rows are too far apart to show the movement, so passes may be missed."
             )

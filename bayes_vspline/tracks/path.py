@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_vspline.files.standard import Layout
+from bayes_vspline.files.vocabulary.units import split_unit
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import InputError
@@ -17,7 +18,7 @@ from bayes_vspline.tracks.fitting import Fitted, Remark, fit_parts
 from bayes_vspline.tracks.fixes import Columns, Fixes
 from bayes_vspline.tracks.gaps import NO_GAPS, Ends, Gaps, Passage
 from bayes_vspline.tracks.geodesy import Plane, as_complex
-from bayes_vspline.tracks.plan import Plan
+from bayes_vspline.tracks.plan import Distance, Plan, metres_of
 from bayes_vspline.tracks.receiver.priors import SLOPE, SOURCES
 from bayes_vspline.tracks.timeline import FEWEST_TIMES, Timeline
 
@@ -226,6 +227,12 @@ class FittedPath:
                 f"distance. A stop is likely in {len(self.gaps.with_stops.seconds):,} of them."
             )
             yield Remark("Note", text, "")
+
+    def length_of(self, name: str, distance: Distance | None) -> float | None:
+        """A user's distance in the track's units. Text such as "1m" is converted to a unit that the axes name."""
+        metres, unit = metres_of(name, distance), self.layout.axes and split_unit(self.layout.axes[0], "length")[1]
+        has_unit = isinstance(distance, str) and distance.strip()[-1:].isalpha()
+        return metres / unit.size if metres and unit and has_unit else metres
 
     def scale_at(self, points: Array) -> Array:
         """How long a metre on the ground is at points of the plane, shape (…, 2). On local axes it is one."""

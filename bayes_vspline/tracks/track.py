@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -11,13 +12,13 @@ from bayes_vspline.spline.curve import typical
 from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError, warn
 from bayes_vspline.support.inputs import Seed, Times, positive, probability, whole
-from bayes_vspline.tracks.analysis import approach, crossings, splits, stats, stops, visits
+from bayes_vspline.tracks.analysis import approach, best, crossings, splits, stats, stops, visits
 from bayes_vspline.tracks.analysis.legs import period_of
 from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.batch.run import fit_each
 from bayes_vspline.tracks.batch.source import some_ids
 from bayes_vspline.tracks.options import Request, request
-from bayes_vspline.tracks.plan import Distance, Duration, metres_of, seconds_of
+from bayes_vspline.tracks.plan import Distance, Duration, seconds_of
 from bayes_vspline.tracks.saving import Contents, write
 from bayes_vspline.tracks.tables.answers import row_for_each_quantity
 from bayes_vspline.tracks.tables.assembly import assemble, require_few_enough
@@ -169,7 +170,7 @@ class Track:
             (while moving) and ``top_speed``, and ``ascent`` and ``descent`` if there are heights.
         """
         answers = stats.stats(self._motion, start, end, prob)
-        if stats.too_coarse(self._motion):
+        if self._motion.too_coarse:
             warn(stats.TOO_COARSE)
         return row_for_each_quantity(answers)
 
@@ -241,9 +242,9 @@ class Track:
         """
         _require_one(distance=distance, duration=duration, gate=gate)
         prob = probability(prob)
-        if stats.too_coarse(self._motion):
+        if self._motion.too_coarse:
             warn(stats.TOO_COARSE)
-        if metres := metres_of("distance", distance):
+        if metres := self._path.length_of("distance", distance):
             return splits.by_distance(self._motion, metres, prob)
         if seconds := seconds_of("duration", duration):
             return splits.by_duration(self._motion, seconds, prob)
@@ -262,9 +263,10 @@ class Track:
             ``start``.
         """
         _require_one(distance=distance, duration=duration)
-        return splits.best(
-            self._motion, metres_of("distance", distance), seconds_of("duration", duration), probability(prob)
-        )
+        metres, seconds = self._path.length_of("distance", distance), seconds_of("duration", duration)
+        answers = best.best(self._motion, metres, seconds, probability(prob))
+        start = self._path.timeline.labels(np.array(answers["start"]))
+        return row_for_each_quantity({**answers, "start": list(start)})
 
     def visits(self, area: Any, *, prob: float = 0.95) -> pd.DataFrame:
         """When the vehicle was inside a polygon.
@@ -302,7 +304,7 @@ class Track:
         if not isinstance(other, Track):
             raise InputError(f"other must be a Track, not a {type(other).__name__}; make one with Track.fit")
         table = approach.closest_approach(self._motion, other._motion, period_of(self._path.timeline, start, end), prob)
-        (self if stats.too_coarse(self._motion) else other)._warn_if_coarse("a closer approach")
+        (self if self._motion.too_coarse else other)._warn_if_coarse("a closer approach")
         return table
 
     def plot(self, ax: "Panels | None" = None) -> "Panels":
@@ -338,7 +340,7 @@ class Track:
         return Motion(self._path)
 
     def _warn_if_coarse(self, what: str) -> None:
-        if stats.too_coarse(self._motion):
+        if self._motion.too_coarse:
             warn(f"The rows are too far apart to show the movement between them, so {what} there may be missed.")
 
 

@@ -14,6 +14,8 @@ from tests.receivers import receiver
 
 RIDE = Path(__file__).parents[2] / "examples" / "ride.gpx"
 MARKUP = "<img src=x onerror=alert(1)></script>$a_$"
+PHONE = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
+on_a_phone = pytest.mark.parametrize("report", [PHONE], indirect=True, ids=["phone"])
 
 
 @pytest.fixture(scope="module")
@@ -29,11 +31,12 @@ def browser():
 
 
 @pytest.fixture
-def report(browser, tmp_path):
+def report(browser, tmp_path, request):
     """Run the command and open its report. The page must raise no error, and ask for nothing but itself."""
     path, events = tmp_path / "report.html", []
-    page = browser.new_context(offline=True, viewport={"width": 1000, "height": 2000}).new_page()
-    page.on("request", lambda request: request.url.startswith("data:") or events.append(request.url))
+    screen = {"viewport": {"width": 1000, "height": 2000}} | getattr(request, "param", {})
+    page = browser.new_context(offline=True, **screen).new_page()
+    page.on("request", lambda asked: asked.url.startswith("data:") or events.append(asked.url))
     for name in ("pageerror", "dialog", "console"):
         page.on(name, lambda event: events.append(str(event)))
 
@@ -98,12 +101,39 @@ def test_a_stops_ring_gives_its_time_and_the_other_chart_marks_the_moment(report
     assert "Pacific/Auckland" in page.inner_text(".aside")
     assert page.text_content("#series .ytitle") == "speed (mph)"
 
+    # Pointing anywhere below the top speed marks the star.
+    line = page.locator("#series .scatterlayer .js-line").first.bounding_box()
+    table = bv.fit_tracks(RIDE).query("segment == 0")
+    page.mouse.move(line["x"] + line["width"] * table["speed"].argmax() / (len(table) - 1), line["y"] + line["height"])
+    mark, star = (
+        page.locator(each).bounding_box() for each in ("#plan .moment", "#plan .trace:nth-last-child(3) .point")
+    )
+    assert mark["x"] + mark["width"] / 2 == pytest.approx(star["x"] + star["width"] / 2, abs=8)
 
+
+@on_a_phone
+def test_a_phone_shows_the_warning_first_and_whole_tables_and_a_swipe_scrolls(report):
+    page = report("fit", Path(__file__).parents[1] / "tracks" / "motion" / "clock_back.csv", "--timezone", "Asia/Tokyo")
+    box = page.locator("#warnings").bounding_box()
+    assert box["y"] + box["height"] < 800
+    assert "Asia/Tokyo" in page.inner_text("#warnings")
+    assert page.evaluate("[...document.querySelectorAll('html, .scroll')].every(e => e.scrollWidth <= e.clientWidth)")
+    assert page.locator("#splits").count() == 1
+
+    page.locator("#plan").scroll_into_view_if_needed()
+    before, box = page.evaluate("scrollY"), page.locator("#plan .nsewdrag").bounding_box()
+    x, y, finger = box["x"] + 100, box["y"] + 250, page.context.new_cdp_session(page)
+    for kind, up in [("touchStart", 0), *(("touchMove", 20 * i) for i in range(1, 11))]:
+        finger.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y - up}]})
+    page.wait_for_function(f"() => scrollY > {before + 100}", timeout=5000)
+
+
+@on_a_phone
 def test_choosing_a_ship_picks_out_its_track_at_a_phones_width(report, tmp_path):
     ships = [receiver("open sky", i, lat=48 + i / 100, seconds=60)[0].assign(id=f"25700000{i}") for i in range(3)]
     pd.concat(ships).to_csv(tmp_path / "ships.csv", index=False)
     page = report("fit", tmp_path / "ships.csv")
-    page.set_viewport_size({"width": 390, "height": 800})
+    whole = np.ptp(axis_range(page, "plan", "yaxis"))
     name = page.locator("#tracks tbody th").nth(1)
     name.click()
     assert page.evaluate("document.getElementById('plan').data.at(-1).text[0]").startswith(name.inner_text())
@@ -113,6 +143,7 @@ def test_choosing_a_ship_picks_out_its_track_at_a_phones_width(report, tmp_path)
         )
         == 1
     )
+    assert np.ptp(axis_range(page, "plan", "yaxis")) < whole / 2
     assert page.inner_text("#chosen-section h2") == name.inner_text()
     speeds = bv.fit_tracks(ships[int(name.inner_text()[-1])])["speed"].tolist()
     assert page.evaluate("document.getElementById('chosen').data[0].y") == pytest.approx(speeds, abs=0.01)
@@ -123,12 +154,21 @@ def test_choosing_a_ship_picks_out_its_track_at_a_phones_width(report, tmp_path)
 def test_a_fleet_shows_every_track_and_ids_stay_text(report, tmp_path):
     names = [MARKUP, "b", "c"]
     cars = [receiver("open sky", i, lat=48 + i / 100, seconds=60)[0].assign(id=name) for i, name in enumerate(names)]
+    cars[2] = cars[2].assign(lat=48.02, lon=11.0, v_east=0.0, v_north=0.0)
     pd.concat(cars).to_csv(tmp_path / "cars.csv", index=False)
     page = report("fit", tmp_path / "cars.csv")
     assert sorted(page.locator("#tracks tbody th").all_inner_texts()) == names
     assert page.locator("#plan .js-line").count() == 3
     drawn = page.evaluate("document.getElementById('plan').data.flatMap(trace => trace.text)")
     assert any(text.startswith("&lt;img") for text in drawn)
+    assert "Warning for c: The track never moves" in page.inner_text("#warnings")
+    page.locator("#tracks tr[data-warning]").click()
+    assert "never moves" in page.inner_text("#chosen-section")
+
+
+def test_a_model_that_was_not_checked_says_so_at_the_top(report, tmp_path):
+    receiver("open sky", 0, seconds=8)[0].to_csv(tmp_path / "short.csv", index=False)
+    assert "was not checked" in report("fit", tmp_path / "short.csv").inner_text("#warnings")
 
 
 @pytest.mark.slow

@@ -1,14 +1,20 @@
 """Splits, laps, best stretches, visits and encounters, on movers whose truth is known."""
 
+import re
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.path import Path as Polygon
 from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
+from bayes_vspline.tracks.analysis.area import Area
+from bayes_vspline.tracks.geodesy import as_pairs
 
 RADIUS, START = 50.0, pd.Timestamp("2024-05-14T23:58:00Z")
 FINE = np.linspace(0, 300, 30_001)
@@ -31,6 +37,11 @@ def fixes_of(points, t, seed):
 
 def runner(seed):
     return bv.Track.fit(fixes_of(place(FINE[::50]), FINE[::50], seed))
+
+
+@pytest.fixture(scope="module")
+def one_runner():
+    return runner(0)
 
 
 def on_the_globe(t):
@@ -81,8 +92,8 @@ def test_splits_add_up_to_the_totals(by):
         assert splits["duration"].tolist() == [120, 180]
 
 
-def test_the_best_stretch_is_the_surge_and_spans_no_pause():
-    track = runner(0)
+def test_the_best_stretch_is_the_surge_and_spans_no_pause(one_runner):
+    track = one_runner
     best, true = track.best(distance=100)["estimate"], when(gone(FINE[:-3000]) + 100) - FINE[:-3000]
     assert best["duration"] == pytest.approx(true.min(), rel=0.03)
     assert best["start"] == pytest.approx(FINE[true.argmin()], abs=4)
@@ -92,8 +103,8 @@ def test_the_best_stretch_is_the_surge_and_spans_no_pause():
         paused.best(duration=110)
 
 
-def test_questions_without_an_answer():
-    track = runner(0)
+def test_questions_without_an_answer(one_runner):
+    track = one_runner
     assert track.splits(gate=[(500, 0), (600, 0)]).empty
     assert track.visits([(500, 0), (600, 0), (600, 50)]).empty
     for ask, words in [
@@ -116,6 +127,49 @@ def test_an_area_may_be_geojson_with_a_hole_and_hold_the_whole_track():
 
     assert track.visits({"type": "Polygon", "coordinates": [square(0.01)]})["duration"].tolist() == [300]
     assert track.visits({"type": "Polygon", "coordinates": [square(0.01), square(0.005)]}).empty
+
+
+def test_overlapping_polygons_are_one_area(one_runner):
+    def strip(west, east):
+        return [[(west, -99), (east, -99), (east, 99), (west, 99)]]
+
+    track = one_runner
+    both = track.visits({"type": "MultiPolygon", "coordinates": [strip(-30, 10), strip(-10, 30)]})
+    assert_allclose(both["duration"], track.visits(pd.DataFrame(strip(-30, 30)[0]))["duration"], atol=0.01)
+
+
+@given(st.integers(0, 999), st.integers(3, 40), st.floats(0.01, 20))
+@settings(max_examples=20, deadline=None, derandomize=True)
+def test_inside_an_area_is_as_matplotlib_has_it(one_runner, seed, corners, spread):
+    rng = np.random.default_rng(seed)
+    ring = as_pairs(rng.uniform(10, 50, corners) * np.exp(2j * np.pi * np.arange(corners) / corners))
+    points = rng.uniform(-60, 60, (50, 2)) + rng.normal(0, spread, (8, 50, 2))
+    area = Area(one_runner._path, ring)
+    margin = area.margin(points).ravel()
+    assert np.array_equal(margin < 0, Polygon(ring).contains_points(points.reshape(-1, 2)))
+    assert_allclose(margin, area.margin(points.reshape(1, -1, 2))[0])
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_visit_that_ends_in_a_pause_may_have_lasted_through_it():
+    t = np.r_[0:100, 1000:1100].astype(float)
+    track = bv.Track.fit(fixes_of(np.where(t < 500, 3 * t, t) + 30j * np.sin(t / 20), t, 0), max_gap=60)
+    (visit,) = track.visits([(150, -99), (600, -99), (600, 99), (150, 99)]).itertuples()
+    assert (visit.end_lo, visit.end, visit.end_hi) == (99, 99, 1000)
+    assert (visit.duration, visit.duration_hi) == pytest.approx((49, 950), abs=1)
+    assert track.visits([(400, -99), (600, -99), (600, 99), (400, 99)]).empty
+
+
+def test_a_distance_with_a_unit_suits_axes_in_another():
+    t = FINE[::50]
+    track = bv.Track.fit(fixes_of(place(t), t, 0).rename(columns={"x": "x_mm", "y": "y_mm"}))
+    assert track.splits(distance="1m")["distance"][0] == track.splits(distance=1000)["distance"][0] == 1000
+
+
+def test_one_split_of_the_whole_track_has_the_interval_of_stats():
+    track = bv.Track.fit(on_the_globe(np.arange(301.0)))
+    (split,) = track.splits(duration="1h").itertuples()
+    assert_allclose([split.distance, split.distance_lo, split.distance_hi], track.stats().loc["distance"])
 
 
 def test_lateral_acceleration_is_that_of_the_circle_and_its_draws_have_its_spread():
@@ -154,7 +208,10 @@ def test_the_command_gives_splits_the_best_stretch_and_everyday_units(tmp_path, 
     on_the_globe(np.arange(301.0)).to_csv(file := tmp_path / "run.csv", index=False)
     main(["stats", str(file), "--split", "1km", "--out", str(out := tmp_path / "out.csv")])
     assert_allclose(pd.read_csv(out)["distance"], [1000, gone(300) - gone(0) - 1000], rtol=0.01)
-    main(["stats", str(file), "--best", "10s", "--out", str(out)])
+    main(["stats", str(file), "--best", "10s", "--units", "nautical", "--timezone", "Asia/Tokyo", "--out", str(out)])
+    start, speed, *_ = capsys.readouterr().err.splitlines()[-1].split("; ")
+    assert re.fullmatch(r"From 2024-05-15 09:00:\d\d Asia/Tokyo", start)
+    assert (speed.count("knots"), float(speed.split()[1])) == (2, pytest.approx(7.2 * 3600 / 1852, rel=0.03))
     assert pd.read_csv(out)["duration"].tolist() == [10]
     main(["fit", str(file), "--units", "imperial", "--out", str(out)])
     top_speed = capsys.readouterr().err.splitlines()[-1]

@@ -28,14 +28,15 @@ class Pair:
     def mean(self, seconds: Array) -> Array:
         """The vector between the mean paths, shape (1, seconds, axes)."""
         own, other = self.own.path.ground.mean(seconds), self.other.path.ground.mean(seconds + self.shift)
-        return self.between(own, other)[None]
+        return self.between(in_space(self.own.path, own[None]), in_space(self.other.path, other[None]))
 
     def draws(self, seconds: Array, most: int) -> list[Array]:
         """The same between independent draws, in batches."""
         size = min(self.own.draw_count(most), self.other.draw_count(most))
         own = self.own.path.ground.draws(seconds, 0, size, SEED)
         other = self.other.path.ground.draws(seconds + self.shift, 0, size, OTHER_SEED)
-        return [self.between(*batches) for batches in zip(own, other, strict=True)]
+        batches = zip(own, other, strict=True)
+        return [self.between(in_space(self.own.path, a), in_space(self.other.path, b)) for a, b in batches]
 
     def shared_steps(self, period: tuple[float, float] = (-np.inf, np.inf)) -> tuple[Array, Array]:
         """The times of both grids, and the steps between them in which both tracks record."""
@@ -60,8 +61,8 @@ class Pair:
         return Answer(*lengths.tolist()), Answer.among(time, times, prob)
 
     def between(self, own: Array, other: Array) -> Array:
-        """The vectors between positions that are each in their own track's plane."""
-        return cartesian(self.own.path, own, self.axes) - cartesian(self.other.path, other, self.axes)
+        """The vectors between the two tracks' places in space."""
+        return on_axes(self.own.path, own, self.axes) - on_axes(self.other.path, other, self.axes)
 
 
 def closest_approach(own: Motion, other: Motion, period: tuple[float, float], prob: float) -> pd.DataFrame:
@@ -102,11 +103,24 @@ def _position_sd(motion: Motion, seconds: Array) -> Array:
     return np.interp(seconds, motion.seconds, length(motion.states.position_sd) / motion.scale)
 
 
-def cartesian(path: FittedPath, positions: Array, axes: list[str]) -> Array:
-    """Coordinates that two tracks share: these local axes, or Earth-centred ones, since each has its own plane."""
+def in_space(path: FittedPath, positions: Array) -> Array:
+    """Earth-centred coordinates, since each track has its own plane. On local axes, the positions as they are.
+
+    ``positions`` has shape (paths, times, axes). They lie so near the first path that the Earth is flat between them.
+    """
     if path.plane is None:
-        return positions[..., [path.layout.axes.index(axis) for axis in axes]]
-    return geocentric(*path.plane.unproject(as_complex(positions)))
+        return positions
+    first = as_complex(positions[0])
+    if len(positions) == 1:
+        return geocentric(*path.plane.unproject(first))[None]
+    place, east, north = geocentric(*path.plane.unproject(first + np.array([[0], [1], [1j]])))
+    offset = positions - positions[0]
+    return place + offset[..., :1] * (east - place) + offset[..., 1:] * (north - place)
+
+
+def on_axes(path: FittedPath, places: Array, axes: list[str]) -> Array:
+    """Of places in space, only the local axes that tracks share."""
+    return places[..., [path.layout.axes.index(axis) for axis in axes]] if path.plane is None else places
 
 
 def closest_of(between: Array, seconds: Array, possible: Array | bool) -> Array:
@@ -119,5 +133,9 @@ def closest_of(between: Array, seconds: Array, possible: Array | bool) -> Array:
 def nearest_in_steps(between: Array) -> tuple[Array, Array]:
     """For a vector that changes steadily in each step: its least length, and at what share of the step."""
     start, change = between[:, :-1], np.diff(between, axis=1)
-    share = np.clip(-np.sum(start * change, axis=-1) / np.maximum(length(change) ** 2, 1e-200), 0, 1)
+    share = np.clip(-_dot(start, change) / np.maximum(_dot(change, change), 1e-200), 0, 1)
     return length(start + share[..., None] * change), share
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.einsum("...i,...i->...", a, b)

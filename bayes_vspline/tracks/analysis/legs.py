@@ -1,15 +1,20 @@
 """A period of a track, cut into the straight legs along which it is measured."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Times
-from bayes_vspline.tracks.analysis.grid import step_of
+from bayes_vspline.tracks.analysis.grid import middles, step_of
 from bayes_vspline.tracks.analysis.motion import Motion
 from bayes_vspline.tracks.path import Axes
 from bayes_vspline.tracks.timeline import Timeline
+
+DRAWS = 100
+CLEAR = 2.0  # how many times its noise a speed, or a detail of the path, must be to give a direction
 
 
 class EmptyPeriodError(InputError):
@@ -25,6 +30,13 @@ class Legs(NamedTuple):
     # The legs that make up an estimate: those that move, and the rests beside them. The first and last moments of a
     # movement are too slow to tell from rest, and what they add is the shift across that rest.
     counted: Array
+
+    def within(self, stretches: Sequence[Sequence[float]]) -> Array:
+        """The legs that lie in any of these stretches, each given by its first and last second."""
+        middle, inside = middles(self.seconds), np.zeros(len(self.moving), bool)
+        for first, last in stretches:
+            inside[slice(*np.searchsorted(middle, [first, last]))] = True
+        return inside
 
 
 def period_of(timeline: Timeline, start: Times | None, end: Times | None) -> tuple[float, float]:
@@ -64,3 +76,10 @@ def mean_at(motion: Motion, axes: Axes, on_grid: Array, seconds: Array, nu: int)
     if off_grid.any():
         values[off_grid] = axes.mean(seconds[off_grid], nu)
     return values
+
+
+def shift_around(position: Array, sd: Array) -> Array:
+    """For each leg, the shift over enough of the path on either side that the position's error hardly turns it."""
+    arc = np.append(0, np.cumsum(length(np.diff(position, axis=0))))
+    behind, ahead = middles(arc) - CLEAR * sd, middles(arc) + CLEAR * sd
+    return np.column_stack([np.interp(ahead, arc, axis) - np.interp(behind, arc, axis) for axis in position.T])

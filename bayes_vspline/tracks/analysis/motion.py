@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array
@@ -33,6 +33,20 @@ class Answer(NamedTuple):
         lo, hi = limits(draws, prob) if len(draws) else (estimate, estimate)
         return cls(float(estimate), min(lo, estimate), max(hi, estimate))
 
+    @classmethod
+    def holding(cls, estimate: float, lo: float, hi: float) -> "Answer":
+        """For a quantity that is never negative, with limits that are widened to hold the estimate."""
+        return cls(float(estimate), float(np.clip(lo, 0, estimate)), float(max(hi, estimate)))
+
+    @classmethod
+    def exact(cls, value: float) -> "Answer":
+        """For a quantity that the question fixes."""
+        return cls(value, value, value)
+
+    def times(self, factor: float) -> "Answer":
+        """Multiplied by a positive number."""
+        return Answer(self.estimate * factor, self.lo * factor, self.hi * factor)
+
 
 class Motion:
     """The posterior of one track at the times of its grid. A *step* is the time between two of them.
@@ -57,6 +71,16 @@ class Motion:
         self.recorded = (path.timeline.segment_at(middle) != PAUSED) & (measured[0] < middle) & (middle < measured[-1])
         self.states = self._states(path.ground)
         self.scale = path.scale_at(self.states.position)
+
+    @property
+    def period(self) -> tuple[float, float]:
+        """The first and last second of the track."""
+        return self.seconds[0], self.seconds[-1]
+
+    @property
+    def too_coarse(self) -> bool:
+        """Whether the track moves, and its rows are too far apart to say how."""
+        return self.path.coarse and bool(self.movement.moving.any())
 
     @cached_property
     def movement(self) -> Movement:
@@ -101,14 +125,10 @@ class Motion:
         return flags
 
 
-def normal_limits(draws: Array, prob: float, other_sd: float = 0.0) -> tuple[float, float]:
-    """The central interval for a quantity that is near Gaussian, by Student's t, which holds for few draws too.
-
-    ``other_sd`` is that of an independent error which the draws lack.
-    """
+def normal_limits(draws: Array, prob: float) -> tuple[float, float]:
+    """The central interval for a quantity that is near Gaussian, by Student's t, which holds for few draws too."""
     count = len(draws)
     reach = stdtrit(count - 1, (1 + prob) / 2) * draws.std(ddof=1) * np.sqrt(1 + 1 / count)
-    reach = np.hypot(reach, ndtri((1 + prob) / 2) * other_sd)
     return float(draws.mean() - reach), float(draws.mean() + reach)
 
 

@@ -23,9 +23,9 @@ def answers_of(path: FittedPath, start: Times | None = None, end: Times | None =
         return {}
 
 
-def row_for_each_quantity(answers: Answers) -> pd.DataFrame:
-    """The table of ``Track.stats``."""
-    return pd.DataFrame(list(answers.values()), list(answers), Answer._fields)
+def row_for_each_quantity(answers: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """A table like that of ``Track.stats``."""
+    return pd.DataFrame([list(each) for each in answers.values()], list(answers), Answer._fields)
 
 
 def row_for_each_track(answers: Mapping[Hashable, Answers]) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from bayes_vspline.solvers.codegen.threads import by_blocks
 from bayes_vspline.spline.curve import columns as curve_columns
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Times
+from bayes_vspline.tracks.analysis.journey import distance_so_far
 from bayes_vspline.tracks.analysis.motion import Motion
-from bayes_vspline.tracks.analysis.stats import distance_so_far
 from bayes_vspline.tracks.geodesy import as_complex, turn_spread
 from bayes_vspline.tracks.path import FittedPath
 from bayes_vspline.tracks.plan import Duration, seconds_of
