@@ -13,7 +13,7 @@ from scipy.special import logsumexp
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 
-_USUAL_STEPS, _SHORTEST = 5.0, 10.0  # a gap is longer than so many of the track's usual steps, and than so many seconds
+_USUAL_STEPS, _SHORTEST = 5.0, 10.0  # a gap is over so many of the track's usual steps, and at least so many seconds
 _SHARES = np.concatenate([np.geomspace(1e-4, 0.02, 24, endpoint=False), np.linspace(0.02, 1, 197)])  # spent moving
 _STOP_PRIOR = 0.5  # the probability of a stop in a long gap. It is half that in a gap of two persistences
 _PERSISTENCES = np.array([1.0, 10.0, 100.0])  # equally likely multiples of the source's: from streets to a motorway
@@ -91,6 +91,14 @@ class Gaps(NamedTuple):
         gap = np.searchsorted(self.seconds[:, 0], seconds) - 1
         return np.where(seconds < self.seconds[gap, 1], gap, -1)
 
+    def moving_time_within(self, period: Array) -> tuple[float, float]:
+        """Limits to the moving time in the parts of the gaps that lie in a period.
+
+        The model halts and sets off at once. To do so gradually takes up to twice as long over the same way.
+        """
+        inside, (least, most) = np.diff(np.clip(self.seconds, *period))[:, 0], self.moving_time_limits
+        return float(np.maximum(least - (self.duration - inside), 0).sum()), float(np.minimum(2 * most, inside).sum())
+
     def estimate(self, axes: int) -> Passage:
         """The shortest way, with the stop in its middle."""
         return Passage(self.moving_time, np.full(len(self.seconds), 0.5), np.zeros((len(self.seconds), axes)))
@@ -129,7 +137,7 @@ def find(measured: Array, segment: Array) -> Array:
     steps = np.diff(measured)
     if not len(steps):
         return np.zeros((0, 2))
-    is_gap = (steps > max(_USUAL_STEPS * np.median(steps), _SHORTEST)) & (np.diff(segment) == 0)
+    is_gap = (steps > _USUAL_STEPS * np.median(steps)) & (steps >= _SHORTEST) & (np.diff(segment) == 0)
     return np.column_stack([measured[:-1][is_gap], measured[1:][is_gap]])
 
 

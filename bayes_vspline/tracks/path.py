@@ -224,7 +224,7 @@ class FittedPath:
             way = steps[np.searchsorted(self.measured_seconds, seconds[:, 0])].sum() / max(steps.sum(), 1e-100)
             text = (
                 f"Gaps without fixes: {len(seconds):,}, with {in_gaps:.0%} of the time and about {way:.0%} of the "
-                f"distance. A stop is likely in {len(self.gaps.with_stops.seconds):,} of them."
+                f"distance. A stop is likely in {len(self.gaps.with_stops.seconds) or 'none'} of them."
             )
             yield Remark("Note", text, "")
 

@@ -1,4 +1,4 @@
-"""The answers of ``Track`` against references and simulated truths, beside the raw fixes and gpxpy; and their cost."""
+"""The tables of ``docs/answers.md``, in its order; and the cost of ``stats``. Name sections to run only those."""
 
 import os
 import resource
@@ -61,8 +61,10 @@ def against_references(folder):
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows))
 
 
-def real(folder):
-    table, rivals = against_references(folder), ("raw", "gpxpy", "our")
+def real():
+    if not (folder := os.environ.get("BAYES_VSPLINE_DATA")):
+        return
+    table, rivals = against_references(Path(folder)), ("raw", "gpxpy", "our")
     is_static = table.index.get_level_values(1).str.endswith("static")
     header("case", "distance error: raw", "gpxpy", "ours", "held", "top speed error, m/s: raw", "gpxpy", "ours", "held")
     for case in journeys.CASES:
@@ -76,9 +78,6 @@ def real(folder):
             *(f"{errors.median():.2f} ({errors.max():.1f})" for errors in speed),
             f"{moving['holds speed'].sum()} of {len(moving)}",
         )
-    for what in ("distance", "speed"):
-        missed = table.index[~is_static & ~table[f"holds {what}"]]
-        print(f"\nNot held, {what}: {', '.join(f'{name} ({case})' for case, name in missed) or 'none'}")
     header("static track", "raw, m", "gpxpy", "ours", "our interval")
     for name, each in table[is_static].loc["whole"].iterrows():
         row(
@@ -88,7 +87,7 @@ def real(folder):
         )
 
 
-def simulated(seeds=50):
+def simulated(seeds=30):
     held = {}
     for kind in SIMULATED_KINDS:
         trials = pd.concat([journeys.simulated_trial(kind, seed) for seed in range(seeds)])
@@ -101,25 +100,33 @@ def simulated(seeds=50):
 
 
 def gaps(seeds=50):
-    header("the gap hides", "distance held", "moving time held", "most distance added")
+    header("the gap hides", "distance held", "moving time held", "most added to the distance")
     for kind in ("stop", "tunnel", "detour"):
         distance, time, excess = test_motion.across_gaps(kind, range(seeds))
         row(kind, f"{distance:.2f}", f"{time:.2f}", f"{excess:.1%}")
 
 
-def ascents(seeds=30):
-    header("heights", "hills, m", "true ascent", "ours", "lo", "hi", "held")
-    for altimeter in test_motion.ALTIMETERS:
-        for hills in (0, 3, 30):
-            found = test_motion.ascents(altimeter, hills, range(seeds))
-            means = (f"{each:.0f}" for each in found[["truth", "estimate", "lo", "hi"]].mean())
-            row(altimeter, hills, *means, f"{found['truth'].between(found['lo'], found['hi']).mean():.2f}")
+def ascents(seeds=12):
+    header("heights: their drift, its timescale and their scatter", "flat", "small hills", "hills", "held")
+    found = {
+        sizes: [test_motion.ascents(altimeter, hills, range(seeds)) for hills in (0, 3, 30)]
+        for altimeter, sizes in test_motion.ALTIMETERS.items()
+    }
+    for (drift, timescale, scatter), grounds in found.items():
+        runs = pd.concat(grounds)
+        row(
+            f"{drift:g} m, {timescale:,} s and {scatter:g} m",
+            *(f"{each['estimate'].mean():.0f}" for each in grounds),
+            f"{runs['truth'].between(runs['lo'], runs['hi']).mean():.2f}",
+        )
+    row("the truth", *(f"{each['truth'].mean():.0f}" for each in grounds), "")
 
 
-def stretches(seeds=100):
-    header("answer", "held", "intervals")
-    for name, (share, count) in test_stretches.coverage(range(seeds)).items():
-        row(name, f"{share:.2f}", count)
+def stretches(seeds=50):
+    held = pd.DataFrame({errors: test_stretches.coverage(errors, range(seeds)) for errors in test_stretches.ERRORS})
+    header("answer", *held, "all")
+    for name, shares in held.iterrows():
+        row(name, *(f"{share:.2f}" for share in [*shares, shares.mean()]))
 
 
 def long_drive(rows):
@@ -149,14 +156,13 @@ def cost_of_stats(sizes=(1000, 100_000, 1_000_000)):
         row(f"{rows:,}", fit, stats, stats / fit, memory)
 
 
-def main():
+def main(names=()):
     """For ``make accuracy``."""
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        if folder := os.environ.get("BAYES_VSPLINE_DATA"):
-            real(Path(folder))
-        for section in (simulated, gaps, ascents, stretches):
-            section()
+        for section in (real, simulated, gaps, ascents, stretches):
+            if section.__name__ in names or not names:
+                section()
 
 
 if __name__ == "__main__":
-    cost_of_stats() if sys.argv[1:] == ["cost"] else main()
+    cost_of_stats() if sys.argv[1:] == ["cost"] else main(sys.argv[1:])

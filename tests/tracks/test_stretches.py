@@ -1,6 +1,7 @@
 """Splits, laps, best stretches, visits and encounters, on movers whose truth is known."""
 
 import re
+from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
@@ -15,10 +16,12 @@ import bayes_vspline as bv
 from bayes_vspline.cli.main import main
 from bayes_vspline.tracks.analysis.area import Area
 from bayes_vspline.tracks.geodesy import as_pairs
+from tests.receivers import on_earth, wander
 
 RADIUS, START = 50.0, pd.Timestamp("2024-05-14T23:58:00Z")
 FINE = np.linspace(0, 300, 30_001)
-GATE, YARD = [(40, 0), (60, 0)], [(-20, 30), (20, 30), (20, 70), (-20, 70)]
+ERRORS = ["white", "drifting", "Doppler"]
+GATE, YARD = [(25, 0), (75, 0)], [(-20, 30), (20, 30), (20, 80), (-20, 80)]
 
 
 def gone(t):
@@ -58,28 +61,63 @@ def when(distance):
     return np.interp(distance, gone(FINE), FINE)
 
 
-def coverage(seeds):
-    held = {name: [] for name in ("split by time", "split by distance", "lap", "best", "visit", "encounter")}
+def recorded(way, errors, seed):
+    """The fixes of a way that is given at the times ``FINE``, and what turns the plane's points into a user's."""
+    if errors == "white":
+        return fixes_of(way[::50], FINE[::50], seed), list
+    rng, points = np.random.default_rng(seed), way[::100]
+    size, timescale = rng.lognormal(np.log(2), 0.5), rng.lognormal(np.log(150), 0.7)
+    points = points + size * wander(rng, len(points), timescale) + 0.5 * wander(rng, len(points), 0.5)
+    velocity = np.gradient(way, FINE)[::100] + 0.05 * wander(rng, len(points), 1)
+    fixes = pd.DataFrame({"t": FINE[::100], **on_earth(points, velocity, 48.0, 11.0)})
+
+    def located(corners):
+        found = on_earth(np.array(corners) @ [1, 1j], 0, 48.0, 11.0)
+        return list(zip(found["lat"], found["lon"], strict=True))
+
+    return fixes if errors == "Doppler" else fixes.drop(columns=["v_east", "v_north"]), located
+
+
+def coverage(errors, seeds):
+    """The share of the intervals that hold the truth, for the runner and for a steady walker who passes once."""
+    held = defaultdict(list)
     inside = (np.abs(place(FINE).real) < 20) & (place(FINE).imag > 30)
     stays = np.diff(FINE[np.flatnonzero(np.diff(inside))])[::2]
-    passer = 60 + 4j * (FINE - when(4 * np.pi * RADIUS))
+    minutes, marks = np.diff(gone(np.arange(0, 301, 60))), np.diff(when(gone(0) + 300 * np.arange(6)))
+    laps, fastest = (
+        np.diff(when(2 * np.pi * RADIUS * np.arange(5))),
+        np.max(gone(FINE[1000:]) - gone(FINE[:-1000])) / 10,
+    )
+    passer = 65 + 2j * (FINE - when(4 * np.pi * RADIUS))
     for seed in seeds:
-        track = runner(seed)
-        held["split by time"] += holds(track.splits(duration=60), "distance", np.diff(gone(np.arange(0, 301, 60))))
-        marks = when(gone(0) + 300 * np.arange(6))
-        held["split by distance"] += holds(track.splits(distance=300)[:5], "duration", np.diff(marks))
-        held["lap"] += holds(track.splits(gate=GATE), "duration", np.diff(when(2 * np.pi * RADIUS * np.arange(5))))
-        _, lo, hi = track.best(duration=10).loc["speed"]
-        held["best"].append(lo <= np.max(gone(FINE[1000:]) - gone(FINE[:-1000])) / 10 <= hi)
-        held["visit"] += holds(track.visits(YARD), "duration", stays)
-        both = {"a": fixes_of(place(FINE[::50]), FINE[::50], seed), "b": fixes_of(passer[::50], FINE[::50], seed + 999)}
-        fleet = bv.Fleet.fit(pd.concat(both, names=["id", None]).reset_index("id"), progressbar=False)
-        held["encounter"] += holds(fleet.encounters(15), "distance", np.abs(place(FINE) - passer).min())
-    return {name: (float(np.mean(each)), len(each)) for name, each in held.items()}
+        (first, located), (second, _) = recorded(place(FINE), errors, seed), recorded(passer, errors, seed + 999)
+        fleet = bv.Fleet.fit(pd.concat([first.assign(id="runner"), second.assign(id="walker")]), progressbar=False)
+        track = fleet["runner"]
+        held["split by time"] += holds(track.splits(duration=60), "distance", minutes)
+        held["split by distance"] += holds(track.splits(distance=300)[:5], "duration", marks)
+        held["lap"] += holds(track.splits(gate=located(GATE)), "duration", laps)
+        for name, mover, speed in [("best 10 s", track, fastest), ("best 10 s at a steady speed", fleet["walker"], 2)]:
+            _, lo, hi = mover.best(duration=10).loc["speed"]
+            held[name].append(lo <= speed <= hi)
+        held["visit"] += holds(track.visits(located(YARD)), "duration", stays)
+        closest = fleet.encounters(30).nsmallest(1, "distance")
+        held["encounter"] += holds(closest, "distance", np.abs(place(FINE) - passer).min()) or [False]
+    return {name: np.mean(each) for name, each in held.items()}
 
 
-def test_the_intervals_hold():
-    assert {name: found for name, found in coverage(range(10)).items() if not found[0] >= 0.8} == {}
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("errors", [ERRORS[0], *(pytest.param(each, marks=pytest.mark.slow) for each in ERRORS[1:])])
+def test_the_intervals_hold(errors):
+    assert {name: share for name, share in coverage(errors, range(10)).items() if not share >= 0.8} == {}
+
+
+def test_a_doppler_loggers_top_speed_is_about_as_sure_as_its_speeds():
+    t, rng = FINE[:12_000:10], np.random.default_rng(0)
+    speed = 11 + 5 * np.sin(t / 25)
+    way = (11 * t - 125 * np.cos(t / 25)) + wander(rng, len(t), 1000)
+    track = bv.Track.fit(pd.DataFrame({"t": t, **on_earth(way, speed + 0.17 * wander(rng, len(t), 1), 48.0, 11.0)}))
+    _, lo, hi = track.stats().loc["top_speed"]
+    assert 16 - 4 * 0.17 < lo < 16 < hi < 16 + 4 * 0.17
 
 
 @pytest.mark.parametrize("by", [{"distance": "0.25km"}, {"duration": "1min"}, {"duration": "1D"}])

@@ -103,6 +103,7 @@ class Journey:
         bends = (self.lengths - self.straight) * legs.moving  # what straight legs lose
         noise = _NOISE_IN_THE_MEAN * np.mean(whole - along, axis=0) * legs.moving
         certain = legs.moving | (legs.counted & (self.straight > self._position_sd))  # a smaller shift may be drift
+        certain |= np.append(self.motion.path.gaps.goes_somewhere, False)[self._gap]  # wherever a draw stops in it
         least = (along + np.where(self._gap < 0, bends - noise, 0)) * (certain & ~self._at_jump)
         most = (whole + bends) * (legs.moving | legs.resting) + self._doubtful_lengths()
         odometer = Odometer.of_legs(legs.seconds, self.lengths, least, most)
@@ -112,14 +113,15 @@ class Journey:
                 most_so_far += drift
         return odometer
 
-    def doubtful_time(self) -> tuple[float, float]:
-        """How much less the moving time may be in the gaps, and how much more there and at the ends of rests."""
-        motion, gaps, period = self.motion, self.motion.path.gaps, self.legs.seconds[[0, -1]]
-        share = np.diff(np.clip(gaps.seconds, *period))[:, 0] / gaps.duration
-        least, most = gaps.moving_time_limits
-        more = (most - gaps.moving_time * gaps.goes_somewhere) * (gaps.moving_time < gaps.duration)
-        at_rests = np.diff(np.clip(motion.seconds, *period)) @ motion.movement.doubtful
-        return float(share @ (gaps.moving_time - least)), float(share @ more + at_rests)
+    def moving_time_bounds(self) -> tuple[Array, float]:
+        """The least for each draw: where it makes way. And the most, with the doubtful ends of the rests."""
+        motion, period = self.motion, self.legs.seconds[[0, -1]]
+        measured = self.legs.moving & (self._gap < 0)
+        makes_way = measured & (self.drawn.along > self.least_speed * self.duration)
+        doubtful = motion.movement.doubtful & (motion.path.gaps.holding(middles(motion.seconds)) < 0)
+        most = measured @ self.duration + doubtful @ np.diff(np.clip(motion.seconds, *period))
+        least_in_gaps, most_in_gaps = motion.path.gaps.moving_time_within(period)
+        return makes_way @ self.duration + least_in_gaps, float(most + most_in_gaps)
 
     def _doubtful_lengths(self) -> Array:
         """What each leg may hold besides: the first and last moments of a movement, and a longer way in a gap."""

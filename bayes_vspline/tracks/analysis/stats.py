@@ -47,10 +47,8 @@ def _over_the_ground(journey: Journey, prob: float) -> dict[str, Answer]:
 
 
 def _moving_time(journey: Journey, prob: float) -> Answer:
-    makes_way = journey.legs.moving & (journey.drawn.along > journey.least_speed * journey.duration)
-    less, more = journey.doubtful_time()
-    least = normal_limits(makes_way @ journey.duration, prob)[0] - less
-    return Answer.holding(journey.moving_time, least, journey.moving_time + more)
+    least, most = journey.moving_time_bounds()
+    return Answer.holding(journey.moving_time, normal_limits(least, prob)[0], most)
 
 
 def _top_speed(journey: Journey, prob: float) -> Answer:

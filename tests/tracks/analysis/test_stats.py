@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 
 import bayes_vspline as bv
 from tests import journeys
+from tests.tracks import test_motion
 
 START = pd.Timestamp("2025-03-20T10:00:00Z")
 
@@ -67,6 +68,15 @@ def test_rows_a_microsecond_apart_do_not_widen_the_top_speed():
 def test_a_long_flight_is_measured_on_the_ground(follow):
     stats = follow(lambda t: np.full(len(t), 250j), 24_000, step=60).stats()
     assert_allclose(stats.loc[["distance", "top_speed"], "estimate"], [6e6, 250], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("kind", "gap", "seed"), [("stop", 10, 0), ("detour", 973, 37)])
+def test_a_gap_holds_the_moving_time_and_no_less_than_the_straight_way(kind, gap, seed):
+    fixes, distance, time = test_motion.journey(kind, gap, seed)
+    stats = bv.Track.fit(fixes, max_gap=np.inf).stats()
+    assert holds(stats.loc["moving_time"], time)
+    assert 0.95 * journeys.steps(fixes).sum() < stats.loc["distance", "lo"] < distance < stats.loc["distance", "hi"]
 
 
 def test_climb(follow):
