@@ -119,6 +119,7 @@ def test_a_phone_shows_the_warning_first_and_whole_tables_and_a_swipe_scrolls(re
     assert "Asia/Tokyo" in page.inner_text("#warnings")
     assert page.evaluate("[...document.querySelectorAll('html, .scroll')].every(e => e.scrollWidth <= e.clientWidth)")
     assert page.locator("#splits").count() == 1
+    assert "Tap a line" in page.locator("figcaption").first.inner_text()
 
     page.locator("#plan").scroll_into_view_if_needed()
     before, box = page.evaluate("scrollY"), page.locator("#plan .nsewdrag").bounding_box()

@@ -102,7 +102,8 @@ class Journey:
         legs, (along, whole) = self.legs, self.drawn
         bends = (self.lengths - self.straight) * legs.moving  # what straight legs lose
         noise = _NOISE_IN_THE_MEAN * np.mean(whole - along, axis=0) * legs.moving
-        certain = legs.moving | (legs.counted & (self.straight > self._position_sd))  # a smaller shift may be drift
+        beyond_drift = self.straight > CLEAR * self._position_sd
+        certain = legs.moving | (legs.counted & beyond_drift)
         certain |= np.append(self.motion.path.gaps.goes_somewhere, False)[self._gap]  # wherever a draw stops in it
         least = (along + np.where(self._gap < 0, bends - noise, 0)) * (certain & ~self._at_jump)
         most = (whole + bends) * (legs.moving | legs.resting) + self._doubtful_lengths()
