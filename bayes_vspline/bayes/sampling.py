@@ -93,8 +93,8 @@ def sample(
     # Either engine's REML optimum is the same, and so is its path for given hyperparameters.
     tuned = tune(fastest(data), criterion=None if floors and "gamma" not in given else "reml")
     given = {name: prior for name, prior in given.items() if name in varying_names(tuned.solver.data)}
-    if not floors and notes.ONE_POSITION not in tuned.notes:
-        tuned = tuned._replace(floors=(0.0, 0.0))
+    if notes.ONE_POSITION not in tuned.notes:  # whose floor is all that is known of its noise
+        tuned = _with_floors_stated(tuned, given) if floors else tuned._replace(floors=(0.0, 0.0))
     if data.learns_weights:
         tuned = tuned._replace(notes=(*tuned.notes, "The posterior is conditional on the weights that fit finds."))
     return sample_tuned(tuned, given, tau2=tau2, engine=engine, random_seed=random_seed, **options)
@@ -129,6 +129,11 @@ def sample_tuned(
     for note in tuned.notes:
         warn(note)
     return Posterior(tuned, groups, model, given)
+
+
+def _with_floors_stated(tuned: Tuned, given: dict[str, Tensor]) -> Tuned:
+    channels = [c for c, name in enumerate(VARIANCES) if tuned.floors[c] and name not in given]
+    return tuned._replace(notes=(*tuned.notes, notes.of_floors_as_priors(channels))) if channels else tuned
 
 
 def _checked_tau2(tau2: float | None, engine: str) -> float:

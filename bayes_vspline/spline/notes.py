@@ -200,6 +200,15 @@ def of_data(problem: Problem, p: Parameters) -> list[Note]:
     return notes
 
 
+def of_floors_as_priors(channels: list[int]) -> Note:
+    """The channels whose noise has a prior about its floor."""
+    names = " and ".join(_CHANNELS[c] for c in channels)
+    return Note(
+        f"The noise of the {names} is sampled under a prior that comes from these data: an inverse gamma about a safer "
+        "estimate than the likelihood's. For the paper's model under the plain priors alone, give floors=False."
+    )
+
+
 def for_a_posterior(notes: tuple[str, ...], sigma2_has_prior: bool = False) -> tuple[str, ...]:
     """The notes that still apply when the hyperparameters are integrated over, perhaps with a user's prior on σ²."""
     untrue = {Kind.UNCERTAIN_TUNING, Kind.NOISE_TOO_SMALL}

@@ -38,6 +38,8 @@ def test_a_floor_is_a_prior_with_a_width():
     lower, upper = noise_intervals(post)[1]
     assert 1.3 * lower < upper < 3 * lower
     assert "fixed" not in post.summary()
+    assert "noise of the velocities is sampled under a prior" in post.notes[-1]
+    assert not any("under a prior" in note for note in bv.sample(*sine(3), floors=False, **RUN).notes)
 
 
 def test_without_floors_the_posterior_is_that_of_the_plain_priors():
@@ -110,7 +112,9 @@ def test_one_position_with_velocities_is_dead_reckoning(method):
     assert abs(curve.mean(t[-1]) - position[-1]) < 3 * curve.std(t[-1])
 
 
-@pytest.mark.parametrize(("keyword", "hint"), [("drawz", "did you mean 'draws'"), ("lam", "fix it with fit")])
+@pytest.mark.parametrize(
+    ("keyword", "hint"), [("drawz", "did you mean 'draws'"), ("seed", "'random_seed'"), ("lam", "fix it with fit")]
+)
 def test_an_unknown_keyword_is_named(keyword, hint):
     with pytest.raises(bv.InputError, match=f"no keyword '{keyword}'.*{hint}"):
         bv.sample(*sine(0), **{keyword: 1})

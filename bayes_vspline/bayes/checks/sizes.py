@@ -51,11 +51,16 @@ def even_noise(solver: Solver, p: Parameters, channel: int) -> EvenNoise:
 
     others = [c for c in data.channels if c != channel and applies(data, p, c)] + [len(data.channels)]  # and the path
     even_deviance, _ = _fit_by_stretch(solver, p, stretch, others)
-    uneven_deviance, factors = _fit_by_stretch(solver, p, stretch, [*others, channel])
+    uneven = [*others, channel]
+    fits = [_fit_by_stretch(solver, p, cut, uneven) for cut in cuts]
+    uneven_deviance, factors = fits[clearest]
     p_value = max(p_value, stats.chi2.sf(even_deviance - uneven_deviance, stretch.max()))
     size = np.abs(np.log(factors[channel])).max() / np.log(_VARIANCE_RATIO)
-    test = Test(name, statistic, p_value, size, _advice(data, channel, stretch, factors[channel]))
-    return EvenNoise(test, _fit_by_stretch(solver, p, cuts[-1], [*others, channel])[1][channel])
+    # Long stretches may show best that the sizes differ, but understate by how much. Akaike's criterion chooses anew.
+    deviances, sizes = zip(*fits, strict=True)
+    closest = int(np.argmin(np.array(deviances) + 2 * len(uneven) * np.max(cuts, axis=1)))
+    advice = _advice(data, channel, cuts[closest], sizes[closest][channel])
+    return EvenNoise(Test(name, statistic, p_value, size, advice), sizes[-1][channel])
 
 
 def rescaled(solver: Solver, factors: Array) -> Solver:

@@ -12,10 +12,11 @@ from bayes_vspline.support.inputs import Seed, whole
 
 # With only these, a run needs no PyMC.
 OF_NUTPIE = {"draws", "chains", "random_seed", "progressbar", "tune", "cores", "target_accept", "nuts_sampler"}
-_OF_FIT = {
+_HINTS = {
     "lam": 'sample draws lam; narrow it with priors on "sigma2" and "beta", or fix it with fit',
     "gamma": 'sample draws gamma; narrow it with priors={"gamma": ...}, or fix it with fit',
     "criterion": "a posterior is not tuned by a score; use fit or compare_tuning",
+    "seed": "did you mean 'random_seed'?",
 }
 
 
@@ -39,7 +40,7 @@ def require_known(given: Collection[str], own: Collection[str]) -> None:
     for name in given:
         if name not in known:
             nearest = [f"did you mean {each!r}?" for each in difflib.get_close_matches(name, known, 1)]
-            hint = _OF_FIT.get(name) or "".join(nearest) or "nor does pm.sample"
+            hint = _HINTS.get(name) or "".join(nearest) or "nor does pm.sample"
             raise InputError(f"sample takes no keyword {name!r}: {hint}")
 
 

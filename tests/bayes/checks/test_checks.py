@@ -92,7 +92,9 @@ def test_a_tenfold_step_in_the_noise_is_not_called_heavy_tails(with_v):
 
 def test_the_motorcycle_data_have_unequal_noise(real_data):
     t, y = pd.read_csv(real_data / "series" / "mcycle.csv").to_numpy()[:, -2:].T
-    assert "Noise(scale=...) as y_noise" in checks(t, y).advice[0]
+    advice = checks(t, y).advice[0]
+    assert "Noise(scale=...) as y_noise" in advice
+    assert float(re.search(r"about (\S+) times as large", advice)[1]) > 5  # thirds of the track show only 2
 
 
 def test_a_fault_too_small_to_matter_passes():
