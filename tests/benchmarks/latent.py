@@ -1,13 +1,28 @@
-"""A latent path under NUTS: how well it mixes, and its speed beside PyMC's HSGP."""
+"""A latent path under NUTS: how well it mixes, and its speed beside PyMC's HSGP. Run as a module, it prints both."""
 
 import os
+import time
+import tracemalloc
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import bayes_vspline as bv
-from tests.benchmarks.timing import best_times, header, once, row
+from tests.benchmarks.timing import best_times, describe_machine, header, row
+
+CASES = [("near 1", 1000), ("near 50", 1000), ("binary", 2000)]
+
+
+class Mixing(NamedTuple):
+    """For the worst of β and f."""
+
+    cost: float  # gradients for an effective draw, after the warm-up
+    speed: float  # effective draws for a second of processor time, the warm-up included
+    r_hat: float
+    divergences: int
 
 
 def trend(t):
@@ -26,7 +41,7 @@ def data(kind, rows=1000, seed=0):
 
 
 def model_of(kind, t, values, hsgp=False):
-    """The HSGP has the basis that PyMC advises for its prior's lengthscales, and the better of its two forms."""
+    """The HSGP has the basis that PyMC advises for its prior's lengthscales. ``hsgp`` names its form."""
     from bayes_vspline.bayes.compat import pm
 
     with pm.Model() as model:
@@ -47,29 +62,28 @@ def model_of(kind, t, values, hsgp=False):
     return model
 
 
-def mixing(model, seed=0, chains=4):
-    """For the worst of β and f: gradients for an effective draw, effective draws a second, R-hat, divergences."""
+def for_nutpie(model):
     import nutpie
 
-    from bayes_vspline.bayes.compat import az, without_c
+    from bayes_vspline.bayes.compat import without_c
 
     with without_c():
-        compiled = nutpie.compile_pymc_model(model, var_names=["beta", "path"])
-    options = {
-        "draws": 1000,
-        "tune": 500,
-        "chains": chains,
-        "cores": 1,
-        "seed": seed,
-        "progress_bar": False,
-        "save_warmup": False,
-    }
-    seconds, idata = once(lambda: nutpie.sample(compiled, **options))
-    f = idata.posterior["path"].values.reshape(chains, 1000, len(idata.posterior["path"][0, 0]), -1)[..., 0]
+        return nutpie.compile_pymc_model(model, var_names=["beta", "path"])
+
+
+def mixing(compiled, seed=0, chains=4, **options):
+    import nutpie
+
+    from bayes_vspline.bayes.compat import az
+
+    start, options = time.process_time(), {"draws": 1000, "tune": 400} | options
+    idata = nutpie.sample(compiled, chains=chains, cores=1, seed=seed, progress_bar=False, save_warmup=False, **options)
+    seconds, stats, f = time.process_time() - start, idata.sample_stats, idata.posterior["path"].values
+    f = f[..., 0] if f.ndim == 4 else f
     series = [idata.posterior["beta"].values, *np.moveaxis(f[..., :: max(f.shape[-1] // 200, 1)], -1, 0)]
-    ess, r_hat = min(float(az.ess(each)) for each in series), max(float(az.rhat(each)) for each in series)
-    stats = idata.sample_stats
-    return float(stats["n_steps"].sum()) / ess, ess / seconds, r_hat, int(stats["diverging"].sum())
+    ess = min(float(az.ess(each)) for each in series)
+    r_hat = max(float(az.rhat(each)) for each in series) if chains > 1 else np.nan
+    return Mixing(float(stats["n_steps"].sum()) / ess, ess / seconds, r_hat, int(stats["diverging"].sum()))
 
 
 def ranks(tracks, rows=15, seed=0):
@@ -99,28 +113,46 @@ def ranks(tracks, rows=15, seed=0):
 
 def divergences(seeds=10):
     header("data", f"runs of {seeds} with no divergence", "most gradients an effective draw", "largest R-hat")
-    cases = [("near 1", 1000), ("near 50", 1000), ("binary", 2000)]
-    for kind, rows in [("discoveries", 100)] * ("BAYES_VSPLINE_DATA" in os.environ) + cases:
-        cost, _, r_hat, count = np.transpose(
-            [mixing(model_of(kind, *data(kind, rows, seed)), seed) for seed in range(seeds)]
+    real = [("discoveries", 100)] if "BAYES_VSPLINE_DATA" in os.environ else []
+    for kind, rows in real + CASES:
+        runs = [mixing(for_nutpie(model_of(kind, *data(kind, rows, seed))), seed) for seed in range(seeds)]
+        worst = Mixing(*np.max(runs, axis=0))
+        row(kind, sum(run.divergences == 0 for run in runs), worst.cost, f"{worst.r_hat:.3f}")
+
+
+def against_hsgp(cases=(*CASES, ("near 1", 10_000))):
+    """HSGP counts in the better of its two forms: with nutpie's defaults, and then with any of its mass matrices."""
+    header("data", "gradients an effective draw", "effective draws a second", "over HSGP's", "over a tuned HSGP's")
+    for kind, rows in cases:
+        track = data(kind, rows)
+        run = {"chains": 1} | ({"draws": 300, "tune": 300} if rows > 2000 else {})
+        ours = mixing(for_nutpie(model_of(kind, *track)), **run)
+        peers = [for_nutpie(model_of(kind, *track, form)) for form in ("noncentered", "centered")]
+        plain, low_rank = (
+            max(mixing(peer, adaptation=adaptation, **run).speed for peer in peers)
+            for adaptation in ("diag", "low_rank")
         )
-        row(kind, int(np.sum(count == 0)), cost.max(), f"{r_hat.max():.3f}")
-
-
-def against_hsgp():
-    header("data", "gradients an effective draw", "R-hat", "divergences", "effective draws a second", "over HSGP's")
-    cases = [("near 1", 1000), ("near 50", 1000), ("binary", 2000), ("near 1", 10_000)]
-    for kind, rows in [("discoveries", 100)] * ("BAYES_VSPLINE_DATA" in os.environ) + cases:
-        cost, speed, r_hat, divergences = mixing(model_of(kind, *data(kind, rows)))
-        peer = max(mixing(model_of(kind, *data(kind, rows), form), chains=2)[1] for form in ("noncentered", "centered"))
-        row(f"{kind}, {rows:,} rows", cost, f"{r_hat:.3f}", divergences, speed, speed / peer)
+        ratios = ours.speed / plain, ours.speed / max(plain, low_rank)
+        row(f"{kind}, {rows:,} rows", ours.cost, ours.speed, *ratios)
 
 
 def growth():
-    header("rows", "µs a row for a gradient")
+    """Of the whole model's log-density and gradient. The memory is the peak of what one call allocates."""
+    header("rows", "µs a row for a gradient", "bytes a row")
     for rows in (1000, 10_000, 100_000):
         model = model_of("near 1", *data("near 1", rows))
         function = model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")
         function.set_extra_values({})
-        point = np.zeros(sum(each.size for each in model.initial_point().values()))
-        row(f"{rows:.0e}", 1e6 * best_times(lambda f=function, x=point: f._pytensor_function(x))[0] / rows)
+        gradient = partial(function._pytensor_function, np.zeros(1 + 2 * rows))
+        (seconds,) = best_times(gradient, repeats=20)
+        tracemalloc.start()
+        gradient()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        row(f"{rows:,}", 1e6 * seconds / rows, round(peak / rows))
+
+
+if __name__ == "__main__":
+    describe_machine("pymc", "nutpie")
+    against_hsgp()
+    growth()

@@ -16,6 +16,7 @@ from bayes_vspline.bayes.own_model.ops import (
     Unwhitening,
     UnwhiteningSlopes,
 )
+from bayes_vspline.solvers.kalman.whitening import PseudoTracks
 
 
 def _call(op: Compiled, *inputs: jax.Array) -> tuple[jax.Array, ...]:
@@ -36,11 +37,16 @@ def _plain(op: Compiled, **options: Any) -> Callable[..., Any]:
 def _reversible(op: Unwhitening, **options: Any) -> Callable[..., tuple[jax.Array, ...]]:
     path = jax.custom_vjp(lambda *inputs: _call(op, *inputs))
 
-    def backwards(inputs: tuple[jax.Array, ...], cotangents: tuple[jax.Array, ...]) -> tuple[jax.Array | None, ...]:
-        slopes = dict(zip(PULLED_BACK, _call(UnwhiteningSlopes(op.structure), *inputs, *cotangents), strict=True))
-        return tuple(slopes.get(i) for i in range(len(inputs)))
+    def forwards(*inputs: jax.Array) -> tuple[tuple[jax.Array, ...], tuple[jax.Array, ...]]:
+        states, logp, tape = _call(op, *inputs)
+        return (states, logp, tape), (*inputs, tape, states)
 
-    path.defvjp(lambda *inputs: (_call(op, *inputs), inputs), backwards)
+    def backwards(kept: tuple[jax.Array, ...], cotangents: tuple[jax.Array, ...]) -> tuple[jax.Array | None, ...]:
+        found = _call(UnwhiteningSlopes(op.structure), *kept, *cotangents[:2])
+        slopes = dict(zip(PULLED_BACK, found, strict=True))
+        return tuple(slopes.get(i) for i in range(len(PseudoTracks._fields)))
+
+    path.defvjp(forwards, backwards)
     return path
 
 

@@ -1,9 +1,4 @@
-"""The path itself as a PyMC variable, for any likelihood.
-
-A sampler moves standard normals z, not the path. Each row has a *pseudo-observation* ỹ, and z gives the path as a
-draw from its Gaussian posterior given those (Durbin and Koopman, 2012, chapter 10). By Bayes's rule the path's prior,
-times the Jacobian, is then p(ỹ) N(z) / p(ỹ | path). That holds for any ỹ, so they decide only the speed.
-"""
+"""The path itself as a PyMC variable, for any likelihood."""
 
 from typing import Any
 
@@ -12,18 +7,16 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
-from pymc.logprob.transforms import Transform
 
 from bayes_vspline.bayes.compat import pm
-from bayes_vspline.bayes.own_model.ops import NORMALS, PRECISION, VALUES, Unwhitening
 from bayes_vspline.bayes.own_model.times import arrange, is_diffuse, path_parameters, theta_of
-from bayes_vspline.bayes.own_model.variable import Blueprint, Inputs, TrackRV, log_density, numbers_of, track_rv
+from bayes_vspline.bayes.own_model.variable import Blueprint, Inputs, TrackRV, log_density, track_rv
+from bayes_vspline.bayes.own_model.whitened import Whitened, density_of_normals
 from bayes_vspline.model.noise import Noise
 from bayes_vspline.model.parts import MAX_SIZE
 from bayes_vspline.model.sensors import Sensor
 from bayes_vspline.model.state import State
 from bayes_vspline.solvers.kalman.joined import pack_settings
-from bayes_vspline.solvers.kalman.whitening import spare_rows
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Number, Tensor, Times, whole
 
@@ -107,50 +100,6 @@ class LatentRV(TrackRV):
     _print_name = ("VSplineLatent", r"\operatorname{VSplineLatent}")
 
 
-class Whitened(Transform):
-    """From the normals z to the path. ``precondition`` sets the attributes, whose rows are in the caller's order."""
-
-    name = "whitened"
-
-    def __init__(self, blueprint: Blueprint) -> None:
-        self._blueprint = blueprint
-        self.pseudo: tuple[Tensor, Tensor] | None = None  # the values ỹ and their precisions
-        self.nudge: Tensor = None  # added to the path, for the slope of the rest of the model in it
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        """PyMC needs this only for a start. The normals hold more than the path, so that start is always their mean."""
-        blueprint = self._blueprint
-        rows = Inputs(*inputs[2:]).t.shape[0] + spare_rows(blueprint.for_kernels) * blueprint.tracks.count
-        return pt.zeros((rows, blueprint.state.size), dtype="float64")
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        own, blueprint = Inputs(*inputs[2:]), self._blueprint
-        values, precision = self._sorted_pseudo(own)
-        numbers = numbers_of(blueprint.state, own.theta)
-        arrays = own.t, values[None], precision[None], own.rates, numbers[None], own.settings
-        path = Unwhitening(blueprint.for_kernels)(*arrays, value)[0]
-        path = path if blueprint.in_order else path[own.rank]
-        return path if self.nudge is None else path + self.nudge
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        """The variable's own density has it already."""
-        return pt.zeros((), dtype="float64")
-
-    def _sorted_pseudo(self, own: Inputs) -> tuple[Tensor, Tensor]:
-        rows = own.t.shape[0]
-        if self.pseudo is None:
-            precision = pt.ones((rows, 1)) * weak_precision(own.t, self._blueprint.state.order)
-            return pt.zeros_like(precision), precision
-        sort = pt.argsort(own.rank) % self.pseudo[0].shape[0]  # any will do, if the times have changed since
-        return self.pseudo[0][sort], self.pseudo[1][sort]
-
-
-def weak_precision(t: Tensor, order: int) -> Tensor:
-    """For each derivative. All the rows together know the level to within one, and far less of the rest."""
-    span = pt.switch(t.max() > t.min(), t.max() - t.min(), 1.0)
-    return (span / 10) ** (2.0 * np.arange(order)) / t.shape[0]
-
-
 @_default_transform.register(LatentRV)
 def _whitened(op: LatentRV, rv: Tensor) -> Whitened:
     return Whitened(op.blueprint)
@@ -159,15 +108,8 @@ def _whitened(op: LatentRV, rv: Tensor) -> Whitened:
 @_logprob.register(LatentRV)
 def _density(op: LatentRV, values: list[Tensor], rng: Tensor, size: Tensor, *params: Tensor, **kwargs: Any) -> Tensor:
     """In a model, that of the normals behind the path. For given values, that of the path at its distinct times."""
-    source = values[0]
-    while source.owner and source.owner.inputs and not isinstance(source.owner.op, Unwhitening):
-        source = source.owner.inputs[0]
-    if source.owner and isinstance(source.owner.op, Unwhitening):
-        (path, marginal), inputs = source.owner.outputs, source.owner.inputs
-        pseudo, precision, normals = inputs[VALUES][0], inputs[PRECISION][0], inputs[NORMALS]
-        given_the_path = pm.logp(pm.Normal.dist(path, precision**-0.5), pseudo).sum()
-        return marginal[0] + pm.logp(pm.Normal.dist(), normals).sum() - given_the_path
-
     own = Inputs(*params)
+    if (in_a_model := density_of_normals(values[0], own)) is not None:
+        return in_a_model
     is_new = pt.neq(own.t, pt.roll(own.t, 1))[list(op.blueprint.tracks.starts)].set(np.array(True))
     return log_density(op, values, rng, size, *own._replace(precision=own.precision * is_new[:, None]))

@@ -1,4 +1,4 @@
-"""The compiled densities as PyTensor Ops. Each takes (t, values, precision, rates, numbers, settings)."""
+"""The compiled code as PyTensor Ops. A density takes (t, values, precision, rates, numbers, settings)."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
@@ -13,17 +13,19 @@ from bayes_vspline.bayes.compat import DifferentiableOp, when_imported
 from bayes_vspline.solvers.codegen.jit import DIGEST
 from bayes_vspline.solvers.kalman import density, whitening
 from bayes_vspline.solvers.kalman.traced.kernels import Structure
+from bayes_vspline.solvers.kalman.triangle import tape_length
+from bayes_vspline.solvers.kalman.whitening import PseudoTracks
 from bayes_vspline.support.inputs import Array, Tensor
 
 Shape = tuple[Tensor, ...]
 VALUES, PRECISION, RATES, NUMBERS = range(1, 5)  # among the inputs
-NORMALS = 6
-PULLED_BACK = (RATES, NUMBERS, NORMALS)
 SLOPES = (NUMBERS, VALUES, PRECISION, RATES)  # the inputs in which the outputs after the first are gradients
+PULLED_BACK = tuple(map(PseudoTracks._fields.index, whitening.WITH_SLOPES))
+_IS_PRIOR = PseudoTracks._fields.index("is_prior")
 
 
 class Compiled(DifferentiableOp):
-    """A function of ``solvers.kalman.density``, for one structure."""
+    """A function of ``solvers.kalman``, for one structure."""
 
     __props__ = ("structure",)
     output_dimensions: ClassVar[tuple[int, ...]]
@@ -102,31 +104,35 @@ class PriorDraw(Compiled):
 
 
 class Unwhitening(Compiled):
-    """A path and a log-likelihood, from standard normals that follow the settings; see ``solvers.kalman.whitening``."""
+    """From the fields of ``PseudoTracks``: the states, the log-density of the normals, and a tape for the gradient."""
 
-    output_dimensions = (2, 1)
+    output_dimensions = (2, 1, 2)
 
     def function(self) -> Callable[..., Any]:
         return whitening.paths(self.structure)
 
     def output_shapes(self, shapes: Sequence[Shape]) -> list[Shape]:
-        return [(shapes[0][0], len(self.structure.reads)), (1,)]
+        rows, size = PseudoTracks(*shapes).normals
+        return [(rows, size), (1,), (rows, tape_length(size))]
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        given = [
+        states, _, tape = outputs
+        by_states, by_logp, _ = (
             pt.zeros_like(output) if isinstance(slope.type, DisconnectedType) else slope
             for output, slope in zip(outputs, cotangents, strict=True)
-        ]
-        slopes = dict(zip(PULLED_BACK, UnwhiteningSlopes(self.structure)(*inputs, *given), strict=True))
+        )
+        found = UnwhiteningSlopes(self.structure)(*inputs, tape, states, by_states, by_logp)
+        slopes = dict(zip(PULLED_BACK, found, strict=True))
+        slopes[_IS_PRIOR] = pt.zeros_like(inputs[_IS_PRIOR])  # a step function of τ²
         return [slopes[i] if i in slopes else grad_not_implemented(self, i, each) for i, each in enumerate(inputs)]
 
 
 class UnwhiteningSlopes(Compiled):
-    """The slopes in the inputs that are ``PULLED_BACK``, from those in the outputs of ``Unwhitening``."""
+    """The slopes in the inputs of ``Unwhitening`` that are ``PULLED_BACK``."""
 
-    output_dimensions = (2, 3, 2)
+    output_dimensions = (2, 1, 2, 2)
 
     def function(self) -> Callable[..., Any]:
         return whitening.pulled_back(self.structure)
@@ -144,14 +150,13 @@ def _for_numba(op: Compiled, node: Apply | None = None, **options: Any) -> tuple
         return function(*arrays)
 
     # Numba compiles anew for each mix of read-only and strided arguments, and copies are neither. That saves far more
-    # than it costs, except in the two-state filter, which is quick both to compile and to run.
+    # than it costs, except in the two-state filter and the whitening, which are quick both to compile and to run.
     @numba_njit(fastmath=False)
-    def call_on_copies(*arrays: Array) -> Any:
-        t, values, precision, rates, numbers, settings = arrays[:NORMALS]
-        copies = t.copy(), values.copy(), precision.copy(), rates.copy(), numbers.copy(), settings.copy()
-        return function(*copies, *arrays[NORMALS:])
+    def call_on_copies(t: Array, values: Array, precision: Array, rates: Array, numbers: Array, settings: Array) -> Any:
+        return function(t.copy(), values.copy(), precision.copy(), rates.copy(), numbers.copy(), settings.copy())
 
-    return call if isinstance(op, PairDensity) else call_on_copies, op.structure.name(type(op).__name__, 1) + DIGEST
+    is_quick = isinstance(op, PairDensity | Unwhitening | UnwhiteningSlopes)
+    return call if is_quick else call_on_copies, op.structure.name(type(op).__name__, 1) + DIGEST
 
 
 when_imported("pytensor.link.jax.dispatch", "bayes_vspline.bayes.own_model.jax_ops")

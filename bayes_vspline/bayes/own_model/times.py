@@ -43,7 +43,7 @@ def arrange(t: Times, track: ArrayLike | None, weights: Number, origin: Times | 
     if is_symbolic(times):
         if track is not None:
             raise InputError("with track, t must be an array, not a tensor")
-        sort, tracks = pt.argsort(times, kind="stable"), Tracks()
+        sort, tracks = pt.argsort(times, kind="mergesort"), Tracks()
         rank, rates = pt.argsort(sort), _roughness_at_tensor_times(weights, times[sort])
     else:
         if not len(times):

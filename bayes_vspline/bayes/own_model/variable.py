@@ -102,9 +102,14 @@ def stack(values: Parameters | list[Tensor]) -> Tensor:
     return pt.stack(pt.broadcast_arrays(*tensors), axis=-1)
 
 
+def parameters_of(theta: Tensor) -> Parameters:
+    """The fields of ``Inputs.theta``, by name."""
+    return Parameters(*(theta[..., i] for i in range(len(Parameters._fields))))
+
+
 def numbers_of(state: State, theta: Tensor) -> Tensor:
     """As ``solvers.kalman.joined`` takes them."""
-    p = Parameters(*(theta[..., i] for i in range(len(Parameters._fields))))
+    p = parameters_of(theta)
     return stack([*state.numbers(p), p.lag])
 
 

@@ -1,8 +1,10 @@
 """The path as a latent variable, against dense algebra and against the variables that integrate it out."""
 
+import warnings
 from importlib.util import find_spec
 
 import numpy as np
+import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from pytensor import grad
@@ -21,6 +23,7 @@ PATHS = {
     "plain": {},
     "level and slope apart": {"tau2_slope": 0.1, "origin": 2.5},
     "memory": {"memory": 1.5},
+    "level pinned": {"tau2": 0.0, "tau2_slope": 2.0, "origin": 2.0},
     "order 1": {"order": 1},
     "order 3": {"order": 3},
 }
@@ -114,7 +117,7 @@ def test_under_a_gaussian_likelihood_it_is_vspline_normal(tmp_path):
         found[0].loo()
 
 
-@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.parametrize("name", [name for name in PATHS if name != "level pinned"])
 def test_between_and_beyond_the_rows_the_path_is_the_conditional_one(name):
     options, new = {"tau2": 4.0} | PATHS[name], np.array([-1.0, 2.4, 7.0])
     cov, order = bv.VSplineCov(0.3, **options), options.get("order", 2)
@@ -184,8 +187,8 @@ def test_without_a_mode_it_says_so_and_changes_nothing():
 
 
 def test_it_mixes_well_on_many_counts():
-    cost, _, r_hat, divergences = latent.mixing(latent.model_of("near 50", *latent.data("near 50")))
-    assert (cost < 100, r_hat < 1.01, divergences) == (True, True, 0)
+    run = latent.mixing(latent.for_nutpie(latent.model_of("near 50", *latent.data("near 50"))))
+    assert (run.cost < 100, run.r_hat < 1.01, run.divergences) == (True, True, 0)
 
 
 def test_it_is_calibrated_under_counts():
@@ -193,13 +196,68 @@ def test_it_is_calibrated_under_counts():
     assert min(p_values) > 0.01
 
 
-def test_paths_that_are_added_get_their_joint_mode():
-    t, y = np.linspace(0, 9, 40), np.sin(np.linspace(0, 9, 40)) + 3
+def moments_of_normals(model, path):
+    """In a Gaussian model of latent paths alone: the posterior covariance of the normals, and the mean of a path."""
+    start = model.initial_point()
+    slopes = [pt.flatten(each) for each in grad(model.logp(), model.value_vars)]
+    read = interpreted(model.value_vars, [pt.concatenate(slopes), *model.replace_rvs_by_values([path])])
+    ends = np.cumsum([each.size for each in start.values()])
+
+    def at_normals(normals):
+        pieces = zip(np.split(normals, ends[:-1]), start.values(), strict=True)
+        return read(*(piece.reshape(each.shape) for piece, each in pieces))
+
+    slope = at_normals(np.zeros(ends[-1]))[0]
+    covariance = np.linalg.inv([slope - at_normals(unit)[0] for unit in np.eye(ends[-1])])
+    return covariance, at_normals(covariance @ slope)[1]
+
+
+@pytest.mark.parametrize("options", [{}, {"order": 3}, {"memory": 0.01}, {"memory": 3.0}], ids=str)
+def test_a_vast_gap_leaves_the_normals_standard_and_the_mean_that_of_vspline_normal(options):
+    t, y = np.r_[0:5, 1e6 + np.r_[0:5, 4]], 50 + np.sin(np.arange(11.0))
     with pm.Model() as model:
-        paths = [bv.VSplineLatent(name, t, beta, tau2=9.0) for name, beta in [("slow", 0.1), ("quick", 1.0)]]
-        pm.Normal("y", paths[0][:, 0] + paths[1][:, 0], 0.05, observed=y)
+        path = bv.VSplineLatent("path", t, 0.3, **options)
+        pm.Normal("y", path[:, 0], 0.2, observed=y)
         bv.precondition()
-    slow, quick = (value(bv.VSplineCov(beta, 9.0)(rows_of(t, 1))) for beta in (0.1, 1.0))
-    found = interpreted(model.value_vars, model.replace_rvs_by_values(paths)[0])(*model.initial_point().values())
-    gain = slow @ np.linalg.inv(slow + quick + 0.05**2 * np.eye(40))
-    assert_allclose((found[:, 0] - gain @ y) / np.sqrt(np.diag(slow - gain @ slow)), 0, atol=0.5)
+    with pm.Model():
+        bv.VSplineNormal("path", t, 0.04, pm.HalfNormal("beta"), 1.0, observed=np.c_[y, np.nan * y], **options)
+        expected = bv.posterior_path("path", at(beta=0.3))
+    covariance, mean = moments_of_normals(model, path)
+    assert_allclose(covariance, np.eye(len(covariance)), atol=0.01)
+    assert_allclose(mean[:, :2], np.c_[expected.mean(t), expected.mean(t, 1)], atol=1e-3)
+
+
+def test_an_intercept_beside_a_flat_level_gets_advice_that_works():
+    def model_with(intercept):
+        with pm.Model() as model:
+            path = bv.VSplineLatent("path", T, 0.3)
+            pm.Normal("y", path[:, 0] + (pm.Normal("intercept", 0, 10) if intercept else 0), 0.2, observed=COUNTS / 9)
+            bv.precondition()
+        return model
+
+    with pytest.warns(UserWarning, match="cannot tell the path 'path'.*leave out any intercept"):
+        model_with(intercept=True)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        model = model_with(intercept=False)
+    assert_allclose(moments_of_normals(model, model["path"])[0], np.eye(14), atol=0.01)
+
+
+@pytest.mark.parametrize("wrong", [{"beta": -1e-3}, {"tau2": -1.0}, {"memory": -1.0}], ids=str)
+def test_a_hyperparameter_out_of_range_has_no_density(wrong):
+    with pm.Model() as model:
+        bv.VSplineLatent("path", T, **{"beta": 1.0} | {name: pm.Normal(name) for name in wrong})
+    with np.errstate(all="ignore"):
+        assert model.compile_logp(mode="FAST_COMPILE")(model.initial_point() | wrong) == -np.inf
+
+
+def test_paths_that_are_added_have_no_wide_direction_and_the_dense_mean():
+    t, priors = np.linspace(0, 3, 40), {"main": (1.0, 9.0), "deviation": (0.05, 0.1)}
+    y = np.sin(3 * t) + 3
+    with pm.Model() as model:
+        paths = [bv.VSplineLatent(name, t, beta, tau2=tau2) for name, (beta, tau2) in priors.items()]
+        pm.Normal("y", paths[0][:, 0] + paths[1][:, 0], 0.5, observed=y)
+        bv.precondition()
+    main, deviation = (value(bv.VSplineCov(*prior)(rows_of(t, 1))) for prior in priors.values())
+    covariance, mean = moments_of_normals(model, paths[0])
+    assert_allclose(mean[:, 0], main @ np.linalg.solve(main + deviation + 0.25 * np.eye(40), y), atol=1e-5)
+    assert np.linalg.eigvalsh(covariance).max() < 2 * (1 + 2)  # each path's own variance, and what loosening leaves
