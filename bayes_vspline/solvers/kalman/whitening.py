@@ -41,7 +41,7 @@ class PseudoTracks(NamedTuple):
 WITH_SLOPES = ("precision", "rates", "numbers", "normals")  # that in the precision is found only where it is a prior
 
 
-class _Slopes(NamedTuple):
+class _RowSlopes(NamedTuple):
     """Room for the slopes in the fields ``WITH_SLOPES``, and in the states."""
 
     precision: Any
@@ -60,7 +60,7 @@ class _Move(NamedTuple):
     steady: list[Number]  # the variance of each entry in the long run
 
 
-class _Steps:
+class _RowSteps:
     """The arithmetic of one row of one track, on the symbols of a trace.
 
     ``known`` is always a triangle: what the pseudo-observations from some row on say about that row's state.
@@ -171,7 +171,7 @@ class _Steps:
 def _forwards(structure: Structure, trace: Trace, *arrays: Any) -> None:
     """Fill the tape with what is known at each row, and then the states, and the totals of the log-density."""
     *fields, tape, states, out = arrays
-    steps, gaps = _Steps(structure, PseudoTracks(*fields)), states.shape[0] - 1
+    steps, gaps = _RowSteps(structure, PseudoTracks(*fields)), states.shape[0] - 1
     totals = no_totals()
     totals[0] = out[0]  # this is one too, but a symbol, as ``add_up`` needs
 
@@ -197,14 +197,14 @@ def _forwards(structure: Structure, trace: Trace, *arrays: Any) -> None:
 
 def _backwards(structure: Structure, trace: Trace, *arrays: Any) -> None:
     """Each pass of ``_forwards`` is undone in turn, by recording a row's arithmetic again and going back over it."""
-    track, (tape, states, by_path, by_logp), slopes = PseudoTracks(*arrays[:8]), arrays[8:12], _Slopes(*arrays[12:])
-    steps, weight = _Steps(structure, track), -0.5 * by_logp[0]  # the slope in the deviance
+    track, (tape, states, by_path, by_logp), slopes = PseudoTracks(*arrays[:8]), arrays[8:12], _RowSlopes(*arrays[12:])
+    steps, weight = _RowSteps(structure, track), -0.5 * by_logp[0]  # the slope in the deviance
     _back_through_states(trace, steps, tape, states, weight, slopes, by_path)
     _back_through_filter(trace, steps, tape, states, weight, slopes)
 
 
 def _back_through_states(
-    trace: Trace, steps: _Steps, tape: Any, states: Any, weight: Number, slopes: _Slopes, by_path: Any
+    trace: Trace, steps: _RowSteps, tape: Any, states: Any, weight: Number, slopes: _RowSlopes, by_path: Any
 ) -> None:
     """From the last row to the first: the slopes in the normals, and in each state with all that follows from it."""
     track = steps.track
@@ -228,7 +228,9 @@ def _back_through_states(
     undo(0, lambda: steps.first_state(_from_tape(tape, 0, steps.size))[0])
 
 
-def _back_through_filter(trace: Trace, steps: _Steps, tape: Any, states: Any, weight: Number, slopes: _Slopes) -> None:
+def _back_through_filter(
+    trace: Trace, steps: _RowSteps, tape: Any, states: Any, weight: Number, slopes: _RowSlopes
+) -> None:
     """From the first row to the last: the slopes in the hyperparameters."""
     track, gaps = steps.track, states.shape[0] - 1
     into = {track.rates: slopes.rates, track.numbers: slopes.numbers}
