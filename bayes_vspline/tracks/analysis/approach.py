@@ -44,7 +44,7 @@ class Pair:
         grid = np.union1d(own.seconds, other.seconds - self.shift)
         grid = np.unique(np.clip(grid, *period))
         middle = middles(grid)
-        return grid, _is_recorded(own.path, middle) & _is_recorded(other.path, middle + self.shift)
+        return grid, is_recorded(own.path, middle) & is_recorded(other.path, middle + self.shift)
 
     def sd(self, seconds: Array) -> Array:
         """Of the vector between them."""
@@ -94,7 +94,8 @@ def _require_comparable(own: FittedPath, other: FittedPath) -> None:
         raise InputError("one track has dates and the other plain numbers for its times; give both the same kind")
 
 
-def _is_recorded(path: FittedPath, seconds: Array) -> Array:
+def is_recorded(path: FittedPath, seconds: Array) -> Array:
+    """Which times lie between the track's first row and its last, and in no pause."""
     timeline = path.timeline
     return (timeline.starts[0] < seconds) & (seconds < timeline.ends[-1]) & (timeline.segment_at(seconds) != PAUSED)
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from bayes_vspline.solvers.codegen.threads import share
 from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.analysis.approach import Pair, closest_of, in_space, nearest_in_steps, on_axes
+from bayes_vspline.tracks.analysis.approach import Pair, closest_of, in_space, is_recorded, nearest_in_steps, on_axes
 from bayes_vspline.tracks.analysis.grid import episodes, middles, refined, step_of
 from bayes_vspline.tracks.analysis.motion import LEAST_PROBABILITY, SEED, Answer, Motion
 from bayes_vspline.tracks.tables.answers import with_limits
@@ -34,7 +34,7 @@ class _Sketch(NamedTuple):
     @classmethod
     def of(cls, motion: Motion, moving: bool, epoch: float) -> "_Sketch":
         (places,) = in_space(motion.path, motion.states.position[None])
-        counts = motion.movement.moving if moving else motion.recorded
+        counts = motion.movement.moving if moving else is_recorded(motion.path, middles(motion.seconds))
         bend = _BEND * length(np.diff(places, axis=0))
         return cls(motion, places, counts, bend, motion.path.timeline.clock.epoch - epoch)
 

@@ -90,10 +90,10 @@ class Journey:
     @cached_property
     def drawn(self) -> Drawn:
         """A draw is read at the ends of the legs."""
-        along, whole = [], []
+        along, whole, direction = [], [], self._certain_direction()
         for positions in self.motion.path.ground.draws(self.legs.seconds, 0, self.motion.draw_count(DRAWS), SEED):
             steps = np.diff(positions, axis=1) / self._scale
-            along.append(np.einsum("dla,la->dl", steps, self._direction))
+            along.append(np.einsum("dla,la->dl", steps, direction))
             whole.append(length(steps))
         return Drawn(np.concatenate(along), np.concatenate(whole))
 
@@ -161,20 +161,26 @@ class Journey:
 
     @cached_property
     def _direction(self) -> Array:
-        """A unit vector for each leg: its own if it is clearly moving, else that of the path around it.
-
-        In a gap it leads straight from one end to the other, since only so much of the way is certain.
-        """
+        """A unit vector for each leg: its own if it is clearly moving, else that of the path around it."""
         path, sd = self.motion.path, self._position_sd
         noise = sd if path.coarse else self.least_speed * self.duration
         is_clear = self.legs.moving & (self.straight > CLEAR * noise)
         vector = np.where(is_clear[:, None], np.diff(self._position, axis=0), shift_around(self._position, sd))
+        return _unit(vector)
+
+    def _certain_direction(self) -> Array:
+        """The same, but in a gap straight from one end to the other, since only so much of the way is certain."""
+        path, direction = self.motion.path, self._direction.copy()
         if (in_gap := self._gap >= 0).any():
-            vector[in_gap] = path.ground.ends(path.gaps.seconds).shift[self._gap[in_gap]]
-        return vector / np.maximum(length(vector), 1e-100)[:, None]
+            direction[in_gap] = _unit(path.ground.ends(path.gaps.seconds).shift)[self._gap[in_gap]]
+        return direction
 
     def _on_legs(self, on_grid: Array) -> Array:
         return np.interp(middles(self.legs.seconds), self.motion.seconds, on_grid)
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.maximum(length(vectors), 1e-100)[:, None]
 
 
 def shows_speed(motion: Motion) -> Array:
