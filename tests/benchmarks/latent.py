@@ -14,6 +14,12 @@ import bayes_vspline as bv
 from tests.benchmarks.timing import best_times, describe_machine, header, row
 
 CASES = [("near 1", 1000), ("near 50", 1000), ("binary", 2000)]
+RUNS = {  # beside HSGP; as long as a few minutes allow
+    ("near 1", 1000): {"chains": 4},
+    ("near 50", 1000): {"chains": 1},
+    ("binary", 2000): {"chains": 1},
+    ("near 1", 10_000): {"chains": 1, "draws": 300, "tune": 300},
+}
 
 
 class Mixing(NamedTuple):
@@ -120,12 +126,11 @@ def divergences(seeds=10):
         row(kind, sum(run.divergences == 0 for run in runs), worst.cost, f"{worst.r_hat:.3f}")
 
 
-def against_hsgp(cases=(*CASES, ("near 1", 10_000))):
+def against_hsgp(cases=tuple(RUNS)):
     """HSGP counts in the better of its two forms: with nutpie's defaults, and then with any of its mass matrices."""
     header("data", "gradients an effective draw", "effective draws a second", "over HSGP's", "over a tuned HSGP's")
     for kind, rows in cases:
-        track = data(kind, rows)
-        run = {"chains": 1} | ({"draws": 300, "tune": 300} if rows > 2000 else {})
+        track, run = data(kind, rows), RUNS[kind, rows]
         ours = mixing(for_nutpie(model_of(kind, *track)), **run)
         peers = [for_nutpie(model_of(kind, *track, form)) for form in ("noncentered", "centered")]
         plain, low_rank = (
