@@ -31,7 +31,7 @@ def size(rng, prior):
 def level(rng, prior, rows, step):
     kept = np.exp(-step / (prior.seconds + prior.rows * step))
     found = [prior.spread * rng.standard_normal()]
-    for kick in rng.standard_t(4, rows - 1) * np.sqrt(0.5):
+    for kick in rng.standard_normal(rows - 1):
         found.append(kept * found[-1] + prior.spread * np.sqrt(1 - kept**2) * kick)
     return np.array(found)
 
@@ -110,7 +110,8 @@ def track(seed, rows=300, step=1.0, velocities=True):
     offset, offset_rate = offset_size * smooth_process(rng, t, priors.offset_time)
     sway = priors.sway**2 + priors.sway_per_acceleration**2 * a_variance + priors.sway_per_speed**2 * abs(v) ** 2 / 2
     shared = (priors.sway_per_noise * v_noise) ** 2 + (priors.sway_per_drift * v_drift) ** 2
-    sway = np.sqrt(sway + velocities * shared * v_variance)
+    unresolved = (priors.sway_per_scatter / priors.sway_time) ** 2 * (y_noise**2 + y_drift**2) * y_variance
+    sway = np.sqrt(sway + (shared * v_variance if velocities else unresolved))
     sway, sway_rate = sway * LENGTH * priors.sway_time * smooth_process(rng, t, priors.sway_time)
     lag += max(-lag, 0) ** 3 / (lag**2 + priors.lag**2)  # a clear lead means that the positions are late
     true_f = f + lag * v + lag**2 / 2 * a + offset + sway

@@ -91,7 +91,8 @@ def _described(fixes: Fixes, part: AxisGroup, fit: ReceiverFit, plan: Plan, of_s
         from bayes_vspline.tracks.receiver.sampling import sample_receiver
 
         curve = sample_receiver(fit, plan.sampling)
-    said, coarse = _warnings_of(curve) + of_sensors, remarks.is_coarse(fit)
+    said = [*_warnings_of(curve), *of_sensors, *remarks.of_unsettled(fixes, fit)]
+    coarse = remarks.is_coarse(fit)
     if coarse and not part.is_height:
         said.append(remarks.of_coarse_rows(fixes, fit))
     if plan.sampling and not part.is_height:

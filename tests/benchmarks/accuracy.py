@@ -12,6 +12,7 @@ from tests import real_tracks, stated_model
 from tests.benchmarks import answers, band_priors, sensors
 from tests.benchmarks.kalman import kalman_smoother
 from tests.benchmarks.timing import header, row
+from tests.convergence import moves_with_more_rounds
 from tests.receivers import KINDS, accuracy, receiver
 
 FIGURES = ["position", "velocity", "coverage", "velocity coverage", "interval score"]
@@ -60,6 +61,13 @@ def heights(folder):
             row(f"`{name}`", *(f"{each:.2f}" for each in (real_tracks.rms(raw), real_tracks.rms(miss), coverage)))
 
 
+def convergence(folder):
+    header("six times the rounds", "rounds", "largest move in standard deviations: position", "velocity")
+    for name in real_tracks.paths(folder):
+        moves = moves_with_more_rounds(real_tracks.load(folder, name).fixes)
+        row(f"`{name}`", moves["rounds"], *cells(moves, ["position", "velocity"]))
+
+
 def simulated(seeds=20):
     header("receiver", "raw, m and m/s", "ours", "our coverage")
     for kind in KINDS:
@@ -94,7 +102,7 @@ def cost_of_heavy_tails(seeds=100):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     if folder := os.environ.get("BAYES_VSPLINE_DATA"):
-        for section in (real, peer, heights, band_priors.main):
+        for section in (real, peer, heights, convergence, band_priors.main):
             section(Path(folder))
     simulated()
     from_the_model()

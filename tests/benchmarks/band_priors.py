@@ -17,7 +17,7 @@ from bayes_vspline.tracks.receiver import priors
 from tests import real_tracks
 from tests.benchmarks.timing import header, row
 
-# So few tracks cannot fix eight sizes by themselves, so each has a log-normal prior about a guess.
+# So few tracks cannot fix nine sizes by themselves, so each has a log-normal prior about a guess.
 GUESSES = {
     "offset": 0.8,
     "stated_offset": 0.6,
@@ -25,6 +25,7 @@ GUESSES = {
     "sway": 0.025,
     "sway_per_noise": 0.5,
     "sway_per_drift": 1.0,
+    "sway_per_scatter": 0.03,
     "sway_per_speed": 0.005,
     "sway_per_acceleration": 0.12,
 }

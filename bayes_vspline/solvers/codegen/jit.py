@@ -48,7 +48,6 @@ _JOBS = {
     "leave_one_out": "leave-one-out prediction",
     "own_innovations": "the Kalman filter",
     "filtered": "the Kalman filter",
-    "mean_and": "the smoother",
     "judge": "the search for outliers",
     "pair_": "the likelihood's gradient",
     "chain_": "the likelihood's gradient",

@@ -1,7 +1,7 @@
 """A model of the errors that can hold what white Gaussian noise cannot: outliers, and a size that varies.
 
 Each error is Gaussian or, with an estimated probability, from a wider Cauchy distribution: a contaminated normal
-(Box and Tiao, 1968). Its variance may also wander along the track, under the prior in ``rates``.
+(Box and Tiao, 1968). Its variance may also wander along the track, under the prior in ``levels``.
 Errors that the user made Student-t keep those tails, and only their scale may wander.
 """
 
@@ -14,13 +14,13 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.spline.floors.differences import divided_differences, local_variance
 from bayes_vspline.spline.innovations import autocorrelation_score
-from bayes_vspline.spline.reweighting import rates, robust, screening
+from bayes_vspline.spline.reweighting import levels, robust, screening
 from bayes_vspline.support.inputs import Array
 
 _OUTLIER_SCALE = 3.0  # of the Cauchy errors, in standard deviations of the Gaussian ones
 _SURELY = 0.99  # the probability at which a row counts as an outlier
 _SHARE_ROUNDS = 10
-_VARIANCE_PRIOR = rates.RandomWalk(step=0.02, sd=3.0)  # the variance may change e-fold over about fifty rows
+_VARIANCE_PRIOR = levels.RandomWalk(step=0.02, sd=3.0)  # the variance may change e-fold over about fifty rows
 _CLEARLY_VARYING = 1.2  # the variance's arithmetic mean over its geometric mean
 _LEAST_SHARE = 1e-5  # of the mean variance, at the start; a repeated value has none
 _DIFFERENCE_ORDER = 4
@@ -49,7 +49,7 @@ class FlexibleErrors:
             variance = local_variance(data, c)
             logarithms = np.log(variance + _LEAST_SHARE * variance.mean())
             self._log_variance[c] = logarithms - logarithms.mean()
-        self._rates: dict[int, rates.Rates] = {}
+        self._levels: dict[int, levels.LevelPosterior] = {}
 
     def starting_weights(self, data: Observations) -> Array:
         """Low for rows that look like outliers, and for spells that look noisy. The shape is (rows, channels)."""
@@ -59,8 +59,9 @@ class FlexibleErrors:
     def reweigh(self, data: Observations, errors: Disturbances) -> Observations:
         """One update of how the variance varies, and then of the rows' weights."""
         for c in self.may_vary:
-            self._rates[c] = rates.improve(self._log_variance[c], errors.square[c], errors.freedom[c], _VARIANCE_PRIOR)
-            self._log_variance[c] = self._rates[c].mode - self._rates[c].mode.mean()
+            level = self._log_variance[c]
+            self._levels[c] = levels.improve(level, errors.square[c], errors.freedom[c], _VARIANCE_PRIOR.near(level))
+            self._log_variance[c] = self._levels[c].mode - self._levels[c].mode.mean()
         return self.reweigh_outliers(data, errors)
 
     def reweigh_outliers(self, data: Observations, errors: Disturbances) -> Observations:
@@ -76,7 +77,7 @@ class FlexibleErrors:
         A variance that clearly varies pays no penalty. It tends to rise and fall with the roughness, whose own penalty
         is counted, and to charge for one pattern twice would favour the fit that calls the velocities exact.
         """
-        penalty = self._rates[channel].penalty if channel in self._rates and not self.varies(channel) else 0.0
+        penalty = self._levels[channel].penalty if channel in self._levels and not self.varies(channel) else 0.0
         return float(self._mixture(data, errors, channel).log_density.sum() - penalty)
 
     def has_outliers(self, data: Observations, errors: Disturbances, channel: int) -> bool:

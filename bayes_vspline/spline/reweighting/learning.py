@@ -14,7 +14,7 @@ from bayes_vspline.model.observations import Observations
 from bayes_vspline.model.parameters import Parameters
 from bayes_vspline.solvers.base import Disturbances
 from bayes_vspline.spline.optimisation.problem import Problem
-from bayes_vspline.spline.reweighting import rates, robust
+from bayes_vspline.spline.reweighting import levels, robust
 
 FEWEST_GAPS = 8  # on which to learn a stiffness
 _STARTING_NOISE = 0.1  # as a share of the variance that the velocity gains in a step
@@ -36,10 +36,10 @@ class Learnt(NamedTuple):
     penalty: float = 0.0  # what the prior on the stiffness takes off the log-likelihood
 
 
-def _stiffness_prior(data: Observations, noises: Disturbances) -> rates.RandomWalk:
+def _stiffness_prior(data: Observations, noises: Disturbances) -> levels.RandomWalk:
     """Stiffness may change e-fold over two degrees of freedom of the curve, and a thousandfold in all."""
     dof_per_row = noises.freedom[0].sum() / (data.n * data.axes)
-    return rates.RandomWalk(step=float(np.clip(dof_per_row / 2, 1e-4, 0.25)), sd=3.0)
+    return levels.RandomWalk(step=float(np.clip(dof_per_row / 2, 1e-4, 0.25)), sd=3.0)
 
 
 def with_velocity_noise(problem: Problem, p: Parameters) -> Parameters:
@@ -73,18 +73,19 @@ def with_stiffness(problem: Problem, p: Parameters, reweigh: Reweigh = robust.re
     gain = problem.log_likelihood(p) - found.penalty - flat.log_likelihood(flat_optimum)
     if not gain > _LEAST_GAIN:
         return even
-    mean_over_mode = rates.for_intervals(found.variance / 2)  # of a log-normal
+    mean_over_mode = levels.for_intervals(found.variance / 2)  # of a log-normal
     return Learnt(problem.on(replace(data, roughness_inflation=mean_over_mode)), p, gain, found.penalty)
 
 
-def _alternate(problem: Problem, p: Parameters, reweigh: Reweigh) -> tuple[Problem, Parameters, rates.Rates]:
+def _alternate(problem: Problem, p: Parameters, reweigh: Reweigh) -> tuple[Problem, Parameters, levels.LevelPosterior]:
     """Update the roughness, the rows' weights and the hyperparameters in turn, until the roughness stops moving."""
     given = problem.solver.data.roughness  # all ones, but where a track pauses
     logarithms, prior = np.zeros(len(given) - 2), None
     for round_ in range(_STIFFNESS_ROUNDS):
         errors, noises = problem.solver.disturbances(p)
         prior = prior or _stiffness_prior(problem.solver.data, noises)
-        found = rates.improve(logarithms, noises.square[0, :-1], noises.freedom[0, :-1], prior, logarithms.mean())
+        square, freedom = noises.square[0, :-1], noises.freedom[0, :-1]
+        found = levels.improve(logarithms, square, freedom, prior.near(logarithms, logarithms.mean()))
         moved = np.abs(found.mode - logarithms).max()
 
         # The roughness keeps a geometric mean of one, and β takes its level.
@@ -94,7 +95,7 @@ def _alternate(problem: Problem, p: Parameters, reweigh: Reweigh) -> tuple[Probl
             p = p._replace(beta=p.beta * np.exp(level))
 
         data = reweigh(problem.solver.data, errors)
-        problem = problem.on(replace(data, roughness=given * rates.for_intervals(logarithms)))
+        problem = problem.on(replace(data, roughness=given * levels.for_intervals(logarithms)))
         p = problem.refine(p, steps=1)
         if round_ in _NEW_SEARCHES and "memory" in problem.space.names:
             p = max(p, problem.solve(), key=problem.log_likelihood)

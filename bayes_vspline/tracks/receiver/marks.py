@@ -47,12 +47,13 @@ def stretches_of_jumps(given: Given, marks: Marks) -> list[list[float]]:
 def _misses_of_outliers(data: Measurements, found: Estimate, given: Given, model: Hyperparameters) -> Array:
     """Zero but for values that the fit has given a large variance, and that miss the path by far.
 
-    A miss that the nominal accuracy allows is never an outlier, however smooth the other values are.
+    A miss that the nominal accuracy allows is never an outlier, however smooth the other values are. An
+    accuracy that is only a default allows as much as the bands assume for it.
     """
     misses = _misses(data, found, model)
     drift = np.array([[found.values.drift(c)] for c in range(len(misses))])
     usual = np.sqrt(found.values.noise[:, None] * data.row_scale + drift**2 + data.row_floor)
-    claimed = 0.0 if given.accuracy.origin is Origin.TRACK else given.accuracy.size
+    claimed = 0.0 if given.accuracy.origin is Origin.TRACK else max(given.accuracy.size, given.offset.root_mean_square)
     claims = claimed, given.priors.v_noise.median, given.priors.a_noise.median
     least = _WITHIN_CLAIMS * np.take(claims, data.derivative_of)[:, None]
     distrusted = found.rows.factor * np.exp(found.rows.level[:ROUGHNESS]) > _OUTLIER

@@ -13,7 +13,7 @@ from bayes_vspline.model.observations import PAUSE
 from bayes_vspline.model.sensors import ACCELERATION, POSITION, VELOCITY
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import AxisGroup, Fixes
-from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, Priors, for_heights, for_local_axes
+from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, LogNormal, Priors, for_heights, for_local_axes
 from bayes_vspline.tracks.receiver.reckoning import jumps, quantile, running_median, scatter
 
 _ALTIMETER, _STAYS = 0.25, 21  # its least error, in nominal accuracies; and twice the rows for which a step lasts
@@ -150,6 +150,11 @@ class Given(NamedTuple):
     accuracy: Accuracy
     rows: Array  # where the track has each row of the measurements
     steps: Sequence[float] = ()  # the seconds after which an altimeter steps, where the path breaks
+
+    @property
+    def offset(self) -> LogNormal:
+        """The prior on the size of the unseen offset, in the track's units."""
+        return (self.priors.stated_offset if self.accuracy.stated else self.priors.offset).times(self.accuracy.size)
 
 
 def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_velocities: bool, order: int) -> Given:

@@ -14,6 +14,11 @@ class LogNormal(NamedTuple):
     spread: float
     spread_above: float | None = None  # above the median, if that differs
 
+    @property
+    def root_mean_square(self) -> float:
+        """For a prior with one spread."""
+        return float(self.median * np.exp(self.spread**2))
+
     def times(self, factor: float) -> "LogNormal":
         """The same prior in another unit."""
         return self._replace(median=self.median * factor)
@@ -34,9 +39,9 @@ class Priors(NamedTuple):
 
     # The path.
     speed: LogNormal = LogNormal(3.0, 2.5)  # from parked to airborne
-    memory: LogNormal = LogNormal(2.0, 1.2)  # how long braking or a turn lasts
+    memory: LogNormal = LogNormal(2.0, 0.3, 1.2)  # how long braking or a turn lasts; a jitter is no motion
     persistence: LogNormal = LogNormal(60.0, 2.0)  # how much longer a velocity lasts
-    roughness: Level = Level(3.0, 60.0, 30.0)  # stops, cruises and turns
+    roughness: Level = Level(1.8, 100.0, 30.0)  # stops, cruises and turns
 
     # The errors of positions. Sizes are multiples of the nominal accuracy.
     accuracy: float = 2.1  # nominal, if none is stated: chips are specified to a circular error probable of 2.5 m
@@ -67,21 +72,22 @@ class Priors(NamedTuple):
     a_resolution: float = 0.001
 
     # Of every kind of measurement.
-    reception: Level = Level(2.3, 100.0, 20.0)  # open sky, streets and tunnels
+    reception: Level = Level(1.5, 100.0, 20.0)  # open sky, streets and tunnels
     poor_share: float = 0.08  # of the values, which have ten times the variance
     wild_share: float = 0.003  # the mean of the prior on the share that have a hundred times or more
 
     # The unseen error, which positions and velocities share, so that it passes for motion.
     # ``tests/benchmarks/band_priors.py`` fits these sizes to the reference tracks.
-    offset: LogNormal = LogNormal(0.88, 0.7)  # times the nominal accuracy, when that is only the source's default
-    stated_offset: LogNormal = LogNormal(0.56, 0.5)  # the same, when the file or the user states it
+    offset: LogNormal = LogNormal(0.89, 0.7)  # times the nominal accuracy, when that is only the source's default
+    stated_offset: LogNormal = LogNormal(0.55, 0.5)  # the same, when the file or the user states it
     offset_per_scatter: float = 0.5  # fixes that scatter widely are also further off
-    reflected_per_scatter: float = 2.44  # much further under reflections, which a default accuracy leaves out
+    reflected_per_scatter: float = 2.46  # much further under reflections, which a default accuracy leaves out
     reflected_scatter: float = 30.0  # metres; the most that reflections explain, since they come from nearby walls
     offset_time: float = 600.0  # the time over which the offset changes
-    sway: float = 0.023  # a quick error in the velocity; this much of it is there even at rest
-    sway_per_noise: float = 0.49  # some of what looks like the velocities' noise is real motion, and the reverse
+    sway: float = 0.022  # a quick error in the velocity; this much of it is there even at rest
+    sway_per_noise: float = 0.5  # some of what looks like the velocities' noise is real motion, and the reverse
     sway_per_drift: float = 0.98  # and some of their drift is the positions', which the path then follows
+    sway_per_scatter: float = 0.031  # over its timescale. Without velocities, motion within the scatter goes unseen
     sway_per_speed: float = 0.0048
     sway_per_acceleration: float = 0.12  # seconds: a receiver's filter runs a little behind a manoeuvre
     sway_time: float = 1.0
@@ -94,7 +100,7 @@ SOURCES = {
     "ais": GNSS._replace(
         memory=LogNormal(20.0, 1.2),
         persistence=LogNormal(1000.0, 2.0),
-        roughness=Level(3.0, 300.0, 30.0),
+        roughness=Level(1.8, 300.0, 30.0),
         accuracy=5.0,
         reflected_per_scatter=0.0,
         noise=LogNormal(0.4, 1.0),
@@ -111,7 +117,7 @@ SOURCES = {
         speed=LogNormal(100.0, 1.5),
         memory=LogNormal(15.0, 1.2),
         persistence=LogNormal(2000.0, 2.0),
-        roughness=Level(3.0, 200.0, 30.0),
+        roughness=Level(1.8, 200.0, 30.0),
         accuracy=10.0,
         reflected_per_scatter=0.0,
         noise=LogNormal(1.0, 1.2),
@@ -128,14 +134,14 @@ SOURCES = {
         speed=LogNormal(0.5, 1.5),
         memory=LogNormal(600.0, 1.0),
         persistence=LogNormal(20_000.0, 1.5),
-        roughness=Level(2.3, 86_400.0, 10.0),
+        roughness=Level(1.5, 86_400.0, 10.0),
         accuracy=1500.0,
         noise=LogNormal(1.5, 0.5),
         drift=LogNormal(0.05, 0.5),
         drift_time=LogNormal(600.0, 0.3),
         slow_drift=0.02,
         slow_drift_time=86_400.0,
-        reception=Level(1.5, 86_400.0, 20.0),
+        reception=Level(1.0, 86_400.0, 20.0),
         wild_share=0.02,
         offset=LogNormal(0.1, 0.7),
         stated_offset=LogNormal(0.1, 0.7),
@@ -207,7 +213,7 @@ def for_local_axes(t: Array, y: Array, step: float, scatter: float, accuracy: fl
     metre_a_second = (accuracy or shown) / GNSS.accuracy / second
     return GNSS._replace(
         speed=GNSS.speed._replace(median=speed),
-        memory=GNSS.memory._replace(median=1 / (1 / (2 * second) + 3 / crossing_time)),
+        memory=LogNormal(1 / (1 / (2 * second) + 3 / crossing_time), 1.2),
         persistence=GNSS.persistence._replace(median=crossing_time),
         roughness=Level(GNSS.roughness.spread, 0.0, 150.0),
         accuracy=shown,

@@ -93,6 +93,13 @@ def of_fixes(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
         yield Remark("Warning", f"{text} {_stretches(fixes, fit, jumps)}. {meaning}", f"{text}. {meaning}")
 
 
+def of_unsettled(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
+    """Stretches in which the estimate was still moving when its rounds ran out."""
+    if runs := _runs(fit.estimate.unsettled):
+        text = "The fit has not settled{}. The data allow more than one path there, and the bands show only one."
+        yield Remark("Warning", text.format(f" {_stretches(fixes, fit, runs)}"), text.format(" everywhere"))
+
+
 def of_scatter(fixes: Fixes, fit: ReceiverFit) -> Iterator[Remark]:
     """Errors that are far beyond what the source should have may be motion."""
     scatter, accuracy = unseen.scatter(fit.estimate), fit.given.accuracy

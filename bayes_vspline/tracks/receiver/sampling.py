@@ -23,7 +23,7 @@ def sample_receiver(fit: ReceiverFit, sampling: Sampling) -> Posterior:
 
     With several receivers or an accelerometer, it is conditional on all the sensors' errors too.
     """
-    model, accuracy, (data, rows, mode, information) = fit.model, fit.given.accuracy.size, fit.estimate.mode
+    model, accuracy, (data, rows, _, mode, information) = fit.model, fit.given.accuracy.size, fit.estimate.mode
     batch = Batch([data], [accuracy])
     variances = rows.variances(batch)
     tau2 = np.inf if sampling.tau2 is None else positive("tau2", sampling.tau2, infinite=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.sensors import POSITION, VELOCITY
+from bayes_vspline.model.sensors import ACCELERATION, POSITION, VELOCITY
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation.rows import ROUGHNESS
 from bayes_vspline.tracks.receiver.estimation.search import Estimate
@@ -42,11 +42,10 @@ class _Uncertainty:
 def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
     """From the priors, from the size of the errors that could be seen, and from what the rows leave open."""
     priors, left_open = given.priors, _Uncertainty(model, found)
-    prior = priors.stated_offset if given.accuracy.stated else priors.offset
     if model.sensors[POSITION].priors.own_offset:
         variance = _shared_variance(model, found)
     else:
-        variance = (prior.median * given.accuracy.size) ** 2 * np.exp(2 * prior.spread**2)
+        variance = given.offset.root_mean_square**2
         slow_drift = found.values.calibrations[POSITION].drifts[1][0]
         variance += (priors.slow_drift * given.accuracy.size) ** 2 - slow_drift**2  # what the filter was not given
         unsure_noise = found.values.noise[POSITION] * (left_open.mean_over_mode(noise=2) - 1)
@@ -56,7 +55,7 @@ def error(given: Given, model: Hyperparameters, found: Estimate) -> Unseen:
         variance += unsure + (priors.offset_per_scatter * shown) ** 2
         if not given.accuracy.stated:
             variance += (priors.reflected_per_scatter * min(shown, priors.reflected_scatter)) ** 2
-    offset = float(np.sqrt(variance)), prior.spread, priors.offset_time
+    offset = float(np.sqrt(variance)), given.offset.spread, priors.offset_time
     (sway,) = found.by_blocks(given.measurements, partial(_sway, model=model, left_open=left_open))
     return Unseen(offset, sway)
 
@@ -73,8 +72,12 @@ def _shared_variance(model: Hyperparameters, found: Estimate) -> float:
 
 def scatter(found: Estimate) -> float:
     """The root mean square of the positions' white noise and drift together, over the track."""
-    size = found.values.noise[POSITION] + found.values.drift(POSITION) ** 2
-    return float(np.sqrt(size * found.rows.mean_level(POSITION).mean()))
+    return float(np.sqrt(_scatter_variance(found).mean()))
+
+
+def _scatter_variance(found: Estimate) -> Array:
+    """At each row."""
+    return (found.values.noise[POSITION] + found.values.drift(POSITION) ** 2) * found.rows.mean_level(POSITION)
 
 
 def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open: _Uncertainty) -> Array:
@@ -88,6 +91,8 @@ def _sway(data: Measurements, found: Estimate, model: Hyperparameters, left_open
         drift = (found.values.drift(VELOCITY) / gain) ** 2 * rows.mean_level(VELOCITY)
         drift *= left_open.mean_over_mode(v_drift=2)
         variance += (share * noise + priors.sway_per_drift**2 * drift) * (data.axes_seen[VELOCITY] > 0)
+    if not model.has_velocity and ACCELERATION not in data.derivative_of:
+        variance += (priors.sway_per_scatter / priors.sway_time) ** 2 * _scatter_variance(found)
     if rows.path.shape[-1] > 1:
         share = priors.sway_per_speed**2 + left_open.variance(gain=1) + left_open.variance(turn=1)
         variance += share * (rows.path[..., 1] ** 2).mean(axis=0)

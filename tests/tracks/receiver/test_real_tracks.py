@@ -1,10 +1,13 @@
 """The receiver model on real tracks that have references."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_vspline as bv
 from tests import real_tracks
+from tests.convergence import moves_with_more_rounds
+from tests.real_tracks import paths
 from tests.receivers import FAULTS, accuracy, spoilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -41,6 +44,12 @@ def test_the_geographic_tracks_with_the_harder_ones(real_data):
     assert found["coverage"] >= 0.94
     assert found["velocity coverage"] >= 0.92
     assert found["interval score"] <= 1.8
+
+
+@pytest.mark.slow
+def test_six_times_the_rounds_hardly_move_a_path(real_data):
+    moves = pd.DataFrame([moves_with_more_rounds(real_tracks.load(real_data, name).fixes) for name in paths(real_data)])
+    assert moves["position"].max() < 0.1
 
 
 def test_the_local_tracks(real_data):

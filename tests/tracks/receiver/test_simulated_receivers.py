@@ -6,6 +6,8 @@ import pytest
 
 import bayes_vspline as bv
 from bayes_vspline.cli.main import main
+from bayes_vspline.tracks.receiver.estimation import climbing
+from tests.convergence import moves_with_more_rounds
 from tests.receivers import EARTH, FAULTS, KINDS, accuracy, on_earth, receiver, said, spoilt
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -75,6 +77,18 @@ def test_a_long_stay_does_not_centre_the_plane(stay_first):
         pd.DataFrame({"t": np.arange(549) * (12e3 if stay_first else -12e3), "lat": lat, "lon": lon})
     )
     assert EARTH.inv(result["lon"], result["lat"], truth["lon"], truth["lat"])[2].max() < 30
+
+
+@pytest.mark.parametrize("kind", ["urban", "filtered"])
+def test_the_fit_has_converged(kind):
+    assert moves_with_more_rounds(receiver(kind, 0, seconds=200)[0])["position"] < 0.1
+
+
+def test_a_fit_that_runs_out_of_rounds_says_where(monkeypatch):
+    fixes = receiver("urban", 0, seconds=200)[0]
+    assert "has not settled" not in said(bv.fit_tracks(fixes))
+    monkeypatch.setattr(climbing, "STAGES", (1, 1))
+    assert "The fit has not settled from 2025-03-20T10:0" in said(bv.fit_tracks(fixes))
 
 
 def test_a_long_track_is_learnt_in_pieces():

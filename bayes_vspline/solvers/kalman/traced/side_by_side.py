@@ -24,20 +24,20 @@ class Lane(NamedTuple):
     numbers: Array
 
 
-def smooth(structure: Structure, chains: list[Lane]) -> Iterator[tuple[Array, Array, Array]]:
-    """For each chain, the path's mean and the ``errors`` and ``noises`` of ``smoothing.disturbances``."""
-    kernel, derivatives = smoothing.mean_and_disturbances(structure, LANES), structure.layout[0][SIZE]
+def smooth(structure: Structure, chains: list[Lane]) -> Iterator[tuple[Array, ...]]:
+    """For each chain, the four results of ``smoothing.path_and_disturbances``."""
+    kernel, derivatives = smoothing.path_and_disturbances(structure, LANES), structure.layout[0][SIZE]
     for first in range(0, len(chains), LANES):
         group = chains[first : first + LANES]
         *columns, numbers = zip(*(group * LANES)[:LANES], strict=True)  # spare lanes repeat the others
         gaps, values, precision, steps, rates = map(_padded, columns)
         longest, sources = gaps.shape[-1], rates.shape[-1]
-        mean = np.empty((LANES, longest, derivatives))
+        mean, variance = np.empty((LANES, longest, derivatives)), np.empty((LANES, longest))
         errors, noises = np.empty((LANES, 2, len(structure.reads), longest)), np.zeros((LANES, 2, sources, longest))
-        kernel(gaps, values, precision, steps, rates, np.stack(numbers, axis=-1), mean, errors, noises)
+        kernel(gaps, values, precision, steps, rates, np.stack(numbers, axis=-1), mean, variance, errors, noises)
         for lane, chain in enumerate(group):
             own = slice(len(chain.gaps))
-            yield mean[lane, own], errors[lane, ..., own], noises[lane, ..., own]
+            yield mean[lane, own], variance[lane, own], errors[lane, ..., own], noises[lane, ..., own]
 
 
 def _padded(arrays: tuple[Array, ...]) -> Array:

@@ -47,18 +47,19 @@ def disturbances(structure: Structure, width: int) -> Callable[..., None]:
 
 
 @cache
-def mean_and_disturbances(structure: Structure, width: int) -> Callable[..., None]:
-    """Like ``disturbances``, with the path's mean before ``errors`` and ``noises``.
+def path_and_disturbances(structure: Structure, width: int) -> Callable[..., None]:
+    """Like ``disturbances``, with the path's mean and the variance of its position before ``errors`` and ``noises``.
 
     The lanes may hold different tracks, so every array but the numbers starts with a dimension for them.
     """
 
-    def report(chain: Chain, row: int, work: Work, mean: Memory, errors: Memory, noises: Memory) -> None:
+    def report(chain: Chain, row: int, work: Work, mean: Memory, variance: Memory, *of_disturbances: Memory) -> None:
         for i in range(chain.layout[0, SIZE]):
             mean[row, i] = work.mean[i]
-        _report_disturbances(chain, row, work, errors, noises)
+        variance[row] = work.covariance[0, 0]
+        _report_disturbances(chain, row, work, *of_disturbances)
 
-    return _smoothing("mean_and_disturbances", structure, width, report, [0, 0, 0], one_track=False)
+    return _smoothing("path_and_disturbances", structure, width, report, [0] * 4, one_track=False)
 
 
 def _report_disturbances(chain: Chain, row: int, work: Work, errors: Memory, noises: Memory) -> None:

@@ -4,7 +4,7 @@ The tracks share nothing but their priors. Each gets the estimate that it would 
 """
 
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -26,6 +26,10 @@ class Batch:
     def step(self) -> Array:
         """For each row, the usual time between the rows of its track."""
         return self.on_rows(np.array([track.step for track in self.tracks]))
+
+    def of(self, chosen: Array) -> "Batch":
+        """The tracks that a mask picks out."""
+        return Batch(list(compress(self.tracks, chosen)), self.accuracy[chosen].tolist())
 
     def on_rows(self, per_track: Array) -> Array:
         """Give each row its track's value. The tracks run along the last dimension."""

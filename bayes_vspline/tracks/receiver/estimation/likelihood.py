@@ -37,6 +37,7 @@ class Smoothing(NamedTuple):
     """What the smoother finds."""
 
     path: Array  # (axes, rows, derivatives); the mean, which is ``Values.path_lag`` late
+    variance: Array  # (axes, rows); of its position
     noise: Disturbances  # of each channel's white noise
     rates: Disturbances  # of each column of ``Variances.rates``, in the gap after each row
 
@@ -87,10 +88,11 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     ]
 
     path = np.empty((data.axes, len(data.t), state.order + state.memory))
+    variance = np.empty(path.shape[:2])
     errors, noises = np.zeros((2, *data.axes_seen.shape)), np.zeros((2, variances.rates.shape[1], len(data.t)))
     found = side_by_side.smooth(kernels.Structure.of(state), chains)
-    for (rows, axis), (mean, own_errors, own_noises) in zip(product(batch.rows, range(data.axes)), found, strict=True):
-        path[axis, rows] = mean
+    for (rows, axis), own in zip(product(batch.rows, range(data.axes)), found, strict=True):
+        path[axis, rows], variance[axis, rows], own_errors, own_noises = own
         errors[..., rows] += own_errors
         noises[..., rows] += own_noises
 
@@ -98,6 +100,7 @@ def smooth(batch: Batch, variances: Variances, model: Hyperparameters, values: V
     rate_squares[:, data.pauses] = rate_freedom[:, data.pauses] = 0
     return Smoothing(
         path,
+        variance,
         noise=Disturbances(squares, np.maximum(data.axes_seen - residual_variances, 0)),
         rates=Disturbances(rate_squares, np.maximum(rate_freedom, 0)),
     )

@@ -1,15 +1,18 @@
 """The unknowns that each row has, and one round of their estimation at given hyperparameters."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_vspline.model.sensors import VELOCITY
+from bayes_vspline.spline.reweighting import levels
 from bayes_vspline.support.inputs import Array
-from bayes_vspline.tracks.receiver.estimation import levels, likelihood, outliers
+from bayes_vspline.tracks.receiver.estimation import likelihood, outliers
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
 from bayes_vspline.tracks.receiver.estimation.likelihood import Smoothing, Variances
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
+from bayes_vspline.tracks.receiver.priors import Level
 
 ROUGHNESS = -1  # the last level, after the reception of each channel
 _DAMPING = 0.7  # neighbouring values are judged at the same time, so each takes only this share of its step
@@ -39,6 +42,11 @@ class RowUnknowns:
         """Some of the rows; for a slice, as a view."""
         return RowUnknowns(**{name: array[:, rows] for name, array in vars(self).items()})
 
+    def put(self, rows: slice, found: "RowUnknowns") -> None:
+        """Fill in some of the rows."""
+        for name, array in vars(found).items():
+            getattr(self, name)[:, rows] = array
+
     def mean_level(self, which: int | slice) -> Array:
         """The posterior mean of the variance that a level is the logarithm of."""
         return np.exp(self.level[which] + self.level_variance[which] / 2)
@@ -48,6 +56,13 @@ class RowUnknowns:
         data, level = batch.data, np.exp(self.level)
         noise = np.multiply(data.scale, (level[:ROUGHNESS] * self.factor).T, order="C")
         return Variances(noise, np.add(data.floor, self.blur.T, order="C"), rates(level, batch))
+
+
+class Round(NamedTuple):
+    """What a round finds besides the unknowns."""
+
+    variance: Array  # (axes, rows); of the path's position
+    levels: dict[int, levels.LevelPosterior]  # those that are estimated
 
 
 def rates(level: Array, batch: Batch) -> Array:
@@ -65,35 +80,49 @@ def rates(level: Array, batch: Batch) -> Array:
     return found
 
 
-def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Values, centred: bool) -> None:
+def improve(rows: RowUnknowns, batch: Batch, model: Hyperparameters, values: Values, centred: bool) -> Round:
     """Run the smoother, judge each value, and take a Newton step on each level.
 
-    If ``centred``, the receptions average zero over each track. A piece of a track need not.
+    If ``centred``, the receptions average zero over each track, which leaves their mean to a hyperparameter.
     """
     data, priors = batch.data, model.priors
     smoothing = likelihood.smooth(batch, rows.variances(batch), model, values)
-    rows.path = smoothing.path
+    rows.path[:] = smoothing.path
 
-    reception = levels.autoregression(priors.reception, data.gaps, batch, centred)
+    reception, found = _prior(priors.reception, data.gaps, batch), {}
     used = [c for c, sensor in enumerate(model.sensors) if sensor.used]
     for c in used:
-        found = _judge(rows, c, smoothing, batch, model, values)
-        rows.factor[c] *= (found.factor / rows.factor[c]) ** _DAMPING
-        rows.wild[c] = found.wild
+        judged = _judge(rows, c, smoothing, batch, model, values)
+        rows.factor[c] *= (judged.factor / rows.factor[c]) ** _DAMPING
+        rows.wild[c] = judged.wild
         # The reception scales both the white noise and the drift.
-        square = found.square + smoothing.rates.square[1 + c]
-        freedom = found.freedom + smoothing.rates.freedom[1 + c]
-        rows.level[c], rows.level_variance[c] = levels.improve(rows.level[c], square, freedom, reception)
+        square = judged.square + smoothing.rates.square[1 + c]
+        freedom = judged.freedom + smoothing.rates.freedom[1 + c]
+        found[c] = levels.improve(rows.level[c], square, freedom, reception)
+        rows.level[c] = _centred(found[c], batch) if centred else found[c].mode
 
     if model.choices.weights == "estimate":
         between_middles = np.where(data.pauses, data.gaps, (data.durations + np.roll(data.durations, -1)) / 2)
-        roughness = levels.autoregression(priors.roughness, between_middles, batch, centred=False)
+        roughness = _prior(priors.roughness, between_middles, batch)
         square, freedom = smoothing.rates.square[0], smoothing.rates.freedom[0]
-        improved = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
-        rows.level[ROUGHNESS], rows.level_variance[ROUGHNESS] = improved
+        found[ROUGHNESS] = levels.improve(rows.level[ROUGHNESS], square, freedom, roughness)
+        rows.level[ROUGHNESS] = found[ROUGHNESS].mode
     for c in (c for c in used if data.derivative_of[c] == VELOCITY):
         at_unit_roughness = _change_within_lag(values.parameters.beta, values.calibrations[c].lag, priors.memory.median)
         rows.blur[c] = batch.on_rows(at_unit_roughness) * np.exp(rows.level[ROUGHNESS])
+    return Round(smoothing.variance, found)
+
+
+def _prior(level: Level, gaps: Array, batch: Batch) -> levels.LevelPrior:
+    """For levels that are ``gaps`` apart in time."""
+    timescale = level.seconds + level.rows * batch.step
+    return levels.autoregression(np.exp(-gaps / timescale)[:-1], level.spread)
+
+
+def _centred(found: levels.LevelPosterior, batch: Batch) -> Array:
+    """The mode among levels that average zero over each track, by a Lagrange multiplier for each."""
+    shift = found.curvature.solve(np.ones(len(found.mode)))
+    return found.mode - shift * batch.on_rows(batch.totals(found.mode) / batch.totals(shift))
 
 
 def _judge(

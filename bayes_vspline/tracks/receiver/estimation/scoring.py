@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.estimation import likelihood
@@ -21,6 +20,7 @@ class Step(NamedTuple):
     x: Array  # where it led
     log_likelihood: Array  # there
     information: Array  # of the likelihood, where it began
+    length: Array  # in standard errors
 
 
 def step(batch: Batch, variances: likelihood.Variances, model: Hyperparameters, x: Array) -> Step:
@@ -30,11 +30,12 @@ def step(batch: Batch, variances: likelihood.Variances, model: Hyperparameters, 
     curvature = score.information + prior_precision[..., None] * np.eye(x.shape[-1])
     move = model.reach * _within_radius(gradient * model.reach, curvature * np.outer(model.reach, model.reach))
 
-    # Averaging the lengths by their posterior density, and not picking one, keeps the step continuous in the data.
     tried = x[:, None] + _LENGTHS[:, None] * move[:, None]
     log_likelihoods = np.nan_to_num(likelihood.log_likelihoods(batch, variances, model, tried), nan=-1e300)
-    weights = softmax(log_likelihoods + model.log_prior(tried), axis=1)
-    return Step((weights[..., None] * tried).sum(axis=1), (weights * log_likelihoods).sum(axis=1), score.information)
+    best = np.arange(len(x)), np.argmax(log_likelihoods + model.log_prior(tried), axis=1)
+    standard_errors = np.sqrt(np.abs(np.linalg.inv(curvature).diagonal(axis1=1, axis2=2)))
+    length = (np.abs(tried[best] - x) / standard_errors).max(axis=1)
+    return Step(tried[best], log_likelihoods[best], score.information, length)
 
 
 def _within_radius(gradient: Array, curvature: Array) -> Array:

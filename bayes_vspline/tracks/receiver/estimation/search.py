@@ -1,14 +1,9 @@
-"""Climb towards the mode of the receiver model's posterior, with the path and the drifts integrated out.
-
-The search alternates between the unknowns of the rows and the hyperparameters. It takes a fixed number of rounds, and
-blends where another search would choose, so that a tiny change in the data makes only a tiny change in the estimate.
-It has then not converged; ``docs/receiver.md`` says how far it is from that.
-"""
+"""Find the receiver model's estimate: choose the rows and the start, and ``climb`` from there."""
 
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +12,20 @@ from scipy.special import expit
 from bayes_vspline.solvers.codegen.threads import by_blocks, share
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver.contradictions import Agreement
-from bayes_vspline.tracks.receiver.estimation import rows, scoring, start, subsample
+from bayes_vspline.tracks.receiver.estimation import scoring, start, subsample
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
+from bayes_vspline.tracks.receiver.estimation.climbing import Mode, climb
 from bayes_vspline.tracks.receiver.estimation.rows import RowUnknowns
 from bayes_vspline.tracks.receiver.hyperparameters import Hyperparameters, Values
 from bayes_vspline.tracks.receiver.measurements import Measurements
 
 _FIRST_STEPS = 3  # on the hyperparameters alone, from each start
-_ROUNDS, _ROUNDS_WITH_A_STEP = 10, (0, 1, 2, 4, 6, 8)  # the hyperparameters settle sooner than the rows
+_USUAL_PASSES = 50  # over each row, which tells whether threads repay starting them
 _MOST_EVIDENCE = 60  # values; see ``_first_guess``
 # If the hyperparameters come from a subsample, the unknowns of all the rows are then estimated piece by piece.
-_PIECE_ROWS, _MARGIN_ROWS, _PIECE_ROUNDS = 8000, 150, 5
+_PIECE_ROWS, _MARGIN_ROWS = 4000, 150
 _MOST_ROWS_OF_SEVERAL = 20_000  # from which the hyperparameters of several receivers, or of an accelerometer, come
-_PIECES_AT_ONCE = 2  # whose axes fill the smoother's lanes
+_PIECES_AT_ONCE = 4  # whose axes fill the smoother's lanes
 
 
 class Task(NamedTuple):
@@ -41,21 +37,13 @@ class Task(NamedTuple):
     agreement: Agreement  # has first guesses at the faults of the velocities
 
 
-class Mode(NamedTuple):
-    """Where the climb ended, with the unknowns of these rows. They are all of a track's rows, or a subsample."""
-
-    data: Measurements
-    rows: RowUnknowns
-    x: Array
-    information: Array  # of the likelihood alone
-
-
 class Estimate(NamedTuple):
     """The outcome for one task."""
 
     rows: RowUnknowns
     values: Values
-    mode: Mode
+    mode: Mode  # of the rows from which the hyperparameters come
+    unsettled: Array  # (rows,); as in ``Mode``, for all the rows
 
     def by_blocks(self, data: Measurements, work: Callable[[Measurements, "Estimate"], Array]) -> Array:
         """Do ``work`` in which each row stands alone, a block at a time. Its result has the rows second."""
@@ -71,9 +59,9 @@ def estimate(tasks: list[Task]) -> list[Estimate]:
     alike = defaultdict(list)
     for i, task in enumerate(tasks):
         alike[task.model].append(i)
-    modes: dict[int, Mode] = {}
-    for model, members in alike.items():
-        modes.update(zip(members, _modes([tasks[i] for i in members], model), strict=True))
+    groups = [[tasks[i] for i in members] for members in alike.values()]
+    work = _USUAL_PASSES * min((sum(len(task.data.t) for task in group) for group in groups), default=0)
+    modes = dict(zip(chain(*alike.values()), chain(*share(_modes, groups, work)), strict=True))
     return [_for_all_rows(task, modes[i]) for i, task in enumerate(tasks)]
 
 
@@ -82,35 +70,27 @@ def estimate_from(
 ) -> Estimate:
     """For a track whose sensors have each been looked at already, which gives a start for every unknown."""
     rows_for_x = subsample.in_blocks(data, _MOST_ROWS_OF_SEVERAL)
-    is_whole = len(rows_for_x) == len(data.t)
-    batch = Batch([data if is_whole else data.take(rows_for_x)], [accuracy])
-    some, xs = unknowns if is_whole else unknowns.of(rows_for_x), x[None]
+    batch = Batch([data if len(rows_for_x) == len(data.t) else data.take(rows_for_x)], [accuracy])
+    some, xs = unknowns.of(rows_for_x), x[None]
     for _ in range(2 * _FIRST_STEPS):
         xs = scoring.step(batch, some.variances(batch), model, xs).x
-    (mode,) = _climb(batch, some, model, xs)
-    whole = Batch([data], [accuracy])
-    for _ in range(0 if is_whole else _PIECE_ROUNDS):
-        rows.improve(unknowns, whole, model, model.values(mode.x[None], whole.accuracy), centred=False)
-    return Estimate(unknowns, model.values(mode.x, accuracy), mode)
+    (mode,) = climb(batch, some, model, xs)
+    if mode.data is data:
+        return Estimate(mode.rows, model.values(mode.x, accuracy), mode, mode.unsettled)
+    (whole,) = climb(Batch([data], [accuracy]), unknowns, model, mode.x[None], pieces=True)
+    return Estimate(whole.rows, model.values(mode.x, accuracy), mode, whole.unsettled)
 
 
-def _modes(tasks: list[Task], model: Hyperparameters) -> list[Mode]:
+def _modes(tasks: list[Task]) -> list[Mode]:
+    model = tasks[0].model
     batch = Batch([subsample.of(each.data, each.accuracy) for each in tasks], [each.accuracy for each in tasks])
     unknowns = start.row_unknowns(batch, model)
     x = _first_guess(batch, unknowns, model, [each.agreement for each in tasks])
-    return _climb(batch, unknowns, model, x)
-
-
-def _climb(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, x: Array) -> list[Mode]:
-    for done in range(_ROUNDS):
-        rows.improve(unknowns, batch, model, model.values(x, batch.accuracy), centred=True)
-        if done in _ROUNDS_WITH_A_STEP:
-            x, _, information = scoring.step(batch, unknowns.variances(batch), model, x)
-    return [Mode(data, unknowns.of(batch.rows[i]), x[i], information[i]) for i, data in enumerate(batch.tracks)]
+    return climb(batch, unknowns, model, x)
 
 
 def _first_guess(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, agreements: list[Agreement]) -> Array:
-    """Climb from both starts, and weigh the two results by their posterior density.
+    """Tune from both starts, and weigh the two results by their posterior density.
 
     No path follows the model exactly, and on sparse rows a slight misfit passes for a huge error. Summed over a long
     track it would outweigh any prior. So for errors far beyond the source's, only so many values count as evidence.
@@ -119,41 +99,38 @@ def _first_guess(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, ag
     counts = batch.totals(batch.data.axes_seen.sum(axis=0))
     weight = np.where(starts.far_apart, np.minimum(_MOST_EVIDENCE / counts, 1), 1)
 
-    def climb(x: Array) -> tuple[Array, Array]:
+    def tune(x: Array) -> tuple[Array, Array]:
         for _ in range(_FIRST_STEPS):
-            x, log_likelihood, _ = scoring.step(batch, variances, model, x)
+            x, log_likelihood, *_ = scoring.step(batch, variances, model, x)
         return x, weight * log_likelihood + model.log_prior(x)
 
-    (as_motion, motion_density), (as_error, error_density) = climb(starts.as_motion), climb(starts.as_error)
+    (as_motion, motion_density), (as_error, error_density) = tune(starts.as_motion), tune(starts.as_error)
     return as_motion + expit(error_density - motion_density)[:, None] * (as_error - as_motion)
 
 
 def _for_all_rows(task: Task, mode: Mode) -> Estimate:
     """The unknowns of a row depend only on its neighbourhood, so a long track is estimated in overlapping pieces."""
-    data, model, count = task.data, task.model, len(task.data.t)
-    values = model.values(mode.x, task.accuracy)
-    if mode.data is data:
-        return Estimate(mode.rows, values, mode)
-    whole = RowUnknowns.zeros(count, model)
+    count, values = len(task.data.t), task.model.values(mode.x, task.accuracy)
+    if mode.data is task.data:
+        return Estimate(mode.rows, values, mode, mode.unsettled)
+    whole = Estimate(RowUnknowns.zeros(count, task.model), values, mode, np.zeros(count, bool))
     edges = np.linspace(0, count, -(-count // _PIECE_ROWS) + 1).astype(int).tolist()
     pieces = [slice(*ends) for ends in pairwise(edges)]
     groups = [pieces[i : i + _PIECES_AT_ONCE] for i in range(0, len(pieces), _PIECES_AT_ONCE)]
-    share(partial(_estimate_pieces, task, mode.x, whole), groups, _PIECE_ROUNDS * count)
-    return Estimate(whole, values, mode)
+    share(partial(_estimate_pieces, task, whole), groups, _USUAL_PASSES * count)
+    return whole
 
 
-def _estimate_pieces(task: Task, x: Array, whole: RowUnknowns, pieces: list[slice]) -> None:
+def _estimate_pieces(task: Task, whole: Estimate, pieces: list[slice]) -> None:
     """Fill in these rows of ``whole``. Each piece is estimated with a margin at both ends, which is then cut off."""
     model, accuracy, count = task.model, task.accuracy, len(task.data.t)
     spans = [slice(max(piece.start - _MARGIN_ROWS, 0), min(piece.stop + _MARGIN_ROWS, count)) for piece in pieces]
     batch = Batch([task.data.between(span) for span in spans], [accuracy] * len(pieces))
     unknowns = start.row_unknowns(batch, model)
     for data, own in zip(batch.tracks, batch.rows, strict=True):
-        start.raise_levels(unknowns.of(own), data, model, model.values(x, accuracy), accuracy)
-    values = model.values(np.tile(x, (len(pieces), 1)), batch.accuracy)
-    for _ in range(_PIECE_ROUNDS):
-        rows.improve(unknowns, batch, model, values, centred=False)
-    for piece, span, own in zip(pieces, spans, batch.rows, strict=True):
-        found = unknowns.of(own).of(slice(piece.start - span.start, piece.stop - span.start))
-        for name, array in vars(found).items():
-            getattr(whole, name)[:, piece] = array
+        start.raise_levels(unknowns.of(own), data, model, whole.values, accuracy)
+    modes = climb(batch, unknowns, model, np.tile(whole.mode.x, (len(pieces), 1)), pieces=True)
+    for piece, span, mode in zip(pieces, spans, modes, strict=True):
+        inner = slice(piece.start - span.start, piece.stop - span.start)
+        whole.rows.put(piece, mode.rows.of(inner))
+        whole.unsettled[piece] = mode.unsettled[inner]
