@@ -21,6 +21,7 @@ _MEDIAN_WINDOW = 11  # rows, which hides a run of five wild fixes
 _LAGS = (1, 4, 16, 64, 256)  # rows over which moves are compared
 _FEWEST_MOVES = 8  # independent ones
 _MOST_SCATTER = 0.15  # of the log ratio of the moves' beyond which they are too noisy to judge by
+_LEAST_LIKENESS = 0.6  # the cosine of the usual turn between two rows
 _STEADY_TURN, _LEAST_TURN = 0.97, 15.0  # the mean of the turns as unit vectors; and degrees
 _MISTAKEN_DIRECTIONS: dict[str, Callable[[Array], Array]] = {
     "their axes are swapped, or the course is not clockwise from north": lambda u: np.c_[u[:, 1::-1], u[:, 2:]],
@@ -201,7 +202,7 @@ def _larger_moves(stretches: list[_Stretch], lag: int) -> _Moves | None:
     for stretch in stretches:
         complete = ~np.isnan(stretch.position + stretch.velocity).any(axis=1)
         seconds, position, velocity = (each[complete] for each in stretch)
-        if len(seconds) >= _FEWEST_MOVES * lag and position.shape[1] == axes > 0:
+        if len(seconds) >= _FEWEST_MOVES * lag and position.shape[1] == axes > 0 and _lasts_from_row_to_row(velocity):
             steps = np.diff(seconds)[:, None] * (velocity[1:] + velocity[:-1]) / 2
             travelled = np.cumsum(np.vstack([np.zeros(axes), steps]), axis=0)
             actual.append(position[lag:] - position[:-lag])
@@ -212,6 +213,11 @@ def _larger_moves(stretches: list[_Stretch], lag: int) -> _Moves | None:
     size = np.sqrt(length(moves.actual) * length(moves.reported))
     large = size > 0.3 * np.quantile(size, 0.9)
     return _Moves(moves.actual[large], moves.reported[large]) if large.sum() >= _FEWEST_MOVES * lag else None
+
+
+def _lasts_from_row_to_row(velocity: Array) -> bool:
+    """Whether the trapezoidal rule can integrate it, which it cannot on laps with a few rows each."""
+    return bool(np.sum(velocity[1:] * velocity[:-1]) >= _LEAST_LIKENESS * np.sum(velocity[1:] ** 2))
 
 
 def _steady_turn(moves: _Moves) -> float:

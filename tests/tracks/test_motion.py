@@ -171,3 +171,52 @@ def test_the_best_stretch_is_not_found_in_a_gap():
     best = bv.Track.fit(FOLDER / "bursts.csv").best(duration="10s")
     assert best.loc["start", "estimate"].minute == 0  # each hour begins with a burst
     assert best.loc["speed", "hi"] < 10  # the animal goes at about 1 m/s
+
+
+def laps(radius, speed, step):
+    """Two hours on a circle, with velocities."""
+    t = np.arange(0.0, 7200, step)
+    place = radius * np.exp(1j * speed * t / radius)
+    noisy = place + 1.5 * wander(np.random.default_rng(0), len(t), 1)
+    return timed(step, len(t), **on_earth(noisy, 1j * speed * place / radius, 48.0, 11.0)), np.abs(np.diff(place)).sum()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("radius", "speed", "step"), [(30, 1.4, 45), (60, 3, 60), (200, 5, 100)])
+def test_sparse_laps_are_followed(radius, speed, step):
+    fixes, by_straight_lines = laps(radius, speed, step)
+    track = bv.Track.fit(fixes[["time", "lat", "lon"]])
+    assert track.stats().loc["distance", "estimate"] == pytest.approx(by_straight_lines, rel=0.03)
+    assert any("too sparse to give the speed" in note for note in track.notes)
+
+
+def test_laps_that_pass_for_scatter_get_a_warning():
+    assert "if it is motion, the distance is too low" in said(bv.fit_tracks(laps(15, 3, 10)[0][["time", "lat", "lon"]]))
+
+
+def test_right_velocities_on_sparse_laps_get_no_warning():
+    assert "disagree" not in said(bv.fit_tracks(laps(30, 1.4, 45)[0]))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_wide_scatter_is_no_motion_if_the_speeds_are_zero():
+    place = 40 * wander(np.random.default_rng(0), 200, 0.1)
+    fixes = timed(60, 200, **on_earth(place, 0 * place, 48.0, 11.0))
+    assert bv.Track.fit(fixes).stats().loc["distance", "estimate"] < 50
+
+
+@pytest.mark.parametrize("metres", [30, 100])
+def test_a_jump_is_named_and_adds_nothing_to_the_top_speed(metres):
+    t = np.arange(600.0)
+    place = 3 * t + 1.5 * wander(np.random.default_rng(0), 600, 60) + 1j * metres * (t >= 300)
+    with pytest.warns(UserWarning, match="The path jumps with the fixes"):
+        track = bv.Track.fit(fixes_of(place, 0 * t)[["time", "lat", "lon"]])
+    assert track.stats().loc["top_speed", "estimate"] == pytest.approx(3, abs=0.5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_small_step_of_a_barometer_is_no_climb():
+    t, rng = np.arange(900.0), np.random.default_rng(0)
+    fixes = fixes_of(3 * t + wander(rng, 900, 60), 0 * t)[["time", "lat", "lon"]]
+    fixes["height"] = 200 + t / 30 + 15 * (t > 450) + rng.normal(0, 0.2, 900)
+    assert bv.Track.fit(fixes).stats().loc["ascent", "estimate"] == pytest.approx(30, abs=2)

@@ -17,7 +17,7 @@ from bayes_vspline.tracks.receiver.measurements import Given, Measurements, Orig
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
 _WITHIN_CLAIMS = 4.0  # nominal accuracies
-_SWING = 2  # rows
+_SWING = 4  # rows
 
 
 class Marks(NamedTuple):
@@ -30,10 +30,13 @@ class Marks(NamedTuple):
 
 def find(given: Given, model: Hyperparameters, found: Estimate) -> Marks:
     """Compare the values with the estimated path."""
-    data, path = given.measurements, found.rows.path[..., 0].T
-    jumps = reckoning.jumps(given.priors, data.t, path, data.step, given.accuracy.size) & ~data.pauses[:-1]
+    data = given.measurements
     misses = found.by_blocks(given.measurements, partial(_misses_of_outliers, given=given, model=model))
     outliers = misses > 0
+    jumps = given.jumps(data.t, found.rows.path[..., 0].T, given.accuracy.size).any(axis=1)
+    if data.axes_seen[POSITION].all() and not data.has_velocity:
+        jumps |= _jumps_that_are_followed(given, outliers[POSITION])
+    jumps &= ~data.pauses[:-1]
     return Marks(outliers, misses[POSITION, outliers[POSITION]], jumps | np.isin(data.t[:-1], given.steps))
 
 
@@ -42,6 +45,19 @@ def stretches_of_jumps(given: Given, marks: Marks) -> list[list[float]]:
     first, stop = runs(marks.jumps)
     t = given.measurements.t
     return t.take(np.column_stack([first - _SWING, stop + _SWING]), mode="clip").tolist()
+
+
+def _jumps_that_are_followed(given: Given, outliers: Array) -> Array:
+    """The path spreads a jump of the fixes over the outliers around it, unless they jump back among those."""
+    t, (_, y) = given.measurements.t, given.measurements.filled(POSITION)
+    jumps, kept = given.jumps(t, y, reckoning.scatter(y)), np.flatnonzero(~outliers)
+    followed = np.zeros(len(jumps), bool)
+    if len(kept) > 1:
+        between = slice(kept[0], kept[-1])
+        net = np.add.reduceat(jumps[between], kept[:-1] - kept[0])
+        largest = np.maximum.reduceat(length(jumps[between]), kept[:-1] - kept[0])
+        followed[between] = np.repeat(length(net) > largest / 2, np.diff(kept))
+    return followed
 
 
 def _misses_of_outliers(data: Measurements, found: Estimate, given: Given, model: Hyperparameters) -> Array:

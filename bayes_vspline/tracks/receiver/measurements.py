@@ -11,12 +11,22 @@ import numpy as np
 from bayes_vspline.model.arguments import require_determined
 from bayes_vspline.model.observations import PAUSE
 from bayes_vspline.model.sensors import ACCELERATION, POSITION, VELOCITY
+from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.fixes import AxisGroup, Fixes
-from bayes_vspline.tracks.receiver.priors import HEIGHT_FACTOR, SOURCES, LogNormal, Priors, for_heights, for_local_axes
-from bayes_vspline.tracks.receiver.reckoning import jumps, quantile, running_median, scatter
+from bayes_vspline.tracks.receiver.priors import (
+    HEIGHT_FACTOR,
+    SOURCES,
+    LogNormal,
+    Priors,
+    for_heights,
+    for_local_axes,
+    with_errors_capped,
+)
+from bayes_vspline.tracks.receiver.reckoning import jumps, must_be_motion, quantile, running_median, scatter
 
-_ALTIMETER, _STAYS = 0.25, 21  # its least error, in nominal accuracies; and twice the rows for which a step lasts
+_LEAST_ERROR = 0.1  # from one row to the next, in nominal accuracies
+_STAYS = 21  # twice the rows for which an altimeter's step lasts
 _PER_VALUE = ("values", "seen", "scale", "floor")
 
 
@@ -156,6 +166,10 @@ class Given(NamedTuple):
         """The prior on the size of the unseen offset, in the track's units."""
         return (self.priors.stated_offset if self.accuracy.stated else self.priors.offset).times(self.accuracy.size)
 
+    def jumps(self, t: Array, y: Array, scatter: float) -> Array:
+        """Those of ``reckoning.jumps``, for positions with this scatter."""
+        return jumps(self.priors, t, y, self.measurements.step, max(scatter, _LEAST_ERROR * self.accuracy.size))
+
 
 def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_velocities: bool, order: int) -> Given:
     """Sort a part's values by time, and choose its priors and its nominal accuracy. Repeated fixes are left out."""
@@ -181,16 +195,28 @@ def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_vel
     rounding = 0.0 if part.is_height else fixes.rounding
     floor[POSITION] = (priors.resolution * accuracy.size) ** 2 + rounding
     floor[VELOCITY] = priors.v_resolution**2
+    located, y = measurements.filled(POSITION)
+    if must_be_motion(measurements.t[located], y, priors, accuracy.size) and not _speeds_deny(
+        fixes, part, measurements
+    ):
+        priors = with_errors_capped(priors)
     given = Given(measurements, priors, accuracy, rows)
     return _broken_at_steps(given) if part.is_height else given
+
+
+def _speeds_deny(fixes: Fixes, part: AxisGroup, data: Measurements) -> bool:
+    """Whether measured speeds are too low to carry the mover as far as its fixes scatter."""
+    speed = fixes.speed if part.v is None else length(part.v)
+    if speed is None or np.isnan(speed).all():
+        return False
+    return bool(np.nanmean(speed) * data.step < scatter(data.filled(POSITION)[1]))
 
 
 def _broken_at_steps(given: Given) -> Given:
     """An altimeter that is reset steps to another level and stays there, which neither a path nor an outlier does."""
     data = given.measurements
     rows, y = data.filled(POSITION)
-    error = max(scatter(y), _ALTIMETER * given.accuracy.size)
-    steps = rows[:-1][jumps(given.priors, data.t[rows], running_median(y, _STAYS), data.step, error)]
+    steps = rows[:-1][given.jumps(data.t[rows], running_median(y, _STAYS), scatter(y)).any(axis=1)]
     steps = steps[~data.pauses[steps]]
     if not len(steps):
         return given

@@ -13,6 +13,8 @@ _BRISK = 3.0  # times the usual speed
 _STEADY = 10.0  # a step over the scatter, beyond which a mover counts as steady
 _JUMP = 20.0  # times the move that errors and manoeuvres explain
 _LONG_GAP = 1.5  # usual steps, beyond which even a steady mover may have done anything
+_BEYOND_THE_SOURCE = 10.0  # nominal accuracies
+_NEARLY_ALL, _SEVERAL = 0.95, 9  # a share of the steps, and a number of them
 _NEARBY, _MOST_GAPS = 11, 0.95  # the gaps, and the quantile of all gaps, that show how the mover manoeuvres
 
 
@@ -31,6 +33,19 @@ def scatter(y: Array) -> float:
     """The white noise that would give values of shape (rows, axes) their median second difference."""
     squares = (np.diff(y, 2, axis=0) ** 2).mean(axis=1) / 6
     return float(np.sqrt(quantile(squares[squares > 0], 0.5))) if squares.any() else 0.0
+
+
+def must_be_motion(t: Array, y: Array, priors: Priors, accuracy: float) -> bool:
+    """Whether the fixes go to and fro in one area, by far more than the source's errors and no more than a mover can.
+
+    The path has no pull towards a home, so the likelihood alone would call such a mover parked, with huge errors.
+    """
+    if len(y) <= 2 * _SEVERAL or scatter(y) < _BEYOND_THE_SOURCE * accuracy:
+        return False
+    if np.mean(length(np.diff(y, axis=0)) < manoeuvre(priors, np.diff(t))) < _NEARLY_ALL:
+        return False
+    one, several = (np.median(length(y[rows:] - y[:-rows])) for rows in (1, _SEVERAL))
+    return bool(several < np.sqrt(_SEVERAL) * one)  # it gets no farther than a random walk
 
 
 def reckoning_weights(gaps: Array, step: float) -> Array:
@@ -80,12 +95,17 @@ def quantile(x: Array, share: float) -> float:
 
 
 def jumps(priors: Priors, t: Array, y: Array, step: float, error: float) -> Array:
-    """For each gap, whether positions with this error move far further in it than the gaps around it would suggest."""
-    if len(t) <= _NEARBY:
-        return np.zeros(len(t) - 1, bool)
+    """For each gap, how much further positions with this error move in it than the gaps around it would suggest.
+
+    The result has shape (gaps, axes). It is zero unless errors and manoeuvres are far too small to explain it.
+    """
     gaps, steps = np.maximum(np.diff(t), step / 10), np.diff(y, axis=0)
-    excess = length(steps - gaps[:, None] * running_median(steps / gaps[:, None], _NEARBY))
+    if len(t) <= _NEARBY:
+        return np.zeros(steps.shape)
+    surplus = steps - gaps[:, None] * running_median(steps / gaps[:, None], _NEARBY)
+    excess = length(surplus)
     possible = manoeuvre(priors, gaps)
     nearby = rank_filter(excess, -3, _NEARBY, mode="mirror")  # the third largest, as a jump may take two gaps
     shown = np.minimum(possible, np.maximum(nearby, quantile(excess, _MOST_GAPS)))
-    return excess > _JUMP * np.hypot(error, np.where(gaps > _LONG_GAP * step, possible, shown))
+    is_jump = excess > _JUMP * np.hypot(error, np.where(gaps > _LONG_GAP * step, possible, shown))
+    return surplus * is_jump[:, None]

@@ -11,7 +11,6 @@ from scipy.ndimage import maximum_filter1d, rank_filter
 
 from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.model.weights import roughness
-from bayes_vspline.support.arrays import length
 from bayes_vspline.support.inputs import Array, Number
 from bayes_vspline.tracks.receiver.contradictions import Agreement
 from bayes_vspline.tracks.receiver.estimation.batch import Batch
@@ -38,8 +37,6 @@ _WILD_POWER = 8  # turns a first factor into a chance of being wild, which is ne
 _DOUBT = 1e12  # the first factor on a fix that lacks the accuracy which the others state
 _LEGS = 100  # into which a track is cut to measure its speed
 _FAR_NOISIER = 10.0  # the fixes' scatter over the prior's noise, beyond which a small step would not find that mode
-_BEYOND_THE_SOURCE = 10.0  # nominal accuracies
-_NEARLY_ALL = 0.95
 # The two starts, as changes to the logarithms of the prior's medians.
 _AS_MOTION = {"drift": -1, "v_drift": 1, "memory": -1, "persistence": -1}
 _AS_ERROR = {"drift": 2, "memory": 1}
@@ -96,7 +93,7 @@ def raise_levels(
 
 def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters, agreements: list[Agreement]) -> Starts:
     """On either side of the prior's medians, at each track's own speed and with the first guesses at its faults."""
-    middles, noise_excess, only_motion = [], np.empty(len(agreements)), np.empty(len(agreements), bool)
+    middles, noise_excess = [], np.empty(len(agreements))
     for i, (data, agreement) in enumerate(zip(batch.tracks, agreements, strict=True)):
         rows, y = data.filled(POSITION)
         speed = _speed(data.t[rows], y, unknowns.factor[POSITION, batch.rows[i]][rows], data.step)
@@ -105,7 +102,6 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
         guesses["speed"] = np.log(speed + 1e-3 * model.priors.speed.median)
         middles.append([guesses.get(name, median) for name, median in zip(model.names, model.median, strict=True)])
         noise_excess[i] = scatter(y) / (model.priors.noise.median * batch.accuracy[i])
-        only_motion[i] = _must_be_motion(data.t[rows], y, model.priors, batch.accuracy[i])
 
     def changes(by_name: dict[str, int]) -> Array:
         return np.array([by_name.get(name, 0) for name in model.names])
@@ -114,21 +110,7 @@ def hyperparameters(batch: Batch, unknowns: RowUnknowns, model: Hyperparameters,
     wiggles = _AS_ERROR_IN_HEIGHT if model.priors.is_height else _AS_ERROR
     to_scatter = np.log(np.maximum(noise_excess, 1))[:, None] * changes({"noise": 1})
     as_error = middles + np.where(far_apart[:, None], to_scatter, changes(wiggles))
-    as_motion = middles + changes(_AS_MOTION)
-    return Starts(as_motion, np.where(only_motion[:, None], as_motion, as_error), far_apart)
-
-
-def _must_be_motion(t: Array, y: Array, priors: Priors, accuracy: float) -> bool:
-    """Whether the fixes go to and fro in one area, by far more than the source's errors and no more than a mover can.
-
-    The path has no pull towards a home, so the likelihood alone would call such a mover parked, with huge errors.
-    """
-    if len(y) <= 2 * _STEP_WINDOW or scatter(y) < _BEYOND_THE_SOURCE * accuracy:
-        return False
-    if np.mean(length(np.diff(y, axis=0)) < manoeuvre(priors, np.diff(t))) < _NEARLY_ALL:
-        return False
-    one, several = (np.median(length(y[rows:] - y[:-rows])) for rows in (1, _STEP_WINDOW))
-    return bool(several < np.sqrt(_STEP_WINDOW) * one)  # it gets no farther than a random walk
+    return Starts(middles + changes(_AS_MOTION), as_error, far_apart)
 
 
 def _bends(data: Measurements) -> Array:
