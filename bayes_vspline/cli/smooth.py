@@ -12,7 +12,7 @@ from bayes_vspline.cli.job import Job, require_all_finished
 from bayes_vspline.files import writing
 from bayes_vspline.files.reading import read_times
 from bayes_vspline.report.wording import Units
-from bayes_vspline.support.errors import InputError
+from bayes_vspline.support.errors import InputError, collect_warnings
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.support.progress import working
 from bayes_vspline.tracks.analysis.motion import Motion
@@ -85,7 +85,9 @@ def _when(job: Job, source: Source) -> When:
         require_few_enough(source.durations(), job.every)
     if job.at is None:
         return When(every=job.every)
-    times = read_times(job.at, **{name: job.reading[name] for name in ("timezone", "date", "date_order")})
+    with collect_warnings() as warnings:
+        times = read_times(job.at, **{name: job.reading[name] for name in ("timezone", "date", "date_order")})
+    source.summary.extend(f"Warning: {each}" for each in warnings)
     has_dates = times.dtype.kind == "M"
     if has_dates != source.dated:
         with_dates, without = (job.at, job.title) if has_dates else (job.title, job.at)

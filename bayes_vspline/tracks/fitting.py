@@ -179,7 +179,7 @@ def _of_what_the_plain_model_lacks(tuned: Tuned, plan: Plan) -> Iterator[Remark]
             "allow for, so the bands are too narrow, and the distance and the top speed may be too high. "
             "Give --noise receiver, with --accuracy if you know it."
         )
-        yield Remark("Note", text, text)
+        yield Remark("Warning", text, text)
     elif plan.weights is None and plan.lam is None and smooths_quick_moves_away(tuned.solver, tuned.parameters):
         text = (
             "A few moments are far rougher than the rest, and one smoothness for all rows flattens them, so the top "

@@ -29,6 +29,7 @@ _NUMBERS_IN_A_BATCH = 2_000_000
 _ONE_PLACE = 7.0  # standard deviations, as the first fixes after a pause are often poor
 _PASSAGES = 64  # from which the bands in a gap are worked out
 _MUCH_TIME, _SOME_TIME = 0.5, 0.01  # shares of a track: in pauses for a warning, and in gaps for a note
+_SOME_WAY = 0.01  # the share of the way in pauses that gets a warning too
 FEWEST_DRAWS = 4  # in a batch; they share one pass over the rows
 
 
@@ -213,11 +214,7 @@ class FittedPath:
     def _of_missing_time(self) -> Iterator[Remark]:
         timeline, seconds = self.timeline, self.gaps.seconds
         whole = timeline.ends[-1] - timeline.starts[0]
-        if timeline.pauses.sum() > _MUCH_TIME * whole and not self.pauses_at_one_place.all():
-            paused = timeline.pauses.sum() / whole
-            text = "of the track's time lies in pauses, which add nothing to the distance or the moving time"
-            advice = "To count the travel across those that the file does not mark, give a larger --max-gap."
-            yield Remark("Warning", f"{paused:.0%} {text}. {advice}", f"Most {text}. {advice}")
+        yield from self._of_pauses(paused=timeline.pauses.sum() / whole)
         if (in_gaps := self.gaps.duration.sum() / whole) > _SOME_TIME:
             steps = length(np.diff(self.ground.mean(self.measured_seconds), axis=0))
             steps *= np.diff(timeline.segment_at(self.measured_seconds)) == 0
@@ -233,6 +230,18 @@ class FittedPath:
         metres, unit = metres_of(name, distance), self.layout.axes and split_unit(self.layout.axes[0], "length")[1]
         has_unit = isinstance(distance, str) and distance.strip()[-1:].isalpha()
         return metres / unit.size if metres and unit and has_unit else metres
+
+    def _of_pauses(self, paused: float) -> Iterator[Remark]:
+        """A warning if they leave out much of the time, or some of the way."""
+        if self.pauses_at_one_place.all():
+            return
+        steps = length(np.diff(self.ground.mean(self.measured_seconds), axis=0))
+        way = steps[np.diff(self.timeline.segment_at(self.measured_seconds)) != 0].sum() / max(steps.sum(), 1e-100)
+        if paused > _MUCH_TIME or way > _SOME_WAY:
+            text = "lies in pauses, which add nothing to the distance or the moving time"
+            advice = "To count the travel across those that the file does not mark, give a larger --max-gap."
+            exact = f"{paused:.0%} of the track's time, and at least {way:.0%} of its way, {text}. {advice}"
+            yield Remark("Warning", exact, f"Some of the track's way {text}. {advice}")
 
     def scale_at(self, points: Array) -> Array:
         """How long a metre on the ground is at points of the plane, shape (…, 2). On local axes it is one."""

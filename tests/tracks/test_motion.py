@@ -220,3 +220,17 @@ def test_a_small_step_of_a_barometer_is_no_climb():
     fixes = fixes_of(3 * t + wander(rng, 900, 60), 0 * t)[["time", "lat", "lon"]]
     fixes["height"] = 200 + t / 30 + 15 * (t > 450) + rng.normal(0, 0.2, 900)
     assert bv.Track.fit(fixes).stats().loc["ascent", "estimate"] == pytest.approx(30, abs=2)
+
+
+def test_a_lasting_jump_beside_velocities_is_named():
+    t, rng = np.arange(600.0), np.random.default_rng(0)
+    place = 3 * t + 1.5 * wander(rng, 600, 60) + 40j * (t >= 300)
+    assert "The path jumps with the fixes" in said(bv.fit_tracks(fixes_of(place, 3 + 0.05 * wander(rng, 600, 1))))
+
+
+def test_travel_in_a_pause_is_named_and_the_advice_counts_it():
+    t = np.arange(4600.0)
+    fixes = fixes_of(10 * t + wander(np.random.default_rng(0), 4600, 60), 10 + 0 * t).drop(range(1800, 2800))
+    with pytest.warns(UserWarning, match="at least 22% of its way, lies in pauses.*--max-gap"):
+        bv.Track.fit(fixes)
+    assert bv.Track.fit(fixes, max_gap=2000).stats().loc["distance", "estimate"] == pytest.approx(45_990, rel=0.002)

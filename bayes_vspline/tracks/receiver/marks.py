@@ -17,6 +17,7 @@ from bayes_vspline.tracks.receiver.measurements import Given, Measurements, Orig
 
 _OUTLIER = 5.0  # a value is marked when it misses the path by this many times its channel's usual error
 _WITHIN_CLAIMS = 4.0  # nominal accuracies
+_LASTING = 151  # twice the rows of the longest run of bad fixes that the fit can leave out
 _SWING = 4  # rows
 
 
@@ -34,7 +35,9 @@ def find(given: Given, model: Hyperparameters, found: Estimate) -> Marks:
     misses = found.by_blocks(given.measurements, partial(_misses_of_outliers, given=given, model=model))
     outliers = misses > 0
     jumps = given.jumps(data.t, found.rows.path[..., 0].T, given.accuracy.size).any(axis=1)
-    if data.axes_seen[POSITION].all() and not data.has_velocity:
+    if model.is_one_receiver and model.has_velocity:
+        jumps |= _lasting_jumps(given)
+    elif model.is_one_receiver and data.axes_seen[POSITION].all():
         jumps |= _jumps_that_are_followed(given, outliers[POSITION])
     jumps &= ~data.pauses[:-1]
     return Marks(outliers, misses[POSITION, outliers[POSITION]], jumps | np.isin(data.t[:-1], given.steps))
@@ -45,6 +48,18 @@ def stretches_of_jumps(given: Given, marks: Marks) -> list[list[float]]:
     first, stop = runs(marks.jumps)
     t = given.measurements.t
     return t.take(np.column_stack([first - _SWING, stop + _SWING]), mode="clip").tolist()
+
+
+def _lasting_jumps(given: Given) -> Array:
+    """Velocities hold the path through a run of bad fixes, but not where the fixes leave dead reckoning for good."""
+    data = given.measurements
+    rows, found = np.flatnonzero(data.seen.all(axis=(0, 2))), np.zeros(len(data.t) - 1, bool)
+    if len(rows) > _LASTING:
+        t, (y, v) = data.t[rows], data.values[:, rows].T
+        departure = reckoning.departure(t, y, (v[1:] + v[:-1]) / 2, data.step)
+        lasting = reckoning.running_median(departure, _LASTING)
+        found[rows[:-1]] = given.jumps(t, lasting, reckoning.scatter(departure)).any(axis=1)
+    return found
 
 
 def _jumps_that_are_followed(given: Given, outliers: Array) -> Array:

@@ -53,6 +53,14 @@ def reckoning_weights(gaps: Array, step: float) -> Array:
     return 1 / (1 + (gaps / (5 * step)) ** 4)
 
 
+def departure(t: Array, y: Array, velocity: Array, step: float) -> Array:
+    """How far the positions have left dead reckoning by each row, at this velocity in each gap."""
+    gaps, so_far = np.diff(t), np.zeros(y.shape)
+    misses = np.diff(y, axis=0) - velocity * gaps[:, None]
+    so_far[1:] = np.cumsum(misses * reckoning_weights(gaps, step)[:, None], axis=0)
+    return so_far
+
+
 def running_median(x: Array, window: int = NEIGHBOURS) -> Array:
     """Of vectors, shape (rows, axes). Near an end, the window is the nearest one that is whole.
 

@@ -20,9 +20,9 @@ from bayes_vspline.tracks.receiver.measurements import Measurements
 from bayes_vspline.tracks.receiver.priors import Priors
 from bayes_vspline.tracks.receiver.reckoning import (
     NEIGHBOURS,
+    departure,
     manoeuvre,
     quantile,
-    reckoning_weights,
     restlessness,
     running_median,
     scatter,
@@ -143,12 +143,10 @@ def _noise_factors(data: Measurements, priors: Priors, accuracy: float, bends: A
     else:
         velocity = running_median(steps / np.maximum(gaps, data.step / 10)[:, None], _STEP_WINDOW)
 
-    departure = np.zeros_like(y)
-    departure[1:] = np.cumsum((steps - velocity * gaps[:, None]) * reckoning_weights(gaps, data.step)[:, None], axis=0)
-    miss = np.zeros(len(rows))
+    off_course, miss = departure(t, y, velocity, data.step), np.zeros(len(rows))
     for window in _WINDOWS:
         if window == NEIGHBOURS or 2 * window < len(rows):
-            miss = np.maximum(miss, ((departure - running_median(departure, window)) ** 2).mean(axis=1))
+            miss = np.maximum(miss, ((off_course - running_median(off_course, window)) ** 2).mean(axis=1))
     turning *= restlessness(y, accuracy)
     factors[POSITION, rows] = first_factors(miss, np.sqrt(_BENDS_IN_A_MISS * bends[rows] + turning**2))
     return factors
