@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_vspline.model.sensors import POSITION
+from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.support.arrays import length, runs
 from bayes_vspline.support.inputs import Array
 from bayes_vspline.tracks.receiver import reckoning
@@ -36,7 +36,7 @@ def find(given: Given, model: Hyperparameters, found: Estimate) -> Marks:
     outliers = misses > 0
     jumps = given.jumps(data.t, found.rows.path[..., 0].T, given.accuracy.size).any(axis=1)
     if model.is_one_receiver and model.has_velocity:
-        jumps |= _lasting_jumps(given)
+        jumps |= _lasting_jumps(given, outliers)
     elif model.is_one_receiver and data.axes_seen[POSITION].all():
         jumps |= _jumps_that_are_followed(given, outliers[POSITION])
     jumps &= ~data.pauses[:-1]
@@ -50,10 +50,11 @@ def stretches_of_jumps(given: Given, marks: Marks) -> list[list[float]]:
     return t.take(np.column_stack([first - _SWING, stop + _SWING]), mode="clip").tolist()
 
 
-def _lasting_jumps(given: Given) -> Array:
+def _lasting_jumps(given: Given, outliers: Array) -> Array:
     """Velocities hold the path through a run of bad fixes, but not where the fixes leave dead reckoning for good."""
     data = given.measurements
-    rows, found = np.flatnonzero(data.seen.all(axis=(0, 2))), np.zeros(len(data.t) - 1, bool)
+    rows = np.flatnonzero(data.seen.all(axis=(0, 2)) & ~outliers[VELOCITY])
+    found = np.zeros(len(data.t) - 1, bool)
     if len(rows) > _LASTING:
         t, (y, v) = data.t[rows], data.values[:, rows].T
         departure = reckoning.departure(t, y, (v[1:] + v[:-1]) / 2, data.step)

@@ -21,7 +21,7 @@ from bayes_vspline.tracks.receiver.priors import (
     Priors,
     for_heights,
     for_local_axes,
-    with_errors_capped,
+    with_usual_errors,
 )
 from bayes_vspline.tracks.receiver.reckoning import jumps, must_be_motion, quantile, running_median, scatter
 
@@ -199,7 +199,7 @@ def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_vel
     if must_be_motion(measurements.t[located], y, priors, accuracy.size) and not _speeds_deny(
         fixes, part, measurements
     ):
-        priors = with_errors_capped(priors)
+        priors = with_usual_errors(priors)
     given = Given(measurements, priors, accuracy, rows)
     return _broken_at_steps(given) if part.is_height else given
 

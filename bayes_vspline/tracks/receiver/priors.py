@@ -169,11 +169,9 @@ def among_others(priors: Priors, offset: float) -> Priors:
     )
 
 
-def with_errors_capped(priors: Priors) -> Priors:
-    """For fixes that can only be motion: the errors are at most the source's usual ones, however long the track."""
-    return priors._replace(
-        noise=priors.noise._replace(spread_above=0.01), drift=priors.drift._replace(spread_above=0.01)
-    )
+def with_usual_errors(priors: Priors) -> Priors:
+    """For fixes that can only be motion: their errors are held at the source's usual sizes."""
+    return priors._replace(noise=LogNormal(priors.noise.median, 0.01), drift=LogNormal(priors.drift.median, 0.01))
 
 
 HEIGHT_FACTOR = 2.0  # of the errors: satellites are never below the horizon
