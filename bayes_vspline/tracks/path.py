@@ -136,6 +136,7 @@ class FittedPath:
     parts: list[Fitted]  # on the globe, the plane and then any height; else all local axes, or each by itself
     measured: Measured
     uses_receiver: bool  # whether it has the receiver model, which marks outliers
+    may_rest_in_gaps: bool = True  # False for a track that was saved in format 3, which keeps the path that it had
 
     @classmethod
     def of(cls, fixes: Fixes, parts: list[Fitted], plan: Plan) -> "FittedPath":
@@ -177,7 +178,7 @@ class FittedPath:
     def gaps(self) -> Gaps:
         """Only a geographic track has any, since the length of a stop and of a manoeuvre need units."""
         curves, measured = Axes([self.parts[0].curve], self.timeline), self.measured_seconds
-        if self.plane is None or self.coarse or not curves.has_velocity:
+        if self.plane is None or self.coarse or not (curves.has_velocity and self.may_rest_in_gaps):
             return NO_GAPS
         seconds = gaps.find(measured, self.timeline.segment_at(measured))
         if not len(seconds):

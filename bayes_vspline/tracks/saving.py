@@ -76,6 +76,7 @@ def _pack(path: FittedPath) -> Plain:
         "parts": [part._asdict() | {"curve": pack_curve(part.curve)} for part in path.parts],
         "measured": path.measured._asdict(),
         "uses_receiver": path.uses_receiver,
+        "may_rest_in_gaps": path.may_rest_in_gaps,
     }
 
 
@@ -93,4 +94,5 @@ def _unpack(plain: Plain) -> FittedPath:
         parts=parts,
         measured=Measured(**plain["measured"]),
         uses_receiver=plain["uses_receiver"],
+        may_rest_in_gaps=plain.get("may_rest_in_gaps", False),
     )

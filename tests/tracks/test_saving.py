@@ -55,7 +55,7 @@ def test_a_fleet(tmp_path):
     assert_same_answers(bv.load(tmp_path / "one.nc"), fleet["car 2"])
 
 
-@pytest.mark.parametrize("name", ["track-v3", "fleet-v3", "track-v4"])
+@pytest.mark.parametrize("name", ["track-v3", "fleet-v3", "garage-v3", "track-v4"])
 def test_files_of_every_format_give_what_they_gave(name):
     """Each fixture's JSON holds some columns of its table on a grid of 20 s, from the release that wrote it."""
     table = bv.load(FIXTURES / f"{name}.nc").to_dataframe(every=20)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayes_vspline.files.summary import counted
 from bayes_vspline.model.sensors import POSITION, VELOCITY
 from bayes_vspline.spline.curve import Curve, typical
 from bayes_vspline.support import arrays
@@ -116,7 +117,7 @@ def of_repeats(fixes: Fixes) -> Iterator[Remark]:
     """The fixes that a logger wrote again while it waited for the next."""
     if count := int(fixes.stale.sum()):
         text = "Repeats of the fix before, which count as no new evidence"
-        yield Remark("Note", f"{text}: {count:,} rows", f"{text}.")
+        yield Remark("Note", f"{text}: {counted(count, 'row')}", f"{text}.")
 
 
 def is_coarse(fit: ReceiverFit) -> bool:

@@ -43,74 +43,27 @@ def gradient(structure: Structure) -> Any:
     return traced_for_numba(structure.name("gradient", 1), program, 1, [None] * 6 + [-1] + [None] * 6)
 
 
-@cache
-def conditionals(structure: Structure) -> Any:
-    """The forward pass alone. After the ``totals``, an array of shape (rows + 1, size, 2·size + 1) is added to.
-
-    It gets the triangle of each row's state given the next one's, and lastly that of the state after the last row.
-    """
-
-    def program(trace: Trace, *arrays: Any) -> None:
-        _forwards(trace, structure, *structure.chain(arrays[:5], arrays[5]), *arrays[6:])
-
-    return traced_for_numba(structure.name("conditionals", 1), program, 1, [None] * 6 + [-1, None, None])
-
-
-@cache
-def through_conditionals(structure: Structure) -> Any:
-    """The backward pass alone, for ``(…, numbers, tape, weight, by_conditionals, *Slopes)``.
-
-    It differentiates ``weight[0]`` times the log-likelihood, plus a function with these slopes in the conditionals.
-    """
-
-    def program(trace: Trace, *arrays: Any) -> None:
-        (chain, work), (tape, weight, by_conditionals) = structure.chain(arrays[:5], arrays[5]), arrays[6:9]
-        _backwards(trace, structure, chain, work, tape, Slopes(*arrays[9:]), weight[0], by_conditionals)
-
-    return traced_for_numba(structure.name("gradient_through", 1), program, 1, [None] * 6 + [-1] + [None] * 7)
-
-
-def _forwards(
-    trace: Trace, structure: Structure, chain: Chain, work: Work, tape: Any, out: Memory, conditionals: Any = None
-) -> None:
-    rows, totals, size = chain.gaps.shape[0], no_totals(), work.size
+def _forwards(trace: Trace, structure: Structure, chain: Chain, work: Work, tape: Any, out: Memory) -> None:
+    totals = no_totals()
     begin(chain, work)
-    for row in trace.rows(rows, [work.state, totals]):
-        pack(work.state, tape, row, size)
+    for row in trace.rows(chain.gaps.shape[0], [work.state, totals]):
+        pack(work.state, tape, row, work.size)
         add_up(totals, observe_row(chain, row, work, structure.proper))
         predict(chain, row, work, False)
-        for i, k in _upper(work.joint[:size]) if conditionals else ():
-            conditionals[row, i, k] = work.joint[i, k]
-    for i, k in _upper(work.state) if conditionals else ():
-        conditionals[rows, i, k if k < size else 2 * size] = work.state[i, k]
     for i, total in enumerate(totals):
         out[i] = total
 
 
-def _backwards(
-    trace: Trace,
-    structure: Structure,
-    chain: Chain,
-    work: Work,
-    tape: Any,
-    slopes: Slopes,
-    weight: Number = 1.0,
-    by_conditionals: Any = None,
-) -> None:
-    rows, size, by_state = chain.gaps.shape[0], work.size, np.zeros(work.state.shape, object)
-    for i, k in _upper(by_state) if by_conditionals else ():
-        by_state[i, k] = by_conditionals[rows, i, k if k < size else 2 * size]
-
-    for row in trace.rows(rows, [by_state], backwards=True):
-        unpack(work.state, tape, row, size)
+def _backwards(trace: Trace, structure: Structure, chain: Chain, work: Work, tape: Any, slopes: Slopes) -> None:
+    by_state = np.zeros(work.state.shape, object)
+    for row in trace.rows(chain.gaps.shape[0], [by_state], backwards=True):
+        unpack(work.state, tape, row, work.size)
         before = work.state.copy()
         with Record(trace) as record:
             updates = observe_row(chain, row, work, structure.proper)
             deviance = sum(np.log(factor) + error * error / variance for error, variance, factor in updates)
             predict(chain, row, work, False)
-        seeds = [(deviance, -0.5 * weight), *((work.state[at], by_state[at]) for at in _upper(by_state))]
-        if by_conditionals:
-            seeds += [(work.joint[i, k], by_conditionals[row, i, k]) for i, k in _upper(work.joint[:size])]
+        seeds = [(deviance, -0.5), *((work.state[at], by_state[at]) for at in _upper(by_state))]
         found = _pull_back(record, seeds, chain, slopes)
         for at in _upper(by_state):
             by_state[at] = found[before[at]]
