@@ -24,8 +24,8 @@ from bayes_vspline.support.atomic import AnyPath
 from bayes_vspline.support.errors import InputError
 from bayes_vspline.support.inputs import Array, Number
 
-_MOST_CASES = 500  # which leave a Monte Carlo error below that of most runs
-_LATENT_DRAWS, _LATENT_VALUES = 2000, 10_000_000  # the most of a latent path's draws, and of their rows together
+_CASES_IN_FORMAT_3 = 500
+_LATENT_VALUES = 10_000_000  # the most rows that a latent path's draws have together
 _NO_MEASUREMENTS = (
     "a latent path has no measurements of its own; use pm.sample_posterior_predictive and pm.compute_log_likelihood"
 )
@@ -49,6 +49,7 @@ class TrackDraws(NamedTuple):
     mu: Array  # (…, rows or 1, 2 or 1)
     parameters: dict[str, Array]  # (…); the fields of Parameters
     mean_at_origin: Array | None = None  # (…, order); the prior mean of f, f′, …, if it is not zero
+    most_cases: int = 2000  # draws that a band averages over; a band's limits need that many for their tails
 
 
 class PathPosterior(Averaged):
@@ -77,7 +78,7 @@ class PathPosterior(Averaged):
 
     @cached_property
     def _cases(self) -> list[Case]:
-        return list(self._cases_at(self._evenly(self._case_count(_MOST_CASES))))
+        return list(self._cases_at(self._evenly(self._case_count(self._track.most_cases))))
 
     def _cases_at(self, draws: xr.Dataset) -> Iterator[Case]:
         for chain in range(draws.sizes["chain"]):
@@ -146,7 +147,8 @@ class LatentPath(PathPosterior):
     @cached_property
     def _cases(self) -> list[Case]:
         """Each case is a single draw at the rows, so it takes far more than where the path is integrated out."""
-        return list(self._cases_at(self._evenly(int(np.clip(_LATENT_VALUES // len(self._data.t), 200, _LATENT_DRAWS)))))
+        count = int(np.clip(_LATENT_VALUES // len(self._data.t), 200, self._track.most_cases))
+        return list(self._cases_at(self._evenly(count)))
 
     def _predictive_limits(self, query: Query, prob: float, scale: Number, mu: Number) -> NoReturn:
         raise InputError(_NO_MEASUREMENTS)
@@ -159,7 +161,7 @@ class LatentPath(PathPosterior):
 
 def from_archive(saved: archive.Archive) -> PathPosterior:
     """Undo ``PathPosterior.save``."""
-    plain = saved.content
+    plain = saved.content if saved.version > 3 else saved.content | {"most_cases": _CASES_IN_FORMAT_3}
     noise = tuple(Noise(**each) for each in plain["noise"])
     track = TrackDraws(**plain)._replace(noise=noise, clock=Clock(**plain["clock"]))
     track.parameters.setdefault("tau2_slope", track.parameters["tau2"])  # format 3 has one τ² for both

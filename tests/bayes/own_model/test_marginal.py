@@ -112,9 +112,7 @@ def test_another_covariance_is_refused(cov):
 
 
 @pytest.mark.slow
-def test_it_agrees_with_sample_under_the_same_priors(monkeypatch):
-    for module in ("path", "posterior"):  # the bands then average over every draw, so thinning adds no error
-        monkeypatch.setattr(f"bayes_vspline.bayes.results.{module}._MOST_CASES", 2000)
+def test_it_agrees_with_sample_under_the_same_priors():
     t, y, v, *_ = bv.simulate(30, random_seed=1)
     run = {"draws": 1000, "chains": 2, "nuts_sampler": "nutpie", "random_seed": 0, "progressbar": False}
     model = marginal(*bv.stack(t, y, v), cov=lambda beta: bv.VSplineCov(beta, 1e6))
