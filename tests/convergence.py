@@ -13,7 +13,8 @@ def moves_with_more_rounds(fixes, times=6):
     fixes = fixes.drop(columns=["height", "v_up"], errors="ignore")
     with patch.object(rows, "improve", wraps=rows.improve) as improve:
         settled = with_receiver_model(fixes)
-    stages = [1, 1, 1, *[3] * (times * improve.call_count // 3)]
+    stages = np.array([*climbing.STAGES, *climbing.STAGES[-1:] * 100])
+    stages = stages[np.cumsum(stages) - stages < times * improve.call_count].tolist()
     with patch.multiple(climbing, STAGES=stages, STEP_TOLERANCE=0.0):
         later = with_receiver_model(fixes)
     position, velocity = (

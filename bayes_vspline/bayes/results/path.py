@@ -161,9 +161,11 @@ class LatentPath(PathPosterior):
 
 def from_archive(saved: archive.Archive) -> PathPosterior:
     """Undo ``PathPosterior.save``."""
-    plain = saved.content if saved.version > 3 else saved.content | {"most_cases": _CASES_IN_FORMAT_3}
+    plain = saved.content
     noise = tuple(Noise(**each) for each in plain["noise"])
     track = TrackDraws(**plain)._replace(noise=noise, clock=Clock(**plain["clock"]))
+    if saved.version == 3:
+        track = track._replace(most_cases=_CASES_IN_FORMAT_3)
     track.parameters.setdefault("tau2_slope", track.parameters["tau2"])  # format 3 has one τ² for both
     return (LatentPath if saved.kind == LatentPath._KIND else PathPosterior)(track, saved.groups)
 

@@ -201,7 +201,7 @@ def gather(fixes: Fixes, part: AxisGroup, stated_accuracy: float | None, use_vel
     ):
         priors = with_usual_errors(priors)
     given = Given(measurements, priors, accuracy, rows)
-    return _broken_at_steps(given) if part.is_height else given
+    return _broken_at_steps(given) if part.is_height and not measurements.has_velocity else given
 
 
 def _speeds_deny(fixes: Fixes, part: AxisGroup, data: Measurements) -> bool:
@@ -213,7 +213,10 @@ def _speeds_deny(fixes: Fixes, part: AxisGroup, data: Measurements) -> bool:
 
 
 def _broken_at_steps(given: Given) -> Given:
-    """An altimeter that is reset steps to another level and stays there, which neither a path nor an outlier does."""
+    """An altimeter that is reset steps to another level and stays there, which neither a path nor an outlier does.
+
+    Vertical velocities come from satellites, whose heights also step under reflections. They then hold the path.
+    """
     data = given.measurements
     rows, y = data.filled(POSITION)
     steps = rows[:-1][given.jumps(data.t[rows], running_median(y, _STAYS), scatter(y)).any(axis=1)]

@@ -62,6 +62,12 @@ def test_the_local_tracks(real_data):
         assert real_tracks.score(bv.fit_tracks(case.fixes, accuracy=raw / np.sqrt(2)), case)["coverage"] >= 0.85
 
 
+def test_reflections_are_no_steps_of_an_altimeter(real_data):
+    fixes, truth = real_tracks.load(real_data, "nagoya_drive")
+    raw, ours = (real_tracks.rms(each["height"] - truth["height"]) for each in (fixes, bv.fit_tracks(fixes)))
+    assert ours < raw / 4
+
+
 def test_the_drive(real_data):
     fixes, truth = real_tracks.load(real_data, "drive")
     result = bv.fit_tracks(fixes)
