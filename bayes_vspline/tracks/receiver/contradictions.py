@@ -60,6 +60,9 @@ def compare(data: Measurements, priors: Priors, accuracy: float, can_turn: bool)
         bad_so_far = np.concatenate([[0], np.cumsum(bad)])
         first_span = np.clip(np.arange(len(rows)) - spans.length, 0, len(bad))
         contradicted |= bad_so_far[np.minimum(np.arange(len(rows)) + 1, len(bad))] > bad_so_far[first_span]
+    is_zero = ~paired.values[..., VELOCITY].any(axis=0)
+    if contradicted.any() and is_zero[contradicted].mean() > 0.5:  # this logger writes zero for "unknown"
+        contradicted |= is_zero
     shortest = all_spans[0]
     unexplained = (shortest.by_velocities - _times(gain, shortest.by_fixes))[~contradicted[: -shortest.length]]
     durations = (paired.t[shortest.length :] - paired.t[: -shortest.length])[~contradicted[: -shortest.length]]
