@@ -163,7 +163,7 @@ def among_others(priors: Priors, offset: float) -> Priors:
     own_share = 1 / np.sqrt(2 * (1 + SHARED_OFFSET))  # half of its variance is steady, and half wanders
     size = float(own_share * np.hypot(priors.slow_drift, offset))
     return priors._replace(
-        drift=LogNormal(size / 2, 1.0),  # a receiver that is far off also wanders widely
+        drift=LogNormal(size / 2, 0.5, 1.0),  # a receiver that is far off also wanders widely
         drift_time=LogNormal(2 * priors.drift_time.median, 1.0),
         own_offset=LogNormal(size, 0.5, 1.5),
     )
